@@ -1,0 +1,24 @@
+"""The failures a user can act on. The command line prints these without a traceback."""
+
+
+class AohrError(Exception):
+    """Base of every error this package raises on purpose."""
+
+
+class InputError(AohrError, ValueError):
+    """Bad input. Each problem names the file, the place and the cure."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class LimitsError(AohrError):
+    """No way of running the reservoirs can meet the study's limits."""
+
+
+class SolverError(AohrError):
+    """A solver is missing, failed, ran out of time or gave an answer that failed its check."""
