@@ -1,0 +1,150 @@
+"""Text split into cells, by whichever separator makes dates and numbers appear."""
+
+import csv
+import re
+from collections import Counter
+from pathlib import Path
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.study.records.dates import parse_date
+from aohr_pyomo.study.records.grid import MAX_ROWS, Grid, sample
+from aohr_pyomo.study.records.numbers import is_number
+from aohr_pyomo.study.records.words import month_named
+from aohr_pyomo.study.text import decode
+
+# In order of trust: commas and spaces also occur inside numbers and dates.
+_SEPARATORS = ("\t", ";", "|", ",", "，", " ")
+# A time stays with its date, and a bracketed unit with its name.
+_WORD = re.compile(
+    r'"[^"]*"|(?i:water year)|\S+(?:\s+\d\d?:\d\d\S*(?: [AP]M\b)?| [(\[][^()\[\]]*[)\]])?'
+)
+
+
+def split_text(data: bytes, path: Path, encoding: str | None) -> Grid:
+    text, guessed = decode(data, path, encoding)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty; export or download it again")
+    if re.match(r"\s*(<[!?a-zA-Z]+[ >]|[\[{]\s*[\[{]?\s*\"[^\"\n]*\"\s*:)", text[:500]) and (
+        text.rstrip()[-1] in ">]}"
+    ):
+        raise InputError(f"{path}: this is a web page, XML or JSON; export the record as CSV")
+    if text.count("\n") > MAX_ROWS:
+        raise InputError(
+            f"{path}: the file has more than {MAX_ROWS:,} lines; keep only the site and years "
+            "that the study needs, in daily or monthly rows"
+        )
+    lines = text.split("\n")
+    notices: tuple[str, ...] = ()
+    if guessed:
+        notices = (
+            f"{path.name} is not Unicode and was read as {guessed}; if names look wrong, "
+            'give its code page, such as encoding = "cp1251".',
+        )
+    separator = _separator(lines)
+    if separator == " ":
+        rows, ragged = _split_on_spaces(lines)
+        return Grid(str(path), rows, None, separator, ragged, notices)
+    _join_wrapped_cells(lines, separator)
+    rows = [_split(line, separator) for line in lines]
+    return Grid(str(path), rows, None, separator, notices=notices)
+
+
+def _separator(lines: list[str]) -> str:
+    probes = [lines[index][:400] for index in sample(len(lines), 30)]
+    scores = {
+        mark: sum(_looks_like_data(_split(line, mark)) for line in probes if _has(line, mark))
+        for mark in _SEPARATORS
+    }
+    if not any(scores.values()):
+        return max(_SEPARATORS[:-1], key=lambda mark: sum(mark in line for line in probes))
+    return next(mark for mark in _SEPARATORS if scores[mark] >= 0.6 * max(scores.values()))
+
+
+def _has(line: str, mark: str) -> bool:
+    return mark in line or (mark == " " and "\t" in line)
+
+
+def _looks_like_data(cells: list[str]) -> bool:
+    cells = cells[:16]
+    if len(cells) > 1 and any(map(parse_date, cells)):
+        return True
+    return sum(bool(is_number(text) or month_named(text)) for text in cells) > 1
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        return [word.strip('"') for word in _WORD.findall(line)]
+    if '"' not in line:
+        return [text.strip() for text in line.split(separator)]
+    # Line by line, so that a stray quote in a title cannot swallow the table.
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [text.strip() for text in cells]
+
+
+def _join_wrapped_cells(lines: list[str], separator: str) -> None:
+    """Put a quoted cell that holds line breaks on one line, and keep the line numbers."""
+    mark = re.escape(separator)
+    opens, closes = re.compile(f'(^|{mark})"[^"]*$'), re.compile(f'[^"]*(?<!{mark})"({mark}|$)')
+    for index, line in enumerate(lines):
+        if line.count('"') % 2 == 0:
+            continue
+        for last in range(index + 1, min(index + 40, len(lines))):
+            if '"' not in lines[last]:
+                continue
+            if not (opens.search(lines[index]) and closes.match(lines[last])):
+                break
+            lines[index : last + 1] = [" ".join(lines[index : last + 1])] + [""] * (last - index)
+            if lines[index].count('"') % 2 == 0:
+                break
+
+
+def _split_on_spaces(lines: list[str]) -> tuple[list[list[str]], frozenset[int]]:
+    """Spaces cannot show an empty cell, so a row of unusual length must line up or be doubted."""
+    lines = [re.sub(r"^[#%!]+", lambda marks: " " * len(marks[0]), line) for line in lines]
+    rows = [_split(line, " ") for line in lines]
+    probes = [index for index in sample(len(rows), 200) if _looks_like_data(rows[index])]
+    width = Counter(len(rows[index]) for index in probes).most_common(1)[0][0]
+    full = [index for index in probes if len(rows[index]) == width]
+    edges: dict[tuple[int, int], set[int]] = {}
+    for index in full:
+        for column, word in enumerate(_WORD.finditer(lines[index])):
+            for edge in enumerate(word.span()):
+                edges.setdefault(edge, set()).add(column)
+    numeric = [any(is_number(rows[index][column]) for index in full) for column in range(width)]
+    # One space between words is no evidence of fixed columns.
+    fixed = any("  " in lines[index].strip() for index in full)
+
+    ragged = set()
+    for index, row in enumerate(rows):
+        if len(row) in (0, width):
+            continue
+        phrases = re.split(r"\s{2,}|\t", lines[index].strip())
+        if len(phrases) == width and not any(map(is_number, row)):
+            rows[index] = phrases
+        elif fixed and (placed := _line_up(lines[index], edges, width)):
+            rows[index] = placed
+        elif not _only_flags_differ(row, numeric):
+            ragged.add(index)
+    return rows, frozenset(ragged)
+
+
+def _line_up(line: str, edges: dict[tuple[int, int], set[int]], width: int) -> list[str] | None:
+    row, previous = [""] * width, -1
+    for word in _WORD.finditer(line):
+        columns = edges.get((0, word.start()), set()) | edges.get((1, word.end()), set())
+        if len(columns) != 1 or min(columns) <= previous:
+            return None
+        previous = min(columns)
+        row[previous] = word[0].strip('"')
+    return row
+
+
+def _only_flags_differ(row: list[str], numeric: list[bool]) -> bool:
+    return (
+        not any(numeric[len(row) :])
+        and not any(map(is_number, row[len(numeric) :]))
+        and all(is_number(text) == usual for text, usual in zip(row, numeric, strict=False))
+    )

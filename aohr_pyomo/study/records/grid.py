@@ -1,0 +1,60 @@
+"""A text file or a sheet as rows of trimmed text, and the way to name a place in it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+MAX_ROWS = 1_000_000
+
+
+class NumberCell(str):
+    """A spreadsheet's true number: its point is a decimal point whatever text cells use."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    file: str
+    rows: list[list[str]]  # one for each line, so that an index is also a place
+    sheet: str | None = None
+    separator: str | None = None
+    ragged: frozenset[int] = frozenset()  # rows whose cells may be in the wrong columns
+    notices: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return self.file if self.sheet is None else f'{self.file}, sheet "{self.sheet}"'
+
+    def spot(self, row: int, column: int | None = None) -> str:
+        if self.sheet is None:
+            return f"line {row + 1}"
+        if column is None:
+            return f"row {row + 1}"
+        letters, number = "", column + 1
+        while number:
+            number, letter = divmod(number - 1, 26)
+            letters = chr(ord("A") + letter) + letters
+        return f"cell {letters}{row + 1}"
+
+    def place(self, row: int, column: int | None = None) -> str:
+        return f"{self.name}, {self.spot(row, column)}"
+
+
+def cell(row: list[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def quoted(text: str) -> str:
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    shown = [quoted(name) for name in names]
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def sample(count: int, size: int) -> list[int]:
+    """Indices of three unbroken stretches: the top, the middle and the bottom."""
+    starts = (0, max(0, (count - size) // 2), max(0, count - size))
+    return sorted({index for start in starts for index in range(start, min(count, start + size))})

@@ -1,0 +1,92 @@
+"""The names of a table's columns, from the rows above its first date."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from aohr_pyomo.study.records.dates import parse_date
+from aohr_pyomo.study.records.grid import Grid, cell
+from aohr_pyomo.study.records.numbers import is_number
+from aohr_pyomo.study.records.words import role
+from aohr_pyomo.study.units import recognise
+
+DATE_ROLES = ("date", "year", "water year", "month", "day")
+# Underlining, and the field widths that follow the header of a USGS RDB file.
+_DECORATION = re.compile(r"[-=_+:#`*]*|\d+[sdn]")
+
+
+@dataclass(frozen=True)
+class Header:
+    row: int | None
+    names: list[str]  # distinct, and never empty
+    labels: list[list[str]]  # all that stands over each column: its name, unit and group
+    notes: list[str]  # titles and metadata
+
+
+def find_header(grid: Grid, top: int, data: list[int], keys: tuple[int, ...]) -> Header:
+    """The header among the rows from `top` down to the first row of `data`."""
+    body = [grid.rows[index] for index in data[:50]]
+    width = max(len(grid.rows[index]) for index in data)
+    used = [k for k in range(width) if k not in keys and any(is_number(cell(r, k)) for r in body)]
+    above = {
+        index: _uncommented(grid.rows[index])
+        for index in range(max(top, data[0] - 500), data[0])
+        if not all(map(_DECORATION.fullmatch, grid.rows[index]))
+    }
+    near = [
+        index
+        for index in list(above)[:-13:-1]
+        if (index not in grid.ragged or len(above[index]) == width)
+        and _could_name(above[index], used, keys)
+    ]
+    named = [index for index in near if not _is_units(above[index], keys)]
+    titled = [index for index in named if role(cell(above[index], keys[0])) in DATE_ROLES]
+    adjacent = [index for index in named if index in list(above)[-3:]]
+    row = next(iter(titled or adjacent or [i for i in near if i in list(above)[-1:]]), None)
+
+    stack = [] if row is None else [index for index in near if index >= row - 2]
+    width = max([width, *(len(above[index]) for index in stack)])
+    labels = [[text for index in stack if (text := cell(above[index], k))] for k in range(width)]
+    names = [cell(above[row], k) if row is not None else "" for k in range(width)]
+    groups = above.get(row - 1, []) if row is not None else []
+    notes = [" ".join(filter(None, above[index])) for index in above if index not in stack]
+    return Header(row, _distinct(names, groups, labels), labels, notes)
+
+
+def _uncommented(row: list[str]) -> list[str]:
+    return [row[0].lstrip("#% "), *row[1:]]
+
+
+def _could_name(row: list[str], used: list[int], keys: tuple[int, ...]) -> bool:
+    texts = [cell(row, column) for column in used]
+    if role(cell(row, keys[0])) in DATE_ROLES and any(texts or row[1:]):
+        # "Date,2024-05-01" above a table says when it was made.
+        return not any(map(parse_date, texts[:1]))
+    if 2 * sum(map(bool, texts)) < max(1, len(texts)) or any(map(parse_date, row[:30])):
+        return False
+    # Gauges and traces may be numbered, but numbers beside a mistyped date are values.
+    return not any(map(is_number, texts)) or (
+        not re.search(r"\d", cell(row, keys[0])) and all(t.isdecimal() for t in texts if t)
+    )
+
+
+def _is_units(row: list[str], keys: tuple[int, ...]) -> bool:
+    texts = [text for column, text in enumerate(row) if text and column not in keys][:30]
+    units = sum(bool(re.fullmatch(r"[(\[].*[)\]]|-|%|unit", t) or recognise(t)) for t in texts)
+    return 2 * units >= len(texts) > 0
+
+
+def _distinct(names: list[str], groups: list[str], labels: list[list[str]]) -> list[str]:
+    """A repeated name takes its group's or its unit, or failing that its position."""
+    counts, group, longer = Counter(names), "", []
+    for column, name in enumerate(names):
+        group = cell(groups, column) or group
+        if not name or counts[name] > 1:
+            others = [text for text in labels[column] if text != name]
+            name = " ".join(filter(None, [group, name] if group and name else [name, *others[:1]]))
+        longer.append(name)
+    counts = Counter(longer)
+    return [
+        name if name and counts[name] == 1 else f"{name} column {column + 1}".strip()
+        for column, name in enumerate(longer)
+    ]

@@ -1,0 +1,105 @@
+"""Tables with one date a row. A file may hold several, one below the other."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.study.records.dates import parse_year
+from aohr_pyomo.study.records.grid import Grid, cell
+from aohr_pyomo.study.records.header import DATE_ROLES, Header, find_header
+from aohr_pyomo.study.records.layout import Layout
+from aohr_pyomo.study.records.numbers import is_number
+from aohr_pyomo.study.records.table import Table, water_year_start
+from aohr_pyomo.study.records.words import role
+
+
+def long_tables(grid: Grid, layout: Layout, water_year: str | None) -> list[Table]:
+    keys = layout.columns
+    blocks: dict[tuple[str, ...], tuple[Header, list[int]]] = {}
+    top = 0
+    for lines in _blocks(grid, layout):
+        header = find_header(grid, top, lines, keys)
+        # The same header again is a new page of the same table.
+        blocks.setdefault(tuple(header.names), (header, []))[1].extend(lines)
+        top = lines[-1] + 1
+
+    undated = [k for k, row in enumerate(grid.rows) if not layout.stamps[k] and any(row)]
+    tables = []
+    for header, lines in blocks.values():
+        start = max(0, lines[0] - 1) if header.row is None else header.row + 1
+        table = Table(
+            grid,
+            header,
+            keys,
+            rows=[grid.rows[line] for line in lines],
+            stamps=[stamp for line in lines if (stamp := layout.stamps[line])],
+            lines=lines,
+            ragged=grid.ragged | _overlong(grid, header, lines),
+            skipped=[k for k in undated if k >= start and (len(blocks) == 1 or k < lines[-1])],
+            notices=layout.notices,
+        )
+        tables.append(_in_calendar_years(table, water_year) if len(keys) > 1 else table)
+    return tables
+
+
+def _blocks(grid: Grid, layout: Layout) -> list[list[int]]:
+    """The dated rows, cut wherever a header stands between them."""
+    key = layout.columns[0]
+    blocks: list[list[int]] = [[]]
+    for index, (row, stamp) in enumerate(zip(grid.rows, layout.stamps, strict=True)):
+        if stamp:
+            blocks[-1].append(index)
+        elif blocks[-1] and any(row):
+            heading = role(cell(row, key)) in DATE_ROLES and sum(map(bool, row)) > 1
+            # Metadata has dates too, but only a few, and no values beside them.
+            if len(blocks) == 1 and len(blocks[0]) < 5 and not _has_values(grid, layout, blocks[0]):
+                blocks[0] = []
+            elif heading:
+                blocks.append([])
+    blocks = [lines for lines in blocks if lines]
+    return blocks[1:] if len(blocks) > 1 and len(blocks[0]) < 3 else blocks
+
+
+def _has_values(grid: Grid, layout: Layout, lines: list[int]) -> bool:
+    return any(
+        is_number(text)
+        for line in lines
+        for column, text in enumerate(grid.rows[line])
+        if column not in layout.columns
+    )
+
+
+def _overlong(grid: Grid, header: Header, lines: list[int]) -> frozenset[int]:
+    """Rows where a comma inside a number has pushed the cells past the last heading."""
+    if grid.separator != ",":
+        return frozenset()
+    if header.row is None:
+        width = sorted(len(grid.rows[line]) for line in lines)[len(lines) // 2]
+    else:
+        width = len(grid.rows[header.row])
+    return frozenset(line for line in lines if any(map(is_number, grid.rows[line][width:])))
+
+
+def _in_calendar_years(table: Table, setting: str | None) -> Table:
+    """Year and month columns may count water years, which shows in where the year changes."""
+    key, stamps = table.keys[0], table.stamps
+    heading, place = table.header.names[key], table.place(0, key)
+    ordered = stamps if stamps[0].year <= stamps[-1].year else stamps[::-1]
+    turns = {
+        late.month
+        for early, late in pairwise(ordered)
+        if late.year == early.year + 1 and late.month == early.month % 12 + 1
+    }
+    label = parse_year(cell(table.rows[0], key))
+    spanned = bool(label and label[1])
+    if len(turns) != 1 or turns == {1}:
+        if spanned or role(heading) == "water year":
+            raise InputError(
+                f"{place}: the years are water years, but the rows do not show which month starts "
+                "one; add a column of calendar years headed Year, or one of dates"
+            )
+        return table
+    (first,) = turns
+    shift, notices = water_year_start(place, heading, first, spanned, setting)
+    stamps = [one._replace(year=one.year + shift + (one.month < first)) for one in stamps]
+    return replace(table, stamps=stamps, notices=table.notices + notices)

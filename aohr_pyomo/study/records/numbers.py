@@ -1,0 +1,117 @@
+"""A column of cells read as numbers, with the decimal mark taken from the cells themselves."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from aohr_pyomo.arrays import Flags, Floats
+from aohr_pyomo.study.records.grid import NumberCell
+
+
+def _spelling(decimal: str, group: str) -> re.Pattern[str]:
+    whole = (
+        rf"[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}|\d+"
+    )
+    number = rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
+    # Agencies mark estimated or provisional values; k and M could be multipliers, so are no marks.
+    return re.compile(rf"({number}) ?([*#]+|[ABEPRe])?")
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_ABSENT = re.compile(
+    r"[-–—_.*?/\\]*|#.*[!?]|#?n/?[adv]|n\.[ad]\.?|-?nan|<na>|null|none|nil|m|missing"
+    r"|no ?(data|record)|ice|eqp|ssn|dis|rat|mnt|bkw|gap|lucke|lücke|s/d|缺测?",
+    re.IGNORECASE,
+)
+_NINES = re.compile(r"99+(\.9+)?|9998|8888+|7777+|3276[78]|998877")
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: Floats  # NaN wherever there is no value
+    unreadable: Flags  # neither a number nor a sign that there is none
+    marked: Flags  # a number with a quality mark beside it
+
+
+def _plain(text: str) -> str:
+    if text.isascii():
+        return text
+    # Superscripts are footnote marks, which normalising would turn into digits.
+    return re.sub("[−–]", "-", unicodedata.normalize("NFKC", re.sub("[¹²³⁰-⁹]", "*", text)))
+
+
+def is_number(text: str) -> bool:
+    text = _plain(text)
+    return any(pattern.fullmatch(text) for pattern in _SPELLINGS.values())
+
+
+def is_absent(text: str) -> bool:
+    return _ABSENT.fullmatch(text) is not None
+
+
+def has_mark(text: str) -> bool:
+    return ("," in text or "." in text) and not isinstance(text, NumberCell) and is_number(text)
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark shown by most of the first few cells that can be read one way only."""
+    votes = []
+    for text in cells:
+        if has_mark(text):
+            fits = [mark for mark, form in _SPELLINGS.items() if form.fullmatch(_plain(text))]
+            if len(fits) == 1:
+                votes += fits
+                if len(votes) == 15:
+                    break
+    return max(".,", key=votes.count) if votes else None
+
+
+def read_numbers(cells: list[str], decimal: str, missing: tuple[str, ...] | None) -> Numbers:
+    values, unreadable, marked = (np.zeros(len(cells), kind) for kind in (float, bool, bool))
+    try:
+        # The quick way for clean columns; float() alone would also accept 1_000.
+        if decimal != "." or "_" in "".join(cells):
+            raise ValueError
+        values[:] = list(map(float, cells))
+    except ValueError:
+        for index, text in enumerate(cells):
+            values[index], marked[index] = _read(text, decimal)
+    codes = {code.strip().casefold() for code in missing or ()}
+    for place in np.flatnonzero(~np.isfinite(values)):
+        unreadable[place] = not (is_absent(cells[place]) or cells[place].casefold() in codes)
+    values[np.isinf(values)] = np.nan
+    values[np.isin(values, [_read(code.replace(",", "."), ".")[0] for code in codes])] = np.nan
+    if missing != ():
+        values[np.isin(values, _usual_codes(values))] = np.nan
+    return Numbers(values, unreadable, marked)
+
+
+def _read(text: str, decimal: str) -> tuple[float, bool]:
+    if isinstance(text, NumberCell):
+        return float(text), False
+    found = _SPELLINGS[decimal].fullmatch(_plain(text))
+    if not found:
+        return np.nan, False
+    digits = re.sub(rf"[^-+\deE{decimal}]", "", found[1])
+    return float(digits.replace(",", ".")), bool(found[2])
+
+
+def _usual_codes(values: Floats) -> list[float]:
+    """The numbers in this column that stand for no value."""
+    known = values[~np.isnan(values)]
+    codes = list(np.unique(known[np.abs(known) >= 1e15]))
+    codes += [low for low in np.unique(known[known <= -99]) if _NINES.fullmatch(f"{-low:.10g}")]
+    known = known[~np.isin(known, codes)]
+    # Real negative inflows vary, whereas a code such as -1 repeats.
+    negative = known[known < 0]
+    if len(negative) > 1 and np.ptp(negative) == 0 and re.fullmatch(r"-[19.]+", f"{negative[0]:g}"):
+        codes.append(negative[0])
+    # 9999 is a possible flow, so it is a code only when it towers over the rest.
+    top = known.max(initial=0)
+    rest = known[known < top]
+    if top >= 999 and _NINES.fullmatch(f"{top:.10g}") and len(rest) and top > 3 * rest.max():
+        codes.append(top)
+    return codes

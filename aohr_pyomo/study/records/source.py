@@ -1,0 +1,57 @@
+"""The table that points a study at a series in a file."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+
+class SeriesFile(BaseModel):
+    """Where a series is, and the answers to whatever its file leaves open."""
+
+    # Gauges and sheets are often named by a number, which people type without quotes.
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    file: str = Field(min_length=1, description="The text file or workbook, relative to the study.")
+    column: str | None = Field(None, description="The column to read, if the file has several.")
+    unit: str | None = Field(
+        None, description="The unit of the file's values: a volume, or a rate such as m3/s or cfs."
+    )
+    sheet: str | None = Field(None, description="The sheet to read, if several hold records.")
+    where: str | None = Field(
+        None, description='The rows to keep in a file of several sites, as "site=A; parameter=1".'
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="The order of day, month and year in dates such as 01/02/2000."
+    )
+    water_year: Literal["start", "end"] | None = Field(
+        None, description="Whether a water year is named after the year of its start or its end."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark, where 1,234 or 1.234 could be read either way."
+    )
+    encoding: str | None = Field(
+        None, description="The code page of a text file that is not Unicode, such as cp1251."
+    )
+    missing: tuple[str, ...] | None = Field(
+        None,
+        description="Codes for a missing value, besides the usual ones such as -999. "
+        "An empty list makes every number a real value.",
+    )
+    fill: Literal["linear", "seasonal"] | None = Field(
+        None, description="Fill gaps along a straight line, or with the calendar month's mean."
+    )
+    duplicates: Literal["first", "last", "mean", "sum"] | None = Field(
+        None, description="What to take from rows that share a date."
+    )
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _one_or_many(cls, codes: Any) -> Any:
+        return (codes,) if isinstance(codes, str | int | float) else codes
+
+    @field_validator("where")
+    @classmethod
+    def _pairs(cls, where: str | None) -> str | None:
+        if where is not None and not all("=" in part for part in where.split(";")):
+            raise ValueError('write a column and a value, such as "site=A" or "site=A; type=1"')
+        return where

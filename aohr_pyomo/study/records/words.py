@@ -1,0 +1,80 @@
+"""The words that tables use for months, dates, sites and flags, in the commoner languages."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_MONTHS = (
+    "january february march april may june july august september october november december",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "januar februar marz april mai juni juli august september oktober november dezember",
+    "janner feber maerz april mai juni juli august september oktober november desember",
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+    "januari februari marts april maj juni juli augusti setiembre oktober november december",
+    "gener febrer mrz abril maig juny juliol agost setembre octubre novembre desembre",
+    "styczen luty marzec kwiecien maj czerwiec lipiec sierpien wrzesien pazdziernik listopad "
+    "grudzien",
+    "ocak subat mart nisan mayıs haziran temmuz agustos eylul ekim kasım aralık",
+    "январь февраль март апрель май июнь июль август сентябрь октябрь ноябрь декабрь",
+    "一月 二月 三月 四月 五月 六月 七月 八月 九月 十月 十一月 十二月",
+    "jan feb mrt apr may jun jul aug sep oct nov dec",
+)
+ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
+
+_WATER_YEAR = (
+    r"wy|w(ater|at)? ?(year|yr)|hyd\w* (year|jahr)|abflussjahr|(ano|annee|anno) h?[iy]dro\w*|水文年"
+)
+_ROLES = {
+    "water year": _WATER_YEAR,
+    "year": r"(calendar |cal )?(years?|yr)( nu)?|yy(yy)?|y|an|annee|ann?o|anio|any|jahr|jaar|ar|rok"
+    r"|yıl|год|年[份度]?",
+    "month": r"(months?|mon?|mth|mnth)( nu| no| number| name)?|mm|m|mois|mese?|monat|maand|manad"
+    r"|miesiac|ay|месяц|月份?",
+    "day": r"day( nu| of (month|year))?|dd?|dy|doy|jday|jour|dia|giorno|tag|dag|dzien|день|日",
+    "date": r".*\b(date|datetime|time|timestamp|period|datum|zeit\w*|fecha|data|dato|дата)\b.*"
+    r"|y+ ?m+( ?d+)?|year ?month|.*(日期|时间|年月).*",
+    "site": r"(.* )?(site|station|stn|gauge|gage|location|reservoir|river|pegel|messstelle|estacion"
+    r"|estacao|indroea|param|parameter|variable|scenario|trace|member|units?)"
+    r"( (no|nr|id|number|name|code|cd))?|id|code (site|station)\b.*|站[号名码点]",
+    "flag": r"(.* )?(cd|q?code|flags?|quality|qual|qc|status|statut|symbol|sym|grade|type|id|no|nr"
+    r"|index|count|hour|hr|minute|days|lat|lon|latitude|longitude|continuite|methode)"
+    r"|(quali\w+|code|flag|approval)\b.*|序号",
+}
+
+
+def fold(text: str) -> str:
+    """Text as it is compared: without case, accents or repeated spaces."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+
+
+def _abbreviations() -> dict[str, int]:
+    """Every beginning of a name, from three letters, that fits one month only."""
+    found: dict[str, set[int]] = {}
+    for language in _MONTHS:
+        for month, name in enumerate(fold(language).split(), 1):
+            for length in range(min(3, len(name)), len(name) + 1):
+                found.setdefault(name[:length], set()).add(month)
+    return {start: min(months) for start, months in found.items() if len(months) == 1}
+
+
+_MONTH_NUMBERS = _abbreviations()
+
+
+@lru_cache(maxsize=4096)
+def month_named(text: str) -> int | None:
+    """1 to 12 for a month's name, in full or cut short."""
+    word = fold(text).rstrip(".")
+    if eastern := re.fullmatch(r"(0?[1-9]|1[0-2]) ?月份?", word):
+        return int(eastern[1])
+    return _MONTH_NUMBERS.get(word)
+
+
+@lru_cache(maxsize=4096)
+def role(name: str) -> str | None:
+    """What a column of this name holds, if the name is not that of a measurement."""
+    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[].*?[)\]]", "", fold(name[:100]))))
+    return next((key for key, pattern in _ROLES.items() if re.fullmatch(pattern, words)), None)
