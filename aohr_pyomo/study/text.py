@@ -73,10 +73,10 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, s
         raise InputError(
             f"{path}, line {line}: the text is not valid {codec}; save the file again as UTF-8"
         ) from None
-    if _CONTROL.search(text, 0, 65536):
+    text = text.rstrip("\0\x1a")  # padding, and the Ctrl-Z that ends a DOS file
+    if len(_CONTROL.findall(text, 0, 65536)) > 1 + min(len(text), 65536) // 200:
         raise InputError(f"{path}: this is not a text file; save it as plain text in UTF-8")
-    # Files joined end to end keep their marks, and DOS programs end a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\ufeff", "")  # files joined end to end keep their marks
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
 
 
@@ -105,6 +105,9 @@ def _unmarked_unicode(data: bytes) -> str | None:
 def _code_page(data: bytes) -> str:
     """A flow file has too few words for statistics, so the two commonest cases go by shape."""
     sample = b"\n".join([line for line in data[:200_000].splitlines() if not line.isascii()][:200])
+    as_utf8 = sample.decode("utf-8", "replace")
+    if 5 * as_utf8.count("\ufffd") < sum(not letter.isascii() for letter in as_utf8):
+        return "utf-8"  # with a stray byte or two
     if not _FOREIGN_RUN.search(sample) or b"\0" in sample:
         return "cp1252"
     letters = [letter for letter in sample.decode("gb18030", "replace") if not letter.isascii()]

@@ -1,9 +1,10 @@
 """Flow files, as agencies and spreadsheets save them, read into monthly volumes.
 
-grid (delimited, workbook)   the file as rows of text
-tables (layout, header, wide)   which rows and columns hold dates, names and values
-timeline, columns, numbers, labels   what the dates, values and stated units mean
-monthly, record   whole months, and what is wrong with any of them
+1. `files` makes a grid of text (`delimited`, `workbook`) and finds the tables in it (`layout`,
+   `header`, `long`, `wide`).
+2. `reading` picks a series (`columns`, `sites`) and settles its dates (`timeline`), its decimal
+   mark and unit (`meaning`) and its values (`numbers`).
+3. `monthly` gathers it into a `Record` of whole months, with whatever is wrong in any of them.
 """
 
 from aohr_pyomo.study.records.reading import read_record, read_traces

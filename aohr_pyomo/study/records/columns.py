@@ -1,12 +1,10 @@
-"""The column and the rows that a series is read from."""
+"""The column that a series is read from."""
 
 import re
 from collections.abc import Iterator
 from difflib import get_close_matches
+from itertools import islice, pairwise
 
-import numpy as np
-
-from aohr_pyomo.arrays import Ints
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.records.grid import cell, listed, quoted
 from aohr_pyomo.study.records.numbers import is_absent, is_number
@@ -19,31 +17,41 @@ def value_columns(table: Table) -> list[int]:
     if table.across:
         return [0]
     found = []
-    for column, name in enumerate(table.header.names):
-        texts = [text for text, _ in zip(_present(table, column), range(20), strict=False)]
+    for column in range(len(table.header.names)):
+        texts = list(islice(_present(table, column), 20))
         if column in table.keys or 2 * sum(map(is_number, texts)) < max(1, len(texts)):
             continue
-        whole = all(text.isdecimal() for text in texts)
-        counting = whole and len(texts) > 2 and texts[:20] in (_count(0, texts), _count(1, texts))
-        unnamed = not table.header.labels[column] or name.startswith("Unnamed")
-        if not (whole and role(name)) and not (counting and unnamed and column < table.keys[0]):
+        if not (all(map(str.isdecimal, texts)) and _is_label(table, column, texts)):
             found.append(column)
     return found
 
 
 def _present(table: Table, column: int) -> Iterator[str]:
-    return (text for row in table.rows if (text := cell(row, column)) and not is_absent(text))
+    for row, line in zip(table.rows, table.lines, strict=True):
+        # Cells that spilled past the headings do not make a column.
+        spilled = line in table.ragged and not table.header.labels[column]
+        if (text := cell(row, column)) and not is_absent(text) and not spilled:
+            yield text
 
 
-def _count(start: int, texts: list[str]) -> list[str]:
-    return [str(start + index) for index in range(len(texts))]
+def _is_label(table: Table, column: int, texts: list[str]) -> bool:
+    """Whether a column of whole numbers names or counts its rows."""
+    name = table.header.names[column]
+    counts = len(texts) > 2 and all(int(b) == int(a) + 1 for a, b in pairwise(texts))
+    if role(name) == "site":
+        # "Upper gauge" may as well head that gauge's flows.
+        return counts or column < table.keys[0] or len(set(texts)) <= len(texts) / 2
+    unnamed = not table.header.labels[column] or name.startswith("Unnamed")
+    return role(name) is not None or (
+        unnamed and column < min(table.keys) and (counts or len(set(texts)) == 1 < len(texts))
+    )
 
 
 def choose_column(tables: list[Table], wanted: str | None) -> tuple[Table, int]:
     if wanted is None:
         found = [(table, column) for table in tables for column in value_columns(table)]
     else:
-        found = _matches(tables, wanted)
+        found = columns_named(tables, wanted)
     if len(found) == 1:
         return found[0]
     check_one_sheet([table for table, _ in found])
@@ -92,7 +100,7 @@ def _bare(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[].*?[)\]]", "", fold(name))))
 
 
-def _matches(tables: list[Table], wanted: str) -> list[tuple[Table, int]]:
+def columns_named(tables: list[Table], wanted: str) -> list[tuple[Table, int]]:
     """The columns of this name: exactly, else in any case, else without unit, else by label."""
     columns = [
         (table, column, name)
@@ -106,51 +114,3 @@ def _matches(tables: list[Table], wanted: str) -> list[tuple[Table, int]]:
     return [
         (table, k) for table, k, _ in columns if fold(wanted) in map(fold, table.header.labels[k])
     ]
-
-
-def choose_rows(table: Table, where: str | None) -> Ints:
-    """The rows of one site. Rows of several are refused rather than mixed."""
-    rows = np.arange(len(table.rows))
-    for condition in where.split(";") if where else ():
-        name, _, value = (part.strip() for part in condition.partition("="))
-        found = _matches([table], name)
-        if len(found) != 1:
-            raise InputError(
-                f'{table.grid.name}: where = "{where}" must name one of the columns '
-                f"{listed(table.header.names)}"
-            )
-        texts = table.column(found[0][1])
-        equal = {text for text in set(texts) if fold(text) == fold(value)}
-        kept = rows[[texts[row] in equal for row in rows]]
-        if not len(kept):
-            raise InputError(
-                f'{table.grid.name}: no row fits where = "{where}"; {quoted(name)} holds '
-                f"{listed(dict.fromkeys(texts[row] for row in rows))}"
-            )
-        rows = kept
-    _check_one_site(table, rows, where)
-    return rows
-
-
-def _check_one_site(table: Table, rows: Ints, where: str | None) -> None:
-    stamps = [table.stamps[row] for row in rows]
-    repeats = len(stamps) - len(set(stamps))
-    names = table.header.names
-    for column in sorted(range(len(names)), key=lambda k: role(names[k]) != "site")[:30]:
-        named = role(names[column]) == "site"
-        if column in table.keys or not (named or repeats > 11):
-            continue
-        texts = [cell(table.rows[row], column) for row in rows]
-        sites = [text for text in dict.fromkeys(texts) if text]
-        if not 1 < len(sites) <= len(texts) / 6 or re.search(r"\d:\d\d", sites[0]):
-            continue
-        # Whatever it is called, a column that tells the repeated dates apart names the series.
-        apart = len(set(zip(stamps, texts, strict=True))) - len(set(stamps)) >= 0.45 * repeats
-        coded = role(names[column]) == "flag" or not any(map(is_number, sites))
-        if (named and (repeats or not any("." in text for text in sites))) or (apart and coded):
-            setting = "; ".join(filter(None, [where, f"{names[column]}={sites[0]}"]))
-            raise InputError(
-                f"{table.place(rows[texts.index(sites[1])], column)}: the rows belong to several "
-                f"series, for {quoted(names[column])} holds {listed(sites)}; choose one, such as "
-                f'where = "{setting}"'
-            )

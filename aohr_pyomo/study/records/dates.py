@@ -22,7 +22,7 @@ class Stamp(NamedTuple):
 _ISO = re.compile(r"(\d{4,5})-(\d\d)(?:-(\d\d))?")
 _TIME = re.compile(
     r"(?:T|,?\s+|:)\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*"
-    r"(?:Z|[A-Z]{3,4})?(?:[+-]\d\d:?(?:\d\d)?)?$",
+    r"(?:Z|[A-Z]{3,4})?(?:[+-]\d\d:?(?:\d\d)?)?$|(?<=\d{8})[T ]\d{4}(?:\d\d)?Z?$",
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"(\d{1,5})(?:--?|[/_mM]|\. ?)(\d{1,5})(?:(?:[-/_]|\. ?)(\d{1,5})\.?)?")

@@ -6,17 +6,18 @@ from collections import Counter
 from pathlib import Path
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records.dates import parse_date
-from aohr_pyomo.study.records.grid import MAX_ROWS, Grid, sample
+from aohr_pyomo.study.records.dates import ANY_ORDER, parse_date
+from aohr_pyomo.study.records.grid import MAX_ROWS, MAX_YEARS, Grid, sample
 from aohr_pyomo.study.records.numbers import is_number
-from aohr_pyomo.study.records.words import month_named
+from aohr_pyomo.study.records.words import month_named, role
 from aohr_pyomo.study.text import decode
 
 # In order of trust: commas and spaces also occur inside numbers and dates.
 _SEPARATORS = ("\t", ";", "|", ",", "，", " ")
 # A time stays with its date, and a bracketed unit with its name.
 _WORD = re.compile(
-    r'"[^"]*"|(?i:water year)|\S+(?:\s+\d\d?:\d\d\S*(?: [AP]M\b)?| [(\[][^()\[\]]*[)\]])?'
+    r'"[^"]*"|(?i:water year|date +time)'
+    r"|\S+(?:\s+\d\d?:\d\d\S*(?: [AP]M\b)?| [(\[][^()\[\]]*[)\]])?"
 )
 
 
@@ -37,10 +38,11 @@ def split_text(data: bytes, path: Path, encoding: str | None) -> Grid:
     notices: tuple[str, ...] = ()
     if guessed:
         notices = (
-            f"{path.name} is not Unicode and was read as {guessed}; if names look wrong, "
+            f"{path.name} is not clean Unicode and was read as {guessed}; if names look wrong, "
             'give its code page, such as encoding = "cp1251".',
         )
     separator = _separator(lines)
+    _refuse_early(lines, separator, path)
     if separator == " ":
         rows, ragged = _split_on_spaces(lines)
         return Grid(str(path), rows, None, separator, ragged, notices)
@@ -58,6 +60,29 @@ def _separator(lines: list[str]) -> str:
     if not any(scores.values()):
         return max(_SEPARATORS[:-1], key=lambda mark: sum(mark in line for line in probes))
     return next(mark for mark in _SEPARATORS if scores[mark] >= 0.6 * max(scores.values()))
+
+
+def _refuse_early(lines: list[str], separator: str, path: Path) -> None:
+    """Spare the wait for a file whose two ends show it to be far too long."""
+    if len(lines) < 200_000:
+        return
+    ends = [
+        [
+            stamp
+            for line in part
+            for text in _split(line, separator)[:5]
+            if (stamp := parse_date(text))
+        ]
+        for part in (lines[500:524], lines[-524:-500])
+    ]
+    if all(len(stamps) == 24 for stamps in ends):
+        first, last = (one[0].day if one[0].form == ANY_ORDER else one[0].year for one in ends)
+        step = "daily" if len({stamp.day for stamp in ends[0]}) > 12 else "monthly"
+        if abs(last - first) > MAX_YEARS[step]:
+            raise InputError(
+                f"{path}: the dates span more than {MAX_YEARS[step]:,} years, which is the limit "
+                f"for {step} rows; shorten the record"
+            )
 
 
 def _has(line: str, mark: str) -> bool:
@@ -81,6 +106,8 @@ def _split(line: str, separator: str) -> list[str]:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return [line]
+    if len(cells) == 1:
+        cells = cells[0].split(separator)  # a spreadsheet took the whole line for one cell
     return [text.strip() for text in cells]
 
 
@@ -122,7 +149,9 @@ def _split_on_spaces(lines: list[str]) -> tuple[list[list[str]], frozenset[int]]
         if len(row) in (0, width):
             continue
         phrases = re.split(r"\s{2,}|\t", lines[index].strip())
-        if len(phrases) == width and not any(map(is_number, row)):
+        if width == 2 < len(row) and role(row[0]) == "date":
+            rows[index] = [row[0], " ".join(row[1:])]
+        elif len(phrases) == width and not any(map(is_number, row)):
             rows[index] = phrases
         elif fixed and (placed := _line_up(lines[index], edges, width)):
             rows[index] = placed

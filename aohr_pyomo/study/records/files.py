@@ -10,22 +10,29 @@ from aohr_pyomo.study.records.layout import find_layout
 from aohr_pyomo.study.records.long import long_tables
 from aohr_pyomo.study.records.source import SeriesFile
 from aohr_pyomo.study.records.table import Table
-from aohr_pyomo.study.records.wide import days_across, months_across, years_across
+from aohr_pyomo.study.records.wide import bare_years, days_across, months_across, years_across
 from aohr_pyomo.study.records.workbook import is_workbook, read_sheets
 from aohr_pyomo.study.text import file_version, read_bytes
 
 
 def tables_in(source: SeriesFile, folder: Path) -> list[Table]:
-    path = folder / source.file.replace("\\", "/")
-    version = (path.absolute(), *file_version(path))
-    return _parse(path, version, source.sheet, source.encoding, source.water_year)
+    name = Path(source.file.replace("\\", "/"))
+    path = folder / name
+    version = file_version(path)
+    return _parse(path.absolute(), name, version, source.sheet, source.encoding, source.water_year)
 
 
 @lru_cache(maxsize=8)
 def _parse(
-    path: Path, version: object, sheet: str | None, encoding: str | None, water_year: str | None
+    location: Path,
+    path: Path,
+    version: object,
+    sheet: str | None,
+    encoding: str | None,
+    water_year: str | None,
 ) -> list[Table]:
-    data = read_bytes(path)
+    """Messages give `path` as the study does, since notices end up in reports sent to others."""
+    data = read_bytes(location)
     if is_workbook(data):
         grids = read_sheets(data, path, sheet)
     elif sheet is not None:
@@ -43,7 +50,7 @@ def _tables(grid: Grid, water_year: str | None) -> list[Table]:
         return [wide]
     layout = find_layout(grid)
     if layout is None:
-        return []
+        return [bare] if (bare := bare_years(grid)) else []
     return [days_across(table) or table for table in long_tables(grid, layout, water_year)]
 
 
@@ -58,6 +65,6 @@ def _no_table(path: Path, grids: list[Grid]) -> InputError:
         found = f"{grids[0].name}: there are no rows"
     return InputError(
         f"{found}. A record needs values beside a column of dates such as 1985-09 or 1985-09-30, "
-        "or beside columns headed Year and Month, or in a table of years by months. "
+        "or beside columns headed Year and Month, or in a table of years by all twelve months. "
         "Twelve values that repeat every year go in the study itself, as a list"
     )

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 MAX_ROWS = 1_000_000
+MAX_YEARS = {"monthly": 10_000, "daily": 500}
 
 
 class NumberCell(str):

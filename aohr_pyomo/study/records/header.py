@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 
 from aohr_pyomo.study.records.dates import parse_date
 from aohr_pyomo.study.records.grid import Grid, cell
@@ -21,6 +22,7 @@ class Header:
     names: list[str]  # distinct, and never empty
     labels: list[list[str]]  # all that stands over each column: its name, unit and group
     notes: list[str]  # titles and metadata
+    anchored: bool = False  # the dates have a heading that says so
 
 
 def find_header(grid: Grid, top: int, data: list[int], keys: tuple[int, ...]) -> Header:
@@ -29,7 +31,7 @@ def find_header(grid: Grid, top: int, data: list[int], keys: tuple[int, ...]) ->
     width = max(len(grid.rows[index]) for index in data)
     used = [k for k in range(width) if k not in keys and any(is_number(cell(r, k)) for r in body)]
     above = {
-        index: _uncommented(grid.rows[index])
+        index: _tidied(grid.rows[index], keys, width, grid.separator == " ")
         for index in range(max(top, data[0] - 500), data[0])
         if not all(map(_DECORATION.fullmatch, grid.rows[index]))
     }
@@ -41,20 +43,31 @@ def find_header(grid: Grid, top: int, data: list[int], keys: tuple[int, ...]) ->
     ]
     named = [index for index in near if not _is_units(above[index], keys)]
     titled = [index for index in named if role(cell(above[index], keys[0])) in DATE_ROLES]
-    adjacent = [index for index in named if index in list(above)[-3:]]
-    row = next(iter(titled or adjacent or [i for i in near if i in list(above)[-1:]]), None)
+    # Without that sign, a header must be close, and below any metadata that gives a date.
+    close = list(takewhile(lambda k: not any(map(parse_date, above[k][:30])), list(above)[:-4:-1]))
+    adjacent = [index for index in named if index in close and not above[index][0].endswith(":")]
+    row = next(iter(titled or adjacent or [index for index in near if index in close[:1]]), None)
 
     stack = [] if row is None else [index for index in near if index >= row - 2]
     width = max([width, *(len(above[index]) for index in stack)])
     labels = [[text for index in stack if (text := cell(above[index], k))] for k in range(width)]
     names = [cell(above[row], k) if row is not None else "" for k in range(width)]
     groups = above.get(row - 1, []) if row is not None else []
-    notes = [" ".join(filter(None, above[index])) for index in above if index not in stack]
-    return Header(row, _distinct(names, groups, labels), labels, notes)
+    beneath = [index for index in stack if index >= (row or 0)]
+    notes = [" ".join(filter(None, above[index])) for index in above if index not in beneath]
+    return Header(row, _distinct(names, groups, labels), labels, notes, bool(titled))
 
 
-def _uncommented(row: list[str]) -> list[str]:
-    return [row[0].lstrip("#% "), *row[1:]]
+def _tidied(row: list[str], keys: tuple[int, ...], width: int, spaced: bool) -> list[str]:
+    row = [row[0].lstrip("#% "), *row[1:]]
+    # R numbers its rows, and gives that column no place in the header.
+    short = len(row) == width - 1 and min(keys) == 1 and role(row[0]) in DATE_ROLES
+    if short:
+        return ["", *row]
+    # Spaces cut 1 Jan 1990 into three cells, which have one heading between them.
+    if len(row) == width - len(keys) + 1 and min(keys) == 0 and role(row[0]) in DATE_ROLES:
+        return [row[0]] * len(keys) + row[1:] if spaced else row
+    return row
 
 
 def _could_name(row: list[str], used: list[int], keys: tuple[int, ...]) -> bool:

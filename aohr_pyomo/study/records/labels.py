@@ -12,7 +12,9 @@ _EASTERN = re.compile(r"(?<=[\u4e00-\u9fff])(?<![万亿百])(?=[万亿百]|立�
 
 def units_in(text: str, *, prose: bool = False) -> list[tuple[str, Unit]]:
     """Each unit named in a heading, or in a line of notes, with its spelling."""
-    found = []
+    found: list[tuple[str, Unit]] = []
+    if len(text) == 1:
+        return found  # traces may be lettered, and L or M among them is no unit
     for phrase in _BREAK.split(text[:300]):
         words = re.split(r"[\s_]+", _EASTERN.sub(" ", phrase).strip(" *.#"))
         start = 0

@@ -31,8 +31,8 @@ class Layout:
 
 def find_layout(grid: Grid) -> Layout | None:
     """The surest sign wins: plain dates, named parts, numbers that run like a calendar."""
-    probes = [grid.rows[index] for index in sample(len(grid.rows), 40)]
-    probes = [row for row in probes if sum(map(bool, row[:60])) > 1]
+    sampled = [grid.rows[index] for index in sample(len(grid.rows), 40)]
+    probes = [row for row in sampled if sum(map(bool, row[:60])) > 1]
     parts = _named_parts(grid)
     whole = _date_column(grid, probes, parse_date, 0)
     if whole and parts and len(set(parts.stamps)) > len(set(whole.stamps)):
@@ -44,7 +44,7 @@ def find_layout(grid: Grid) -> Layout | None:
         or _unnamed_parts(grid, probes)
         or _date_column(grid, probes, parse_packed, 0.8)
         or _serial_dates(grid)
-        or whole
+        or _date_column(grid, sampled, parse_date, 0)
     )
 
 
@@ -78,6 +78,10 @@ def _named_parts(grid: Grid) -> Layout | None:
                 continue
         else:
             stamps = _from_parts(below, (year, *others))
+            # In monthly rows, a column headed D is more likely the demand than the day.
+            months = _from_parts(below, (year, others[0])) if len(others) > 1 else stamps
+            if len(set(months)) >= len(set(stamps)):
+                stamps, others = months, others[:1]
         if any(stamps):
             above: list[Stamp | None] = [None] * (index + 1)
             return Layout((year, *others), above + stamps)
@@ -90,10 +94,11 @@ def _unnamed_parts(grid: Grid, probes: _Rows) -> Layout | None:
             for order in orders:
                 columns = tuple(first + offset for offset in order)
                 stamps = [stamp for stamp in _from_parts(probes, columns) if stamp]
-                # A month column that never moves on could as well be a constant or a flag.
+                # A month or a small year that never moves on could as well be a constant.
                 if (
                     2 * len(stamps) > len(probes)
                     and len({stamp.month for stamp in stamps}) > 1
+                    and (stamps[0].year >= 1000 or stamps[0].year != stamps[-1].year)
                     and _regularity(stamps) >= 0.75
                 ):
                     return Layout(columns, _from_parts(grid.rows, columns))

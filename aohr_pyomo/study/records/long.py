@@ -15,6 +15,7 @@ from aohr_pyomo.study.records.words import role
 
 def long_tables(grid: Grid, layout: Layout, water_year: str | None) -> list[Table]:
     keys = layout.columns
+    layout = _without_comments(grid, layout)
     blocks: dict[tuple[str, ...], tuple[Header, list[int]]] = {}
     top = 0
     for lines in _blocks(grid, layout):
@@ -42,6 +43,14 @@ def long_tables(grid: Grid, layout: Layout, water_year: str | None) -> list[Tabl
     return tables
 
 
+def _without_comments(grid: Grid, layout: Layout) -> Layout:
+    """A row that was commented out keeps its date, unless the date comes first."""
+    marked = {k for k, row in enumerate(grid.rows) if layout.stamps[k] and row[0].startswith("#")}
+    if not marked or 2 * len(marked) > sum(map(bool, layout.stamps)):
+        return layout
+    return replace(layout, stamps=[None if k in marked else s for k, s in enumerate(layout.stamps)])
+
+
 def _blocks(grid: Grid, layout: Layout) -> list[list[int]]:
     """The dated rows, cut wherever a header stands between them."""
     key = layout.columns[0]
@@ -57,7 +66,10 @@ def _blocks(grid: Grid, layout: Layout) -> list[list[int]]:
             elif heading:
                 blocks.append([])
     blocks = [lines for lines in blocks if lines]
-    return blocks[1:] if len(blocks) > 1 and len(blocks[0]) < 3 else blocks
+    if len(blocks) > 1 and len(blocks[0]) < 3:
+        headed = any(role(cell(row, key)) in DATE_ROLES for row in grid.rows[: blocks[0][0]])
+        return blocks if headed else blocks[1:]
+    return blocks
 
 
 def _has_values(grid: Grid, layout: Layout, lines: list[int]) -> bool:
@@ -70,14 +82,25 @@ def _has_values(grid: Grid, layout: Layout, lines: list[int]) -> bool:
 
 
 def _overlong(grid: Grid, header: Header, lines: list[int]) -> frozenset[int]:
-    """Rows where a comma inside a number has pushed the cells past the last heading."""
-    if grid.separator != ",":
+    """Rows with cells past the last heading, as when a comma inside a number splits it."""
+    if grid.separator in (None, " "):
         return frozenset()
-    if header.row is None:
-        width = sorted(len(grid.rows[line]) for line in lines)[len(lines) // 2]
-    else:
-        width = len(grid.rows[header.row])
-    return frozenset(line for line in lines if any(map(is_number, grid.rows[line][width:])))
+    rows = [grid.rows[line] for line in lines]
+    width = sorted(map(len, rows))[len(rows) // 2]
+    if header.row is not None:
+        named = max(k + 1 for k, labels in enumerate(header.labels) if labels)
+        spare = [row for row in rows[:200] if is_number(cell(row, named))]
+        # A column may lack a heading, but then the header keeps its place or says "date".
+        kept = len(grid.rows[header.row]) > named or (grid.separator != "," and header.anchored)
+        width = width if kept and 2 * len(spare) > len(rows[:200]) else named
+    # A number pushed into a last column of flags is as telling as one pushed past it.
+    usual = [row[width - 1] for row in rows[:200] if len(row) == width]
+    start = width - 1 if usual and not any(map(is_number, usual)) else width
+    return frozenset(
+        line
+        for line, row in zip(lines, rows, strict=True)
+        if len(row) > width and any(map(is_number, row[start:]))
+    )
 
 
 def _in_calendar_years(table: Table, setting: str | None) -> Table:
@@ -90,6 +113,10 @@ def _in_calendar_years(table: Table, setting: str | None) -> Table:
         for early, late in pairwise(ordered)
         if late.year == early.year + 1 and late.month == early.month % 12 + 1
     }
+    if stamps[0].year == stamps[-1].year and any(
+        (early.month, late.month) == (12, 1) for early, late in pairwise(stamps)
+    ):
+        turns = {stamps[0].month}
     label = parse_year(cell(table.rows[0], key))
     spanned = bool(label and label[1])
     if len(turns) != 1 or turns == {1}:

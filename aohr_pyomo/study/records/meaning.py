@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from itertools import chain, islice
 
 from aohr_pyomo.errors import InputError
@@ -20,13 +21,12 @@ def choose_decimal(table: Table, column: int, cells: list[str]) -> tuple[str, li
     example = next(filter(has_mark, cells), None)
     if example is None:
         return ".", []
-    neighbours = islice(chain.from_iterable(table.rows), 20_000)
     separator, mark = table.grid.separator, "," if "," in example else "."
     if found := decimal_mark(cells):
         return found, []
     if separator == "," and mark == ".":
         return ".", []
-    if found := decimal_mark(neighbours):
+    if found := _usual_mark(table):
         return found, []
     # From here on every mark is followed by exactly three digits.
     place = f"{table.place(table.column(column).index(example), column)}: {quoted(example)}"
@@ -40,6 +40,11 @@ def choose_decimal(table: Table, column: int, cells: list[str]) -> tuple[str, li
         f"{place} could be {example.replace(mark, '')} or {example.replace(mark, '.')}; "
         'give the decimal mark as decimal = "." or decimal = ","'
     )
+
+
+@lru_cache(maxsize=1)
+def _usual_mark(table: Table) -> str | None:
+    return decimal_mark(islice(chain.from_iterable(table.rows), 20_000))
 
 
 def choose_unit(

@@ -91,7 +91,7 @@ def _whole_months(series: Series, spoiled: Flags, notices: list[str]) -> Ints:
         ("before", timeline.ticks < first, first),
         ("after", timeline.ticks > last, last),
     ):
-        if len(rows := np.flatnonzero(outside)):
+        if rows := np.flatnonzero(outside).tolist():
             shown = next((index for index in rows if series.text(index)), rows[0])
             holds = f"holds {quoted(series.text(shown))}" if series.text(shown) else "is empty"
             notices.append(
@@ -148,17 +148,20 @@ def _one_each(
             + (f"; {counted(short, 'date')} had fewer than the usual {usual}." if short else ".")
         )
         return values
-    cure = 'remove the extra rows, set duplicates = "first", "last", "mean" or "sum", ' + _AVOID
-    if usual > 1:
-        cure = (
-            f'most dates have {usual} rows. For readings within a day, set duplicates = "mean" '
-            'for rates or duplicates = "sum" for volumes; for several sites, choose one with '
-            'where = "COLUMN=VALUE"'
-        )
     order = np.argsort(slots, kind="stable")
     for position in np.searchsorted(slots[order], repeated):
         one, other = inside[order[position : position + 2]]
-        text = f"is a duplicate of the date at {series.spot(one)}; {cure}"
+        text = f"is a duplicate of the date at {series.spot(one)}"
+        if usual > 1:
+            text += (
+                f", and most dates have {usual} rows. For readings within a day, set "
+                'duplicates = "mean" for rates or duplicates = "sum" for volumes; for several '
+                'sites, choose one with where = "COLUMN=VALUE"'
+            )
+            last = _fault(series, inside[slots == repeated[-1]][0], "").last
+            faults.append(_fault(series, other, text)._replace(last=last))
+            break
+        text += f'; remove one, set duplicates = "first", "last", "mean" or "sum", {_AVOID}'
         faults.append(_fault(series, other, text))
     return values
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import filterfalse
 
 import numpy as np
 
@@ -26,7 +27,9 @@ _ABSENT = re.compile(
     r"|no ?(data|record)|ice|eqp|ssn|dis|rat|mnt|bkw|gap|lucke|lücke|s/d|缺测?",
     re.IGNORECASE,
 )
+_EITHER_WAY = re.compile(r"-?(?:\d*|[1-9]\d{0,2}[.,]\d{3})")
 _NINES = re.compile(r"99+(\.9+)?|9998|8888+|7777+|3276[78]|998877")
+_SMALL_CODE = re.compile(r"-(1|9(\.9+)?|777|888)")
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ def has_mark(text: str) -> bool:
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark shown by most of the first few cells that can be read one way only."""
     votes = []
-    for text in cells:
+    for text in filterfalse(_EITHER_WAY.fullmatch, cells):
         if has_mark(text):
             fits = [mark for mark, form in _SPELLINGS.items() if form.fullmatch(_plain(text))]
             if len(fits) == 1:
@@ -70,15 +73,20 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def read_numbers(cells: list[str], decimal: str, missing: tuple[str, ...] | None) -> Numbers:
-    values, unreadable, marked = (np.zeros(len(cells), kind) for kind in (float, bool, bool))
-    try:
-        # The quick way for clean columns; float() alone would also accept 1_000.
-        if decimal != "." or "_" in "".join(cells):
-            raise ValueError
-        values[:] = list(map(float, cells))
-    except ValueError:
-        for index, text in enumerate(cells):
-            values[index], marked[index] = _read(text, decimal)
+    unreadable, marked = np.zeros((2, len(cells)), dtype=bool)
+    # float() is many times quicker than a pattern, but would also accept 1_000.
+    joined = "".join(cells)
+    quick = "_" not in joined and (decimal == "." or "." not in joined)
+    read = []
+    for index, text in enumerate(cells):
+        try:
+            if not quick:
+                raise ValueError
+            read.append(float(text.replace(decimal, ".")))
+        except ValueError:
+            value, marked[index] = _read(text, decimal)
+            read.append(value)
+    values = np.array(read)
     codes = {code.strip().casefold() for code in missing or ()}
     for place in np.flatnonzero(~np.isfinite(values)):
         unreadable[place] = not (is_absent(cells[place]) or cells[place].casefold() in codes)
@@ -107,7 +115,7 @@ def _usual_codes(values: Floats) -> list[float]:
     known = known[~np.isin(known, codes)]
     # Real negative inflows vary, whereas a code such as -1 repeats.
     negative = known[known < 0]
-    if len(negative) > 1 and np.ptp(negative) == 0 and re.fullmatch(r"-[19.]+", f"{negative[0]:g}"):
+    if len(negative) > 1 and np.ptp(negative) == 0 and _SMALL_CODE.fullmatch(f"{negative[0]:g}"):
         codes.append(negative[0])
     # 9999 is a possible flow, so it is a code only when it towers over the rest.
     top = known.max(initial=0)

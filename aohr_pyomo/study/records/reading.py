@@ -10,7 +10,6 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.records.columns import (
     check_one_sheet,
     choose_column,
-    choose_rows,
     no_values,
     value_columns,
 )
@@ -20,6 +19,7 @@ from aohr_pyomo.study.records.meaning import choose_decimal, choose_unit
 from aohr_pyomo.study.records.monthly import Series, to_record
 from aohr_pyomo.study.records.numbers import is_number, read_numbers
 from aohr_pyomo.study.records.record import Record, counted
+from aohr_pyomo.study.records.sites import choose_rows
 from aohr_pyomo.study.records.source import SeriesFile
 from aohr_pyomo.study.records.table import Table
 from aohr_pyomo.study.records.timeline import Timeline, read_timeline
@@ -60,15 +60,15 @@ def read_traces(source: SeriesFile, folder: Path, unit: str) -> dict[str, Record
 
 
 @lru_cache(maxsize=8)
-def _timeline(table: Table, where: str | None, date_order: str | None) -> Timeline:
-    return read_timeline(table, choose_rows(table, where), date_order)
+def _timeline(table: Table, where: str | None, date_order: str | None, combining: bool) -> Timeline:
+    return read_timeline(table, choose_rows(table, where, combining), date_order)
 
 
 def _read(
     table: Table, column: int, source: SeriesFile, study_unit: str, kind: Kind, said: list[str]
 ) -> Record:
     scale = 1.0 if kind == "depth" else cubic_metres(study_unit)
-    timeline = _timeline(table, source.where, source.date_order)
+    timeline = _timeline(table, source.where, source.date_order, source.duplicates is not None)
     rows = timeline.rows.tolist()
     cells = table.column(column)
     if len(rows) < len(cells):

@@ -8,12 +8,11 @@ import numpy as np
 from aohr_pyomo.arrays import Flags, Ints
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.months import days_in, month_label
-from aohr_pyomo.study.records.dates import ANY_ORDER, NO_DAY, SHORT_YEAR
-from aohr_pyomo.study.records.grid import cell, quoted
+from aohr_pyomo.study.records.dates import ANY_ORDER, NO_DAY, PLAIN, SHORT_YEAR
+from aohr_pyomo.study.records.grid import MAX_YEARS, cell, quoted
 from aohr_pyomo.study.records.numbers import is_number
 from aohr_pyomo.study.records.table import Table
 
-MAX_YEARS = {"monthly": 10_000, "daily": 500}
 # Fixed, not taken from the clock, so that a study gives the same result in any year.
 LATEST_SHORT_YEAR = 2040
 _ORDERS = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}
@@ -61,6 +60,9 @@ def first_days(months: Ints) -> Ints:
 
 def read_timeline(table: Table, rows: Ints, date_order: str | None) -> Timeline:
     stamps = np.array(table.stamps, dtype=np.int64)[rows]
+    if len(table.keys) != 1 and stamps[0, 0] > 1 and stamps[:, 0].max() < 100:
+        # A column of years from 62 is of this era; a synthetic record counts from 1.
+        stamps[:, 3] = SHORT_YEAR if stamps[-1, 0] > 1 or stamps[:, 0].min() == 0 else PLAIN
     reading, notices = _choose_order(table, rows, stamps, date_order)
     for row in rows[~reading.valid]:
         # Tables with 31 days in every month leave the impossible ones empty.

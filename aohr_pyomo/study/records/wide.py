@@ -5,7 +5,14 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records.dates import NO_DAY, Stamp, parse_month, parse_whole, parse_year
+from aohr_pyomo.study.records.dates import (
+    NO_DAY,
+    Stamp,
+    parse_date,
+    parse_month,
+    parse_whole,
+    parse_year,
+)
 from aohr_pyomo.study.records.grid import Grid, cell
 from aohr_pyomo.study.records.header import Header
 from aohr_pyomo.study.records.layout import HEADER_ROWS
@@ -36,13 +43,14 @@ def months_across(grid: Grid, water_year: str | None) -> Table | None:
         return None
 
     cells: _Cells = []
-    skipped, notices, columns = [], set(), months
+    skipped: list[int] = []
+    notices: set[str] = set()
     for line in body:
         row = grid.rows[line]
         year = parse_year(cell(row, key))
         number = NO_DAY if day is None else parse_whole(cell(row, day), 31)
         if not year or not number:
-            if _month_columns(row) not in (None, columns):
+            if _month_columns(row) not in (None, months):
                 raise InputError(
                     f"{grid.place(line)}: a second table starts here with its months in other "
                     "columns; keep one table in a file or sheet"
@@ -53,7 +61,7 @@ def months_across(grid: Grid, water_year: str | None) -> Table | None:
         if first != 1:
             shift, said = water_year_start(grid.place(top), heads[key], first, year[1], water_year)
             notices.update(said)
-        elif year[1]:
+        elif year[1] or others[key] == "water year":
             raise InputError(
                 f"{grid.place(line, key)}: {row[key]} is a water year, but the months run from 1 "
                 "to 12; head the columns with the months' names in the order they occur"
@@ -72,7 +80,8 @@ def years_across(grid: Grid, water_year: str | None) -> Table | None:
     top = next((k for k in range(named[0] - 1, -1, -1) if any(grid.rows[k])), None)
     if top is None or top in grid.ragged:
         return None
-    first, notices = _first_month(months.values()), set()
+    first = _first_month(months.values())
+    notices: set[str] = set()
     cells: _Cells = []
     for column, text in enumerate(grid.rows[top]):
         if column and (year := parse_year(text)) and year[0] >= 1000:
@@ -83,6 +92,27 @@ def years_across(grid: Grid, water_year: str | None) -> Table | None:
             for line, month in months.items():
                 cells.append((line, column, Stamp(year[0] + shift + (month < first), month)))
     return _unfold(grid, top, cells, [], tuple(notices), {0})
+
+
+def bare_years(grid: Grid) -> Table | None:
+    """A year and twelve values a row, perhaps with a total, under no headings at all."""
+    lines = [k for k, row in enumerate(grid.rows) if len(row) > 2 and any(row)]
+    rows = [grid.rows[line] for line in lines]
+    if not rows or not _has_years(grid, range(len(grid.rows)), 0):
+        return None
+    if not all(len(row) in (13, 14) and parse_year(row[0]) for row in rows):
+        return None
+    cells = [
+        (line, month, Stamp(year[0], month))
+        for line in lines
+        if (year := parse_year(grid.rows[line][0])) and not year[1]
+        for month in range(1, 13)
+    ]
+    notice = (
+        f"{grid.name} has no headings, so the twelve values after each year were read as January "
+        "to December; if they are not, add a row of month names."
+    )
+    return _unfold(grid, lines[0], cells, [], (notice,), set(range(14)))
 
 
 def days_across(table: Table) -> Table | None:
@@ -109,6 +139,10 @@ def days_across(table: Table) -> Table | None:
 def _month_columns(row: list[str]) -> dict[int, int] | None:
     if not 12 <= len(row) <= 200:
         return None
+    initials = "".join(text.upper() if len(text) == 1 else " " for text in row)
+    for first in range(12):
+        if (start := initials.find((2 * "JFMAMJJASOND")[first : first + 12])) >= 0:
+            return {start + k: (first + k) % 12 + 1 for k in range(12)}
     for read in (_named_month, _numbered_month):
         months: dict[int, int] = {}
         for column, text in enumerate(row):
@@ -142,9 +176,13 @@ def _first_month(months: Iterable[int]) -> int:
 
 
 def _has_years(grid: Grid, body: range, column: int) -> bool:
-    years = {year[0] for line in body if (year := parse_year(cell(grid.rows[line], column)))}
+    texts = [cell(grid.rows[line], column) for line in body[:HEADER_ROWS]]
+    years = {year[0] for text in texts if (year := parse_year(text))}
+    # 2000-01 is a water year, unless 2000-02 follows it.
+    if sum(bool(parse_date(text)) and not parse_year(text) for text in texts) >= len(years):
+        return False
     # Not a site's number, nor the days of a month or a count of rows.
-    return bool(years) and min(years) >= 1000 and max(years) - min(years) < 3 * len(years)
+    return min(years) >= 1000 and max(years) - min(years) < 3 * len(years)
 
 
 def _unfold(

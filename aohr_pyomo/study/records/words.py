@@ -36,11 +36,12 @@ _ROLES = {
     "day": r"day( nu| of (month|year))?|dd?|dy|doy|jday|jour|dia|giorno|tag|dag|dzien|день|日",
     "date": r".*\b(date|datetime|time|timestamp|period|datum|zeit\w*|fecha|data|dato|дата)\b.*"
     r"|y+ ?m+( ?d+)?|year ?month|.*(日期|时间|年月).*",
-    "site": r"(.* )?(site|station|stn|gauge|gage|location|reservoir|river|pegel|messstelle|estacion"
-    r"|estacao|indroea|param|parameter|variable|scenario|trace|member|units?)"
-    r"( (no|nr|id|number|name|code|cd))?|id|code (site|station)\b.*|站[号名码点]",
-    "flag": r"(.* )?(cd|q?code|flags?|quality|qual|qc|status|statut|symbol|sym|grade|type|id|no|nr"
-    r"|index|count|hour|hr|minute|days|lat|lon|latitude|longitude|continuite|methode)"
+    "site": r"(.* )?(site|station|stn|gauge|gage|location|pegel|messstelle|estacion|estacao|indroea"
+    r"|param|parameter|variable|scenario|trace|member)( (no|nr|id|number|name|code|cd))?"
+    r"|id|units?|code (site|station)\b.*|站[号名码点]",
+    "flag": r"(?!.* per )(.* )?(cd|q?code|flags?|quality|qual|qc|status|statut|symbol|sym"
+    r"|grade|type|id|no|nr|number|index|count|days|lat|lon|latitude|longitude|continuite|methode)"
+    r"|hour|hr|minute"
     r"|(quali\w+|code|flag|approval)\b.*|序号",
 }
 

@@ -1,0 +1,108 @@
+from datetime import date, timedelta
+
+import pytest
+
+from aohr_pyomo.errors import InputError
+
+
+def monthly(spelling, count=15, year=1999):
+    firsts = [date(year + n // 12, n % 12 + 1, 1) for n in range(count)]
+    return "when;q\n" + "".join(f"{day:{spelling}};{n}\n" for n, day in enumerate(firsts))
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *("%Y-%m", "%Y/%m", "%Y.%m", "%Y%m", "%YM%m", "%m/%Y", "%m.%Y", "%m--%Y", "%Y年%m月"),
+        *("%Y-%m-%d", "%Y%m%d", "%Y-%m-15 12:00:00", "%Y-%m-%dT00:00Z", "28/%m/%Y", "%m/28/%Y"),
+        *("%b %Y", "%B, %Y", "%Y-%b", "%b-%y", "%d-%b-%y", "%d%b%Y", "%B 1st, %Y", "%a, %d %b %Y"),
+        *("%d/%m/%Y", "%m/%d/%Y 12:00:00 AM", "%d.%m.%y"),
+    ],
+)
+def test_spellings(read, spelling):
+    found = read(monthly(spelling))
+    assert (found.start, found.values) == ("1999-01", list(range(15)))
+
+
+def test_month_names_in_other_languages(read):
+    text = "fecha;q\n1 de diciembre de 1990;1\njanv. 1991;2\n1. Februar 1991;3\nmarço 1991;4\n"
+    assert read(text).values == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("year", ["0001", "1500", "2500", "10000"])
+def test_years_beyond_timestamps(read, year):
+    assert read(f"date,q\n{year}-01,1\n{year}-02,2\n").start == f"{year}-01"
+
+
+def test_dates_that_read_both_ways_need_the_setting(read):
+    text = monthly("%d/%m/%Y", count=12)
+    with pytest.raises(InputError, match=r'line 3: "01/02/1999".*date_order = "dmy"'):
+        read(text)
+    found = read(text, date_order="dmy")
+    assert (found.values, found.notices) == (list(range(12)), "")
+
+
+def test_an_order_inferred_from_the_sequence_is_announced(read):
+    assert 'date_order = "mdy"' in read(monthly("%m/%d/%Y")).notices
+
+
+def test_two_digit_years_cross_centuries_and_are_announced(read):
+    found = read(monthly("%b-%y", count=12 * 110, year=1905))
+    assert (found.start, len(found.values)) == ("1905-01", 1320)
+    assert "1905 to 2014" in found.notices
+
+
+@pytest.mark.parametrize("wrong", ["1990-13", "1990-02-30", "1990-02-00"])
+def test_impossible_dates(read, wrong):
+    with pytest.raises(InputError, match=f'line 3: "{wrong}" is not a date'):
+        read(f"date,q\n1990-01,1\n{wrong},2\n1990-03,3\n")
+
+
+def test_a_mistyped_first_date_is_not_dropped_in_silence(read):
+    found = read("date,q\n199O-01,1\n1990-02,2\n1990-03,3\n")
+    assert (found.record.column, found.values) == ("q", [2, 3])
+    assert "line 2" in found.notices
+
+
+def test_days_and_months_swapped_by_a_spreadsheet(read):
+    days = [date(2001, 1, 1) + timedelta(n) for n in range(365)]
+    cells = [date(2001, d.day, d.month) if d.day <= 12 else f"{d:%d/%m/%Y}" for d in days]
+    with pytest.raises(InputError, match="swaps day and month"):
+        read({"Sheet1": [["date", "q"], *([cell, 1] for cell in cells)]})
+
+
+@pytest.mark.parametrize("step", [7, 10, 91, 365])
+def test_other_steps_are_refused(read, step):
+    rows = "".join(f"{date(2000, 1, 1) + timedelta(step * n)},1\n" for n in range(20))
+    with pytest.raises(InputError, match=f"about {step} days apart"):
+        read("date,q\n" + rows)
+
+
+def test_readings_within_a_day_are_combined_only_on_request(read):
+    text = "time,q\n" + "".join(
+        f"2001-02-{day:02d} {hour:02d}:00,{flow}\n"
+        for day in range(1, 29)
+        for hour, flow in ((0, 1), (12, 4))
+    )
+    with pytest.raises(InputError, match=r'within a day, set duplicates = "mean"') as caught:
+        read(text, unit="m3/s")
+    assert len(caught.value.problems) == 1
+    assert read(text, unit="m3/s", duplicates="mean").values == pytest.approx([28 * 0.216])
+
+
+@pytest.mark.parametrize(
+    ("dates", "limit"),
+    [
+        (("0001-01", "0001-02", "0001-03", "10001-01"), "10,000"),
+        (("1500-01-01", "1500-01-02", "1500-01-03", "2000-01-01"), "500"),
+    ],
+)
+def test_limits_on_length(read, dates, limit):
+    with pytest.raises(InputError, match=f"line 5.*is {limit} years"):
+        read("date,q\n" + "".join(f"{text},1\n" for text in dates))
+
+
+def test_a_far_longer_file_is_refused_before_it_is_parsed(read):
+    rows = (f"{1 + n // 12:04d}-{n % 12 + 1:02d},1\n" for n in range(12 * 20_000))
+    with pytest.raises(InputError, match="span more than 10,000 years"):
+        read("".join(rows))

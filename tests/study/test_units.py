@@ -1,0 +1,54 @@
+import pytest
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.study.units import cubic_metres, is_rate, parse_unit
+
+ACRE_FOOT = 1233.48183754752
+VOLUMES = {
+    1: "m3|m³|m^3|M3|cubic metres|kL",
+    1e3: "ML|Ml|megalitres|dam3|1000 m3|1,000 m3|10^3 m3|thousand m3",
+    1e4: "10^4 m3|10⁴ m³|104 m3|1e4 m3|×10^4m3|万m3|万立方米|ha-m",
+    1e6: "Mm3|Mm³|MCM|mcm|hm3|GL|million m3|Mio. m³|10**6 m3|million cubic meters",
+    1e8: "10^8 m3|亿m³",
+    1e9: "km3|BCM",
+    ACRE_FOOT: "af|AF|acre-ft|acre-feet|ac-ft|Acre Feet|acre_ft",
+    1e3 * ACRE_FOOT: "TAF|kaf|1000 acre-ft|thousand acre-feet",
+    1e6 * ACRE_FOOT: "MAF",
+    3785.411784: "MG|Mgal|million gallons",
+    28316846.592: "TMC",
+}
+RATES = {
+    (1, "second"): "m3/s|m³/s|cms|cumecs|m3 s-1|m³·s⁻¹|m3s-1|m3/sec|cubic metres per second",
+    (1e-3, "second"): "L/s|l/s",
+    (0.028316846592, "second"): "cfs|CFS|ft3/s|cusecs|cubic feet per second",
+    (1e3, "day"): "ML/d|ML/day|Ml/d|MLD",
+    (3785.411784, "day"): "MGD|mgd",
+    (1e6, "month"): "Mm3/month|hm3/mes",
+}
+
+
+@pytest.mark.parametrize(("size", "spellings"), VOLUMES.items())
+def test_volumes(size, spellings):
+    for spelling in spellings.split("|"):
+        assert cubic_metres(spelling) == pytest.approx(size, rel=1e-12), spelling
+        assert not is_rate(spelling)
+
+
+@pytest.mark.parametrize(("meaning", "spellings"), RATES.items())
+def test_rates(meaning, spellings):
+    for spelling in spellings.split("|"):
+        unit = parse_unit(spelling)
+        assert (unit.size, unit.per) == (pytest.approx(meaning[0], rel=1e-12), meaning[1]), spelling
+        assert is_rate(spelling)
+
+
+@pytest.mark.parametrize("unit", ["cfs", "mm", "", "buckets", "MCF", "m3/fortnight", "5 m3"])
+def test_anything_but_a_volume_lists_the_volumes(unit):
+    with pytest.raises(InputError, match="acre-ft"):
+        cubic_metres(unit)
+
+
+@pytest.mark.parametrize(("unit", "cure"), [("ml", "ML"), ("mL/d", "ML"), ("mm3", "Mm3")])
+def test_a_slip_of_case_is_not_read_as_a_billionth(unit, cure):
+    with pytest.raises(InputError, match=f"write {cure}"):
+        parse_unit(unit)
