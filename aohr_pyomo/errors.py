@@ -19,6 +19,21 @@ class InputError(AohrError, ValueError):
 class LimitsError(AohrError):
     """No way of running the reservoirs can meet the study's limits."""
 
+    def __init__(self, message: str, least_max_shortage: float) -> None:
+        super().__init__(message, least_max_shortage)
+        self.least_max_shortage = least_max_shortage
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
 
 class SolverError(AohrError):
     """A solver is missing, failed, ran out of time or gave an answer that failed its check."""
+
+
+class InfeasibleError(SolverError):
+    """The model has no solution."""
+
+
+class InputWarning(UserWarning):
+    """Input that is accepted, but perhaps not in the way its author meant."""

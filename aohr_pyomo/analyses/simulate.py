@@ -1,0 +1,38 @@
+"""Run one rule over a study's record."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.files import rule_for
+from aohr_pyomo.settings import Settings, load_settings
+from aohr_pyomo.simulation.run import Run, finish_run, trace_of
+from aohr_pyomo.study.model import Study
+
+if TYPE_CHECKING:
+    from aohr_pyomo.analyses.solver_loop import Extend
+
+
+def simulate(
+    study: Study,
+    rule: Rule | str | Path,
+    *,
+    solver: str | None = None,
+    extend: "Extend | None" = None,
+    settings: Settings | None = None,
+) -> Run:
+    """Simulate a rule, a rule file or "sop".
+
+    With `solver` ("highs" or "ipopt") the rule's Pyomo model is solved each period in place of its
+    closed form, and `extend` may change that model first.
+    """
+    rule = rule_for(study, rule)
+    if extend and not solver:
+        raise InputError('extend changes the Pyomo model, so it needs solver="highs" or "ipopt"')
+    if solver or len(study.demands) > 1:
+        from aohr_pyomo.analyses.solver_loop import simulate_by_solver
+
+        return simulate_by_solver(study, rule, solver, settings or load_settings(), extend)
+    trace = trace_of(study, rule)
+    return finish_run(study, rule, trace, trace.release[None])

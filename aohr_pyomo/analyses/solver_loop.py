@@ -1,0 +1,149 @@
+"""Simulation with a solver in the loop: the Pyomo models decide every period."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from aohr_pyomo.arrays import Floats
+from aohr_pyomo.backends.pieces import PeriodSolution, solve_period
+from aohr_pyomo.backends.program import Program
+from aohr_pyomo.backends.solve import check_solver, solve_model
+from aohr_pyomo.errors import InputError, SolverError
+from aohr_pyomo.formulations.carryover import ShiauBlock
+from aohr_pyomo.formulations.fixed_share import FixedShareBlock
+from aohr_pyomo.formulations.linear_penalties import TaghianBlock
+from aohr_pyomo.formulations.placement import PlacementBlock
+from aohr_pyomo.formulations.two_trigger import PeriodBlock
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.placement import targets_of
+from aohr_pyomo.settings import Settings
+from aohr_pyomo.simulation.network import CUT, END, LOSS, START, SUPPLY, WATER
+from aohr_pyomo.simulation.period import share_supply
+from aohr_pyomo.simulation.run import Run, finish_run
+from aohr_pyomo.simulation.stepwise import Step, step_through
+from aohr_pyomo.study.model import Study
+
+BLOCKS = {
+    "sop": FixedShareBlock,
+    "rule-curves": FixedShareBlock,
+    "shiau": ShiauBlock,
+    "taghian": TaghianBlock,
+    "aohr": PeriodBlock,
+}
+
+Extend = Callable[[Any], Callable[[int], None] | None]
+"""Changes a period block once. It may return a function to call with each period's index."""
+
+
+class PeriodModel:
+    """One model of a rule's period problem, which serves a whole simulation."""
+
+    def __init__(self, rule: Rule, extend: Extend | None = None) -> None:
+        if rule.method not in BLOCKS:
+            raise InputError(
+                f"{rule.method} has no period model to solve; it runs without a solver"
+            )
+        self.model = pyo.ConcreteModel()
+        self.block = self.model.period = BLOCKS[rule.method](**rule.parameters())
+        self._each_period = extend(self.block) if extend else None
+
+    def move_to(self, t: int, *state: float) -> None:
+        self.block.set_state(*state)
+        if self._each_period:
+            self._each_period(t)
+
+
+class SystemModel:
+    """Shares a system's release among its demands, and places what is left."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self._inflow = study, study.stack("inflow")
+        self._wanted = np.column_stack([demand.target for demand in study.demands])
+        self.model = pyo.ConcreteModel()
+        self.block = self.model.system = PlacementBlock(study=study)
+        self._rows = list(self.model.component_data_objects(pyo.Constraint))
+
+    def move_to(self, t: int, work: Floats, allowance: float) -> None:
+        own = work[:, : len(self.study.reservoirs)]
+        water = own[START] + self._inflow[t] - own[LOSS] + own[CUT]
+        lakes = self.study.reservoirs
+        required = np.minimum([lake.min_release[t] for lake in lakes], own[WATER])
+        capacity = np.array([lake.capacity[t] for lake in lakes])
+        self.block.set_state(water, required, capacity, self._wanted[t], allowance)
+
+    def share(self, t: int, solver: str, settings: Settings) -> Floats:
+        """What each demand gets of the allowance."""
+        block, wanted = self.block, self._wanted[t]
+        if len(wanted) == 1:
+            delivered = np.array([block.allowance.value])
+            block.shortage[block.demands.first(), 0] = (
+                1 - delivered[0] / wanted[0] if wanted[0] else 0
+            )
+            return delivered
+        solve_model(self.model, Program(block.sharing_cost, self._rows), solver, settings)
+        return wanted * [1 - (block.shortage[name, 0].value or 0.0) for name in block.demands]
+
+    def placement(self, targets: Floats, total: float) -> Program:
+        self.block.set_aims(targets[0] + targets[1] * total)
+        return Program(self.block.placement_cost, self._rows)
+
+    def values(self, variable: str) -> Floats:
+        lakes = self.block.reservoir.values()
+        return np.array([pyo.value(lake.component(variable)[0]) for lake in lakes]).clip(min=0)
+
+
+def simulate_by_solver(
+    study: Study, rule: Rule, solver: str | None, settings: Settings, extend: Extend | None = None
+) -> Run:
+    """With no solver, the closed form sets the total release and HiGHS shares it out."""
+    check_solver(solver or "highs")
+    period = PeriodModel(rule, extend) if solver else None
+    count, serving, targets = len(study.reservoirs), study.serving, targets_of(rule, study)
+    system = SystemModel(study) if count > 1 else None
+    wanted = np.column_stack([demand.target for demand in study.demands])
+    extra = {"water_value": np.zeros(study.periods)} if period else {}
+    bypass = np.zeros(study.periods)
+
+    def total_release(step: Step) -> float:
+        t, net = step.t, step.net
+        demand, capacity = float(net.demand[t]), float(net.total_capacity[t])
+        state = int(net.season[t]), step.storage, step.available, demand, capacity
+        if period is None:
+            return rule.release(*state, float(study.reservoirs[0].inflow[t]))
+        period.move_to(t, *state)
+        solution: PeriodSolution = solve_period(period.block, solver or "", settings)
+        extra["water_value"][t] = solution.water_value
+        bypass[t] = min(pyo.value(period.block.bypass * period.block.scale), step.available)
+        return max(min(solution.release, demand, step.available - bypass[t]), 0.0)
+
+    def decide(step: Step) -> Floats:
+        t, work = step.t, step.scratch.work
+        release = total_release(step)
+        if system is None:
+            work[END, 0] = min(step.available - release - bypass[t], step.net.capacity[t, 0])
+            work[SUPPLY, 0] = release + bypass[t]
+            return wanted[t] * (release / wanted[t].sum()) if release else 0 * wanted[t]
+        if bypass[t] > 0:
+            raise InputError("bypass is for one reservoir; in a system, use min_release")
+        system.move_to(t, work, release)
+        delivered = system.share(t, solver or "highs", settings)
+        kept = min(step.available - delivered.sum(), step.net.total_capacity[t])
+        solve_model(system.model, system.placement(targets, kept), solver or "highs", settings)
+        work[END, :count] = np.minimum(system.values("storage"), step.net.capacity[t]) * serving
+        if len(delivered) == 1:
+            share_supply(step.net, release, work)
+        else:
+            work[SUPPLY, :count] = system.values("release")
+        return delivered
+
+    def located(step: Step) -> Floats:
+        try:
+            return decide(step)
+        except SolverError as error:
+            raise SolverError(f"{study.dates[step.t]}: {error}") from None
+
+    trace, delivered = step_through(study, located)
+    extra |= {"bypass": bypass} if bypass.any() else {}
+    return finish_run(study, rule, trace, delivered, solver, extra)

@@ -1,0 +1,1 @@
+"""HiGHS, Ipopt and dynamic programming."""

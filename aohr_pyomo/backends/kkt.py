@@ -1,0 +1,83 @@
+"""The KKT conditions of a Pyomo model, at a point that came from elsewhere."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from aohr_pyomo.arrays import Floats
+from aohr_pyomo.backends.program import Program
+
+ACTIVE = 1e-9
+# The point is known only to rounding, and x^m for m near 1 has a gradient that rounding moves.
+ROUNDING = 4e-15
+
+
+class Certificate(NamedTuple):
+    """Residuals are relative to the objective's gradient and in the model's scaled variables."""
+
+    stationarity: float
+    feasibility: float
+    complementarity: float
+    duals: Floats
+    unique: bool
+
+    @property
+    def residual(self) -> float:
+        return max(self.stationarity, self.feasibility, self.complementarity)
+
+
+def certify(program: Program, x: Floats, claimed: dict[int, float] | None = None) -> Certificate:
+    """Find the multipliers of the right signs that best satisfy stationarity at `x`.
+
+    `claimed` holds multipliers by row that must be used as they are. `unique` says whether the
+    first row's multiplier is the only one possible.
+    """
+    size, rows = len(x), len(program.constraints)
+    lower = np.append(program.row_lower, program.lower)
+    upper = np.append(program.row_upper, program.upper)
+    inside = x.clip(program.lower, program.upper)
+    point = np.append(program.values(inside)[:-1], x)
+    feasibility = float(np.abs(point - point.clip(lower, upper)).max())
+    at_lower, at_upper = point - lower <= ACTIVE, upper - point <= ACTIVE
+
+    normals = np.zeros((rows + 1, size))
+    normals[program.jacobian_at.rows, program.jacobian_at.columns] = program.jacobian(inside)
+    normals = np.vstack([normals[:-1], np.eye(size)])
+    blur = ROUNDING * (1 + np.abs(x).max())
+    low, high = np.sort(
+        [
+            program.reduced_costs(
+                (inside + step).clip(program.lower, program.upper), np.zeros(rows)
+            )
+            for step in (-blur, blur)
+        ],
+        axis=0,
+    )
+    multipliers = np.zeros(rows + size)
+    free = at_lower | at_upper
+    active = normals[free]
+    for row, dual in (claimed or {}).items():
+        multipliers[row], free[row] = dual, False
+    scale = max(np.abs(low).max(), np.abs(high).max(), np.abs(multipliers).max(), 1e-300)
+
+    def within(values: Floats) -> Floats:
+        return values - values.clip(low, high)
+
+    # The last columns let the gradient take any value that it has within rounding of the point.
+    fit = lsq_linear(
+        np.hstack([normals[free].T, np.diag((low - high) / scale)]),
+        (low - multipliers @ normals) / scale,
+        (
+            np.append(np.where(at_upper, -np.inf, 0.0)[free], np.zeros(size)),
+            np.append(np.where(at_lower, np.inf, 0.0)[free], np.ones(size)),
+        ),
+        method="bvls",
+        tol=1e-14,
+    )
+    multipliers[free] = scale * fit.x[: free.sum()]
+    stationarity = float(np.abs(within(multipliers @ normals)).max() / scale)
+    slack = np.minimum(np.abs(np.where(multipliers > 0, point - lower, upper - point)), 1.0)
+    complementarity = float((np.abs(multipliers) * slack).max() / scale)
+    unique = bool(np.linalg.matrix_rank(active[1:]) < np.linalg.matrix_rank(active))
+    return Certificate(stationarity, feasibility, complementarity, multipliers[:rows], unique)

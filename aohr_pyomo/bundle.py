@@ -1,0 +1,14 @@
+"""Where the bundled studies and solver settings are."""
+
+from pathlib import Path
+
+
+def bundled_folder(name: str) -> Path:
+    """A wheel carries these folders inside the package; a checkout has them beside it."""
+    package = Path(__file__).parent
+    installed = package / "bundled" / name
+    return installed if installed.is_dir() else package.parent / name
+
+
+def bundled_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled_folder("data").glob("*.toml"))}

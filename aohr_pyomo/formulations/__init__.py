@@ -1,0 +1,1 @@
+"""Pyomo blocks. They never import a closed form, which is what makes agreement evidence."""

@@ -1,0 +1,52 @@
+"""Writing files so that they appear whole or not at all."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from aohr_pyomo.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def write_text(path: str | Path, text: str) -> None:
+    path = Path(path)
+    try:
+        if path.exists() and not path.is_file():
+            # A device or pipe must be written to, never replaced.
+            path.write_text(text, encoding="utf-8")
+            return
+        path = path.resolve()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+        try:
+            draft.write_text(text, encoding="utf-8", newline="\n")
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write ({error.strerror}); choose another path") from None
+
+
+def check_writable(path: Path, *, folder: bool = False) -> None:
+    """Refuse a hopeless path now, rather than after a long search."""
+    if path.exists() and path.is_dir() != folder:
+        found, wanted = ("file", "folder") if folder else ("folder", "file")
+        raise InputError(f"{path}: is a {found}; give a {wanted} to --out")
+    base = next(p for p in (path, *path.absolute().parents) if p.exists())
+    if not os.access(base, os.W_OK) or (base != path and not base.is_dir()):
+        raise InputError(f"{path}: cannot write in {base}; choose another path")
+
+
+def write_table(path: str | Path, table: "pd.DataFrame") -> None:
+    """Write CSV in which no text can run as a spreadsheet formula."""
+
+    def as_text(cell: object) -> object:
+        risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{cell}" if risky else cell
+
+    safe = table.rename(columns=as_text)
+    for column in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = safe[column].map(as_text)
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))

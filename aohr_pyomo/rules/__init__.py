@@ -1,0 +1,22 @@
+"""One file a policy: its parameters, closed form and search space."""
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.rules.aohr import AohrRule
+from aohr_pyomo.rules.base import Rule
+from aohr_pyomo.rules.rule_curves import RuleCurvesRule
+from aohr_pyomo.rules.sdp import SdpRule
+from aohr_pyomo.rules.shiau import ShiauRule
+from aohr_pyomo.rules.sop import SopRule
+from aohr_pyomo.rules.taghian import TaghianRule
+from aohr_pyomo.study.tables import nearest
+
+POLICIES: dict[str, type[Rule]] = {
+    policy.method: policy
+    for policy in (SopRule, RuleCurvesRule, ShiauRule, TaghianRule, AohrRule, SdpRule)
+}
+
+
+def policy_named(method: object, origin: str = "method") -> type[Rule]:
+    if not isinstance(method, str) or method not in POLICIES:
+        raise InputError(f"{origin}: {method!r} is not a method; {nearest(method, POLICIES)}")
+    return POLICIES[method]

@@ -1,0 +1,130 @@
+"""The analytical optimal hedging rule with two triggers (Hu et al. 2016), for any N curves."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from aohr_pyomo.arrays import Floats
+from aohr_pyomo.rules.base import Exponent, Now, Tables
+from aohr_pyomo.rules.space import Frame, Range
+from aohr_pyomo.rules.zoned import ZonedRule
+from aohr_pyomo.study.tables import Positive
+
+
+def release(curves: Floats, constant: Floats, i: int, now: Now) -> float:
+    """Eq. 11-23 without branches. `constant` holds the rationing factors, then the slopes.
+
+    Each curve takes one cut from the demand. The cut is the hedging slope times the gap to that
+    curve's EWA, but no less than keeps storage in the zone and no more than its shortage part.
+    Starting below the curve, no drawdown is allowed: storage is refilled first.
+    """
+    count = len(curves)
+    planned = top = now.demand
+    curve = min(curves[0, i], now.capacity)
+    for k in range(count):
+        below = min(curves[k + 1, i], now.capacity) if k + 1 < count else 0.0
+        floor = constant[k, i] * now.demand
+        gap = max(curve + top - now.available, 0.0)
+        drawdown = curve - below if now.level >= curve else 0.0
+        planned -= min(max(constant[count + k, i] * gap, gap - drawdown), top - floor)
+        curve, top = below, floor
+    return min(planned, now.available)
+
+
+def hedging_slopes(parameters: Mapping[str, Floats]) -> Floats:
+    """eta / (1 + eta), written so that it does not overflow as the exponent nears 1."""
+    ratio = parameters["storage_penalties"][1:] / parameters["shortage_penalties"]
+    return 0.5 + 0.5 * np.tanh(0.5 * np.log(ratio) / (parameters["exponent"] - 1))
+
+
+class Hedge(NamedTuple):
+    """Where the release rises along one curve's hedging line (Eq. 12 and 17)."""
+
+    swa: float
+    ewa: float
+    slope: float
+    swa_type: int
+
+
+class AohrRule(ZonedRule):
+    """`storage_penalties` are P1 to P(N+1), one a zone; `shortage_penalties` are one a curve."""
+
+    method = "aohr"
+    closed_form = release
+
+    storage_penalties: tuple[Positive, ...]
+    shortage_penalties: tuple[Positive, ...]
+    exponent: Exponent = 2.0
+
+    @model_validator(mode="after")
+    def _one_penalty_each(self) -> Self:
+        count = len(self.curves)
+        if (len(self.storage_penalties), len(self.shortage_penalties)) != (count + 1, count):
+            raise ValueError(
+                f"with {count} curves, give {count + 1} storage_penalties (one a zone) "
+                f"and {count} shortage_penalties"
+            )
+        return self
+
+    @classmethod
+    def tables(cls, parameters: Mapping[str, Floats]) -> Tables:
+        curves, rationing = super().tables(parameters)
+        return curves, np.concatenate([rationing, hedging_slopes(parameters)])
+
+    @classmethod
+    def ranges(cls, frame: Frame) -> list[Range]:
+        return [
+            *super().ranges(frame),
+            Range("storage_penalties", (frame.curves + 1,), *frame.penalties, order=1, strict=True),
+            Range("shortage_penalties", (frame.curves,), *frame.penalties, order=1, strict=True),
+        ]
+
+    @property
+    def slopes(self) -> tuple[float, ...]:
+        return tuple(hedging_slopes(self.parameters()).tolist())
+
+    def hedges(self, season: int, storage: float, demand: float, capacity: float) -> list[Hedge]:
+        """The hedging line of each curve, highest first, under the sub-rule `storage` triggers."""
+        curves = [min(curve[season], capacity) for curve in self.curves] + [0.0]
+        releases = [demand * share for share in (1.0, *self.rationing)]
+        zone = self.zone(season, storage, capacity)
+        lines = []
+        for k, slope in enumerate(self.slopes):
+            slope = slope if zone <= k + 1 else 1.0
+            depth, part = curves[k] - curves[k + 1], releases[k] - releases[k + 1]
+            # Type I: storage reaches the zone's floor before the shortage part is used up.
+            first = slope < 1 and part * (1 - slope) >= slope * depth
+            width = depth / (1 - slope) if first else part / slope
+            ewa = curves[k] + releases[k]
+            lines.append(Hedge(ewa - width, ewa, slope, 1 if first else 2))
+        return lines
+
+    def water_value(
+        self, season: Any, storage: Any, available: Any, demand: Any, capacity: Any
+    ) -> Any:
+        """The water balance's multiplier: the fall in Eq. 1 for each extra unit available.
+
+        Takes arrays too. It is NaN where there is too little water for the rule to decide anything.
+        """
+        m, zone = self.exponent, self.zone(season, storage, capacity)
+        curves = [*np.minimum(np.array(self.curves)[:, season], capacity), 0.0]
+        releases = [demand * share for share in (1.0, *self.rationing)]
+
+        def marginal(penalty: float, deviation: Any) -> Any:
+            return m * penalty * np.maximum(deviation, 0.0) ** (m - 1)
+
+        value = -marginal(self.storage_penalties[0], available - demand - curves[0])
+        value = np.where(available > capacity + demand, 0.0, value)
+        for k, slope in enumerate(self.slopes):
+            stored, short = self.storage_penalties[k + 1], self.shortage_penalties[k]
+            depth, part = curves[k] - curves[k + 1], releases[k] - releases[k + 1]
+            gap = curves[k] + releases[k] - available
+            cut = np.minimum(np.maximum(slope * gap, gap - depth), part)
+            hedging = np.maximum(marginal(short, cut), marginal(stored, gap - cut))
+            refilling = np.where(
+                gap <= part, marginal(short, gap), -marginal(stored, depth + part - gap)
+            )
+            value = np.where(gap > 0, np.where(zone <= k + 1, hedging, refilling), value)
+        return np.where(available < releases[-1], np.nan, value) + 0.0

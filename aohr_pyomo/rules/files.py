@@ -1,0 +1,60 @@
+"""Rule files, format 1."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from aohr_pyomo.errors import InputError, InputWarning
+from aohr_pyomo.output import write_text
+from aohr_pyomo.rules import POLICIES, Rule, SopRule, policy_named
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.tables import FORMAT, check_format, checked, read_toml
+
+
+def make_rule(method: str, **keys: Any) -> Rule:
+    """A rule from the keys of a rule file; lists may be NumPy arrays."""
+    plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in keys.items()}
+    return checked(policy_named(method), plain, "rule")
+
+
+def load_rule(path: str | Path) -> Rule:
+    content = read_toml(Path(path))
+    check_format(content, str(path))
+    needed = ("format", "method") + ("unit",) * (content.get("method") != "sop")
+    if missing := [key for key in needed if key not in content]:
+        raise InputError(*(f"{path}: {key}: missing; a rule file needs it" for key in missing))
+    del content["format"]
+    policy = policy_named(content.pop("method"), f"{path}: method")
+    others = {name for other in POLICIES.values() for name in other.parameter_names()}
+    unused = sorted(content.keys() & others - policy.model_fields.keys())
+    rule = checked(policy, {k: v for k, v in content.items() if k not in unused}, str(path))
+    if unused:
+        message = f"{path}: {policy.method} does not use {', '.join(unused)}."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return rule
+
+
+def save_rule(rule: Rule, path: str | Path) -> None:
+    content = rule.model_dump()
+    tables = {key: table for key in ("targets", "provenance") if (table := content.pop(key))}
+    text = tomli_w.dumps({"format": FORMAT, "method": rule.method} | content | tables)
+    # One line for each list of numbers, so that a curve reads as a row.
+    numbers = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")
+    write_text(path, numbers.sub(lambda found: f"[{' '.join(found[1].split())[:-1]}]", text))
+
+
+def rule_for(study: Study, rule: Rule | str | Path) -> Rule:
+    """A rule, a rule file or "sop", in the study's unit and checked against it."""
+    if isinstance(rule, Rule):
+        return rule.fitted_to(study)
+    if str(rule) == "sop":
+        return SopRule(unit=study.unit)
+    if str(rule) in POLICIES and not Path(rule).is_file():
+        raise InputError(
+            f"{rule}: this method needs a rule file; `aohr calibrate --method {rule}` writes one"
+        )
+    return load_rule(rule).fitted_to(study, str(rule))

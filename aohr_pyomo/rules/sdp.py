@@ -1,0 +1,78 @@
+"""The stochastic DP policy: release until a unit of water is worth as much kept as supplied."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from aohr_pyomo.arrays import Floats
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.rules.base import Now, Rule, Tables
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.tables import Number, Positive, Volume
+
+
+def release(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:
+    """Solve 2 (D - R) / D^2 = value(S1) with R + S1 = WA, on this inflow class's value curve."""
+    classes, points, step = int(constant[0, i]), int(constant[1, i]), constant[2, i]
+    first = classes - 1
+    for edge in range(classes - 1):
+        first += points * (now.inflow > seasonal[edge, i])
+    half = 0.5 * now.demand * now.demand
+    low, high = 0, points - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if middle * step + now.demand - half * seasonal[first + middle, i] <= now.available:
+            low = middle
+        else:
+            high = middle
+    lower = now.demand - half * seasonal[first + low, i]
+    upper = now.demand - half * seasonal[first + high, i]
+    along = (now.available - low * step - lower) / (step + upper - lower)
+    planned = max(lower + min(max(along, 0.0), 1.0) * (upper - lower), now.available - now.capacity)
+    return max(min(planned, now.demand, now.available), 0.0)
+
+
+class SdpRule(Rule):
+    """By season: the inflows that divide the classes, and for each class the fall in the expected
+    sum of squared shortage ratios per unit of end storage, at even steps from 0 to `capacity`.
+    """
+
+    method = "sdp"
+    closed_form = release
+    volumes: ClassVar[dict[str, int]] = {"capacity": 1, "class_edges": 1, "water_values": -1}
+
+    capacity: Positive
+    class_edges: tuple[tuple[Number, ...], ...]
+    water_values: tuple[tuple[tuple[Volume, ...], ...], ...]
+
+    @model_validator(mode="after")
+    def _shapes_agree(self) -> Self:
+        try:
+            edges, values = np.array(self.class_edges), np.array(self.water_values)
+            seasons, classes, points = values.shape
+            fits = edges.shape == (seasons, classes - 1) and points > 1
+        except ValueError:
+            fits = False
+        if not fits or (np.diff(values) > 0).any():
+            raise ValueError(
+                "water_values must fall with storage and match class_edges; "
+                "make the file again with `aohr calibrate --method sdp`"
+            )
+        return self
+
+    def fitted_to(self, study: Study, origin: str = "rule") -> Self:
+        if len(study.reservoirs) > 1:
+            raise InputError(f"{origin}: sdp is for one reservoir; use another method for a system")
+        if len(self.water_values) != study.seasons:
+            raise InputError(f"{origin}: water_values: give {study.seasons} seasons, from January")
+        return super().fitted_to(study, origin)
+
+    @classmethod
+    def tables(cls, parameters: Mapping[str, Floats]) -> Tables:
+        values = parameters["water_values"]
+        seasons, classes, points, _ = values.shape
+        seasonal = np.hstack([parameters["class_edges"], values.reshape(seasons, -1, 1)])
+        step = parameters["capacity"].item() / (points - 1)
+        return seasonal, np.array([[classes], [points], [step]])

@@ -1,0 +1,56 @@
+"""Shiau's method: balance this period's shortage against a carry-over storage target."""
+
+from collections.abc import Mapping
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from aohr_pyomo.arrays import Floats
+from aohr_pyomo.rules.base import Exponent, Now, Rule, Tables
+from aohr_pyomo.rules.space import Frame, Range
+from aohr_pyomo.study.tables import Number, Volume
+
+
+def release(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:
+    """The cut is eta*D / (T + eta*D) of the gap T + D - WA, with no overflow as m nears 1."""
+    target = min(seasonal[0, i], now.capacity)
+    ratio = target * seasonal[1, i] * (1.0 / max(now.demand, 1e-100))
+    if len(constant):
+        odds = np.exp(min(constant[0, i] * np.log(max(ratio, 1e-300)), 700.0))
+    else:
+        odds = ratio * ratio
+    cut = max(target + now.demand - now.available, 0.0) / (1.0 + odds)
+    return max(min(now.demand - cut, now.available), 0.0)
+
+
+class ShiauRule(Rule):
+    """One curve, the storage target, and the weight on shortage in each season."""
+
+    method = "shiau"
+    closed_form = release
+
+    curves: tuple[tuple[Volume, ...]]
+    weights: tuple[Annotated[Number, Field(gt=0, lt=1)], ...]
+    exponent: Exponent = 2.0
+
+    @model_validator(mode="after")
+    def _one_weight_a_season(self) -> Self:
+        if len(self.weights) != len(self.curves[0]):
+            raise ValueError("weights: give one for each value of the curve, from January")
+        return self
+
+    @classmethod
+    def tables(cls, parameters: Mapping[str, Floats]) -> Tables:
+        weights, m = parameters["weights"], parameters["exponent"].item()
+        seasonal = np.stack([parameters["curves"][0], (weights / (1 - weights)) ** (1 / m)], axis=1)
+        # With m = 2 the table is empty, and the kernel needs no power function.
+        return seasonal, np.full((int(m != 2), weights.shape[1]), m / (m - 1))
+
+    @classmethod
+    def ranges(cls, frame: Frame) -> list[Range]:
+        seasons = len(frame.capacity)
+        return [
+            Range("curves", (1, seasons), 0.0, frame.capacity, seasonal=True),
+            Range("weights", (seasons,), 1e-4, 1 - 1e-4, seasonal=True),
+        ]

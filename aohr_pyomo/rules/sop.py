@@ -1,0 +1,21 @@
+"""The standard operating policy: meet the demand while there is water."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from aohr_pyomo.arrays import Floats
+from aohr_pyomo.rules.base import Now, Rule, Tables
+
+
+def release(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:
+    return min(now.demand, now.available)
+
+
+class SopRule(Rule):
+    method = "sop"
+    closed_form = release
+
+    @classmethod
+    def tables(cls, parameters: Mapping[str, Floats]) -> Tables:
+        return np.empty((1, 0, 1)), np.empty((0, 1))

@@ -1,0 +1,94 @@
+"""A policy's free parameters as one vector in the unit cube."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from aohr_pyomo.arrays import Floats
+
+# Keeps Eq. 25's inequalities strict even where the search sits on a bound.
+GAP = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """What a study and the user's settings say about the parameters' ranges."""
+
+    capacity: Floats
+    curves: int
+    least_rationing: float
+    penalties: tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Range:
+    """One parameter. `order` is 1 or -1 where it must rise or fall along its first axis."""
+
+    name: str
+    shape: tuple[int, ...]
+    low: float | Floats
+    high: float | Floats
+    order: int = 0
+    strict: bool = False
+    seasonal: bool = False
+
+    def _scaling(self) -> tuple[Floats, Floats]:
+        low, high = np.broadcast_to(self.low, self.shape), np.broadcast_to(self.high, self.shape)
+        if not self.strict:
+            return low, high - low
+        steps = GAP * np.arange(1, self.shape[0] + 1)[:: self.order]
+        return low + steps * (high - low), (high - low) * (1 - GAP - steps.max())
+
+
+class Space:
+    """Maps columns of numbers between 0 and 1 to parameters that obey the policy's constraints."""
+
+    def __init__(self, ranges: list[Range]) -> None:
+        self.ranges = ranges
+        ends = np.cumsum([0] + [prod(r.shape) for r in ranges])
+        self.rows = {r.name: slice(ends[k], ends[k + 1]) for k, r in enumerate(ranges)}
+        self.size = int(ends[-1])
+        scalings = [r._scaling() for r in ranges]
+        self._offset, self._span = (
+            np.concatenate([np.ravel(pair[side]) for pair in scalings])[:, None] for side in (0, 1)
+        )
+
+    def ordered(self, points: Floats) -> Floats:
+        """The points with each ordered parameter sorted, which leaves their meaning unchanged."""
+        points = points.copy()
+        for r in self.ranges:
+            if r.order:
+                rows = points[self.rows[r.name]].reshape(r.shape[0], -1)[:: r.order]
+                # An insertion network over whole rows: far faster than np.sort on a short axis.
+                for top in range(1, len(rows)):
+                    for k in range(top, 0, -1):
+                        least = np.minimum(rows[k - 1], rows[k])
+                        np.maximum(rows[k - 1], rows[k], out=rows[k])
+                        rows[k - 1] = least
+        return points
+
+    def decode(self, points: Floats) -> dict[str, Floats]:
+        values = self.ordered(points)
+        values *= self._span
+        values += self._offset
+        return {r.name: values[self.rows[r.name]].reshape(*r.shape, -1) for r in self.ranges}
+
+    def encode(self, parameters: Mapping[str, Floats]) -> Floats:
+        """The point nearest to these parameters; any that are absent take the middle."""
+        point = np.full(self.size, 0.5)
+        for name, rows in self.rows.items():
+            if name in parameters:
+                span = np.maximum(self._span[rows, 0], 1e-300)
+                point[rows] = (np.ravel(parameters[name]) - self._offset[rows, 0]) / span
+        return point.clip(0, 1)
+
+    def seasonal_rows(self) -> list[range]:
+        """The runs of coordinates that each trace one value through the year."""
+        return [
+            range(first, first + r.shape[-1])
+            for r in self.ranges
+            if r.seasonal
+            for first in range(self.rows[r.name].start, self.rows[r.name].stop, r.shape[-1])
+        ]

@@ -1,0 +1,53 @@
+"""The parameters shared by the policies that divide storage into zones."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from aohr_pyomo.arrays import Floats
+from aohr_pyomo.rules.base import Rule, Tables
+from aohr_pyomo.rules.space import Frame, Range
+from aohr_pyomo.study.tables import Fraction, Volume
+
+MAX_CURVES = 6
+
+
+class ZonedRule(Rule):
+    """Curves, highest first, each with the share of demand released below it."""
+
+    curves: tuple[tuple[Volume, ...], ...] = Field(min_length=1, max_length=MAX_CURVES)
+    rationing: tuple[Fraction, ...]
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        problems = []
+        if len({len(curve) for curve in self.curves}) > 1 or not self.curves[0]:
+            problems.append("curves: give every curve twelve values, from January")
+        elif (crossed := np.argwhere(np.diff(self.curves, axis=0) > 0)).size:
+            k, season = crossed[0] + 1
+            problems.append(
+                f"curves: curve {k + 1} is above curve {k} at value {season}; "
+                "list the highest curve first, and do not let them cross"
+            )
+        if len(self.rationing) != len(self.curves):
+            problems.append(f"rationing: give one factor a curve, {len(self.curves)} in all")
+        if any(a < b for a, b in pairwise(self.rationing)):
+            problems.append("rationing: the factors must fall; list the largest first")
+        if problems:
+            raise ValueError("; ".join(problems))
+        return self
+
+    @classmethod
+    def tables(cls, parameters: Mapping[str, Floats]) -> Tables:
+        return parameters["curves"].transpose(1, 0, 2), parameters["rationing"]
+
+    @classmethod
+    def ranges(cls, frame: Frame) -> list[Range]:
+        shape = (frame.curves, len(frame.capacity))
+        return [
+            Range("curves", shape, 0.0, frame.capacity, order=-1, seasonal=True),
+            Range("rationing", (frame.curves,), frame.least_rationing, 1.0, order=-1, strict=True),
+        ]

@@ -1,0 +1,1 @@
+"""Searches over the unit cube. They know only a vector and its cost."""

@@ -1,0 +1,42 @@
+"""What a search is given, and how it keeps its best point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from aohr_pyomo.arrays import Floats
+
+Cost = Callable[[Floats], tuple[Floats, Floats]]
+"""From points, one a column, to each one's objective and by how much it breaks the limits."""
+
+
+class Stop(Exception):
+    """Raised through a search to end it early; the tracker still holds the best point."""
+
+
+@dataclass
+class Tracker:
+    """Evaluates points and remembers the best: any within the limits beats any outside them."""
+
+    cost: Cost
+    size: int
+    on_evaluated: Callable[[int], None] | None = None
+    point: Floats | None = None
+    objective: float = inf
+    violation: float = inf
+    evaluations: int = 0
+
+    def __call__(self, points: Floats) -> tuple[Floats, Floats]:
+        objective, violation = self.cost(points)
+        least = violation.min()
+        if least <= self.violation:
+            k = int(np.where(violation == least, objective, inf).argmin())
+            if (least, objective[k]) < (self.violation, self.objective):
+                self.point = points[:, k].copy()
+                self.violation, self.objective = float(least), float(objective[k])
+        self.evaluations += len(objective)
+        if self.on_evaluated:
+            self.on_evaluated(len(objective))
+        return objective, violation

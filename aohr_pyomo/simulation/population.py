@@ -1,0 +1,209 @@
+"""The search's kernel for one reservoir: many candidates side by side in vector registers."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numba import uintp
+
+from aohr_pyomo.arrays import Floats, Ints
+from aohr_pyomo.rules.base import ClosedForm, Now, Tables
+from aohr_pyomo.simulation.compiling import compiled, part, rows_of, stack_table
+from aohr_pyomo.simulation.end_area import SHORT_TABLE, end_area, shift_table
+from aohr_pyomo.simulation.kernel import MAX_ROUNDS
+from aohr_pyomo.simulation.metrics import FAILURE
+from aohr_pyomo.study.model import ON_CURVE, Study
+
+LANES = 128
+SETTLED = 1e-13
+
+# Rows of a block's state; the last five are what the kernel returns.
+STORAGE, AREA, BASE, GUESS, WATER, RELEASE, IN_YEAR = range(7)
+SQUARES, FAILED, WORST, OVER, EXCESS = range(7, 12)
+ROWS = 12
+
+
+class Lake(NamedTuple):
+    """One reservoir. `net` is inflow less fixed loss and minimum release, a row a member."""
+
+    initial: float
+    net: Floats
+    demand: Floats
+    capacity: Floats
+    season: Ints
+    seasons: int
+    cap: float
+    half_depth: Floats
+    full_area: Floats
+    table: Floats
+    initial_area: float
+    clip: bool
+
+
+class Scores(NamedTuple):
+    """One value a candidate. The last two are the share of years over the cap, and by how much."""
+
+    msi: Floats
+    reliability: Floats
+    msr: Floats
+    over_cap: Floats
+    excess: Floats
+
+
+def lake_of(study: Study, inflows: Floats) -> Lake:
+    (reservoir,) = study.reservoirs
+    area = reservoir.area
+    return Lake(
+        initial=float(reservoir.initial),
+        net=inflows[:, :, 0] - reservoir.loss - reservoir.min_release,
+        demand=study.demand,
+        capacity=study.capacity,
+        season=study.season.copy(),
+        seasons=study.seasons,
+        cap=float(study.limits.max_shortage),
+        half_depth=reservoir.depth / 2,
+        full_area=area.at(reservoir.capacity) if area else np.zeros(study.periods),
+        table=np.array([area.storage, area.km2]) if area else np.empty((2, 0)),
+        initial_area=float(area.at(np.array(reservoir.initial))) if area else 0.0,
+        clip=bool((study.capacity < study.seasonal_capacity[study.season]).any()),
+    )
+
+
+@part
+def _load(values: Floats, first: int, lanes: Floats) -> None:
+    """Spare lanes repeat the block's first candidate."""
+    for row in range(len(lanes)):
+        own, into = values[row, first:], lanes[row]
+        for i in range(min(LANES, len(own))):
+            into[i] = own[i]
+        for i in range(len(own), LANES):
+            into[i] = own[0]
+
+
+@cache
+def _kernel(
+    closed_form: ClosedForm, seasons: int, rows: int, constants: int, hinges: int | None, clip: bool
+) -> Callable[..., None]:
+    """Table sizes are compiled in, so that loops over curves and hinges unroll.
+
+    Every loop over lanes stands in the one function that owns the tables: in a helper, the compiler
+    would not know that they cannot overlap, and would not vectorise.
+    """
+    has_area, pieces, table_rows = hinges is not None, hinges or 0, seasons * rows
+
+    def run_population(
+        lake: Lake, seasonal: Floats, constant: Floats, shifted: Floats, out: Floats
+    ) -> None:
+        block, fixed = stack_table(ROWS, LANES), stack_table(constants, LANES)
+        tables, periods = stack_table(table_rows, LANES), len(lake.demand)
+        for first in range(0, out.shape[1], LANES):
+            _load(constant, first, fixed)
+            _load(seasonal, first, tables)
+            for row in range(IN_YEAR, ROWS):
+                for i in range(LANES):
+                    block[row, i] = 0.0
+            for member in range(len(lake.net)):
+                for i in range(LANES):
+                    block[STORAGE, i], block[AREA, i] = lake.initial, lake.initial_area
+                full, year_end = False, seasons
+                for t in range(periods):
+                    gain, demand = lake.net[member, t], lake.demand[t]
+                    capacity, half = lake.capacity[t], lake.half_depth[t]
+                    brimming = gain - 2 * half * lake.full_area[t] >= demand
+                    # With every candidate full and enough coming in, nothing changes.
+                    if not (full and brimming and capacity == lake.capacity[t - 1]):
+                        table = rows_of(tables, lake.season[t] * rows, rows)
+                        margin, ceiling = ON_CURVE * capacity, capacity if clip else np.inf
+                        brim, near = capacity + half * lake.full_area[t], 0.0
+                        if has_area:
+                            pull = abs(half) * shift_table(lake.table, half, shifted)
+                            near = SETTLED * capacity / (pull + 1e-30)
+                            for i in range(LANES):
+                                block[BASE, i] = block[STORAGE, i] + gain - half * block[AREA, i]
+                                block[GUESS, i] = demand
+                        # With an area table, seek the release that agrees with the area it leaves.
+                        # That map is piecewise linear, so a secant step settles nearly every lane.
+                        low, high = uintp(0), uintp(LANES)
+                        for turn in range(MAX_ROUNDS * LANES if has_area else 1):
+                            if has_area:
+                                for i in range(low, high):
+                                    left = min(block[BASE, i] - block[GUESS, i], brim)
+                                    block[AREA, i] = end_area(shifted, pieces, left)
+                                    block[WATER, i] = max(
+                                        block[BASE, i] - half * block[AREA, i], 0.0
+                                    )
+                            unsettled = 0
+                            for i in range(low, high):
+                                start = block[STORAGE, i]
+                                water = block[WATER, i] if has_area else max(start + gain, 0.0)
+                                now = Now(start + margin, water, demand, ceiling, gain)
+                                block[RELEASE, i] = release = closed_form(table, fixed, i, now)
+                                if has_area:
+                                    unsettled += abs(release - block[GUESS, i]) > near
+                            if not has_area or (turn <= 2 and unsettled == 0):
+                                break
+                            if turn == 0:
+                                for i in range(LANES):
+                                    block[GUESS, i] = block[RELEASE, i]
+                            elif turn == 1:
+                                for i in range(LANES):
+                                    taken = block[GUESS, i] - demand
+                                    miss = block[RELEASE, i] - block[GUESS, i]
+                                    block[GUESS, i] += miss * min(
+                                        taken / (taken - miss - 1e-300), 10.0
+                                    )
+                            else:
+                                while (
+                                    low < LANES
+                                    and abs(block[RELEASE, low] - block[GUESS, low]) <= near
+                                ):
+                                    low += uintp(1)
+                                if low == LANES:
+                                    break
+                                block[GUESS, low], high = block[RELEASE, low], low + uintp(1)
+                        per_demand = 1 / demand if demand > 0 else 0.0
+                        for i in range(LANES):
+                            water = (
+                                block[WATER, i] if has_area else max(block[STORAGE, i] + gain, 0.0)
+                            )
+                            release = block[RELEASE, i]
+                            block[STORAGE, i] = min(water - release, capacity)
+                            ratio = (demand - release) * per_demand
+                            block[SQUARES, i] += ratio * ratio
+                            block[FAILED, i] += 1.0 if ratio > FAILURE else 0.0
+                            # abs() stops this from becoming a masked store, which is slow.
+                            block[IN_YEAR, i] = abs(max(block[IN_YEAR, i], ratio))
+                        filled = 0
+                        if brimming and block[STORAGE, 0] == capacity:
+                            for i in range(LANES):
+                                filled += block[STORAGE, i] == capacity
+                        full = filled == LANES
+                    if t + 1 == min(year_end, periods):
+                        year_end += seasons
+                        for i in range(LANES):
+                            worst, block[IN_YEAR, i] = block[IN_YEAR, i], 0.0
+                            block[WORST, i] = abs(max(block[WORST, i], worst))
+                            block[OVER, i] += 1.0 if worst > lake.cap else 0.0
+                            block[EXCESS, i] += max(worst - lake.cap, 0.0)
+            for row in range(len(out)):
+                for i in range(min(LANES, out.shape[1] - first)):
+                    out[row, first + i] = block[SQUARES + row, i]
+
+    return compiled(run_population, closed_form, seasons, rows, constants, hinges, clip)
+
+
+def score_population(lake: Lake, closed_form: ClosedForm, tables: Tables) -> Scores:
+    """Simulate every candidate, whose curves must lie within each season's greatest capacity."""
+    seasonal, constant = (np.require(table, float, ["C", "W"]) for table in tables)
+    seasons, rows, candidates = seasonal.shape
+    pieces = lake.table.shape[1] - 1
+    hinges = None if pieces < 0 else pieces * (pieces <= SHORT_TABLE)
+    kernel = _kernel(closed_form, seasons, rows, len(constant), hinges, lake.clip)
+    out = np.empty((ROWS - SQUARES, candidates))
+    kernel(lake, seasonal.reshape(-1, candidates), constant, np.empty((pieces + 1, 4)), out)
+    squares, failed, worst, over, excess = out
+    months, years = lake.net.size, len(lake.net) * -(-len(lake.demand) // lake.seasons)
+    return Scores(
+        100 / months * squares, (months - failed) / months, worst, over / years, excess / years
+    )

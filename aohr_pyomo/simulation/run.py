@@ -1,0 +1,122 @@
+"""A finished run: its monthly table and its metrics."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aohr_pyomo.arrays import Floats
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.placement import targets_of
+from aohr_pyomo.simulation.kernel import Trace, run_many
+from aohr_pyomo.simulation.metrics import Metrics, measure, measure_several, shortage_ratio
+from aohr_pyomo.simulation.network import CUT, END, LOSS, OUTFLOW, START, SUPPLY, WATER, network_of
+from aohr_pyomo.study.model import ON_CURVE, Study
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """`rule` is None for the bound, and `solver` is None for the compiled closed form."""
+
+    study: Study
+    rule: Rule | None
+    table: pd.DataFrame
+    metrics: Metrics
+    demands: dict[str, Metrics]
+    solver: str | None = None
+    notices: tuple[str, ...] = ()
+
+    @property
+    def broken(self) -> list[str]:
+        """The study's limits that this run does not meet, in words."""
+        return self.metrics.broken(self.study.limits)
+
+    def metrics_over(self, periods: slice) -> Metrics:
+        study = self.study
+        names = [f"delivered_{d.name}" for d in study.demands] if self.study.demands[1:] else []
+        delivered = self.table[names or ["release"]].to_numpy()[periods].T
+        wanted = np.array([demand.target[periods] for demand in study.demands])
+        return measure_several(delivered, wanted, study.demand_weights, study.seasons)
+
+
+def trace_of(study: Study, rule: Rule) -> Trace:
+    """One joint demand under a rule's closed form."""
+    trace = Trace.sized(study.periods, len(study.reservoirs))
+    inflows, targets = study.stack("inflow")[None], targets_of(rule, study)[None]
+    closed_form = type(rule).closed_form
+    run_many(network_of(study), inflows, closed_form, rule.own_tables(), targets, trace=trace)
+    return trace
+
+
+def finish_run(
+    study: Study,
+    rule: Rule | None,
+    trace: Trace,
+    delivered: Floats,
+    solver: str | None = None,
+    extra: dict[str, Floats] | None = None,
+) -> Run:
+    each = _flows(study, trace)
+    leaves = study.downstream < 0
+    wanted = np.array([demand.target for demand in study.demands])
+    columns: dict[str, Any] = {
+        "date": study.dates,
+        "inflow": each["inflow"].sum(axis=1),
+        "demand": study.demand,
+        "loss": each["loss"].sum(axis=1),
+        "release": trace.release,
+        "spill": each["spill"][:, leaves].sum(axis=1),
+        "storage": each["storage"].sum(axis=1),
+        "min_release": each["min_release"][:, leaves].sum(axis=1),
+        "available": trace.available,
+        "shortage_ratio": shortage_ratio(trace.release, study.demand),
+        "unmet_loss": each["unmet_loss"].sum(axis=1),
+        "unmet_min_release": (study.stack("min_release") - each["min_release"]).sum(axis=1),
+    }
+    if rule is not None:
+        start = trace.flows[:, START][:, study.serving].sum(axis=1)
+        columns["sub_rule"] = rule.zone(study.season, start, study.capacity)
+        if solver is None and hasattr(rule, "water_value"):
+            state = study.season, start, trace.available, study.demand, study.capacity
+            columns["water_value"] = rule.water_value(*state)
+    columns |= extra or {}
+    if len(study.reservoirs) > 1:
+        for i, name in enumerate(study.names):
+            columns |= {f"{flow}_{name}": values[:, i] for flow, values in each.items()}
+    if len(study.demands) > 1:
+        for demand, got in zip(study.demands, delivered, strict=True):
+            columns |= {f"demand_{demand.name}": demand.target, f"delivered_{demand.name}": got}
+    metrics = measure_several(delivered, wanted, study.demand_weights, study.seasons)
+    demands = {
+        demand.name: measure(got, demand.target, study.seasons) if len(wanted) > 1 else metrics
+        for demand, got in zip(study.demands, delivered, strict=True)
+    }
+    notices = [
+        f"In {count} months an empty reservoir could not {what} (see the column {column})."
+        for column, what in (
+            ("unmet_loss", "cover its losses"),
+            ("unmet_min_release", "make its minimum release"),
+        )
+        if (count := (columns[column] > ON_CURVE * study.capacity.max()).sum())
+    ]
+    return Run(study, rule, pd.DataFrame(columns), metrics, demands, solver, tuple(notices))
+
+
+def _flows(study: Study, trace: Trace) -> dict[str, Floats]:
+    """Each reservoir's flows. What an empty one lacks comes off its loss, then negative inflow."""
+    flows, capacity = trace.flows, study.stack("capacity")
+    forgone = np.minimum(flows[:, CUT], flows[:, LOSS].clip(min=0))
+    required = np.minimum(study.stack("min_release"), flows[:, WATER])
+    passed = (flows[:, OUTFLOW] - required).clip(min=0)
+    full = flows[:, END] >= capacity - ON_CURVE * capacity.max(axis=0)
+    return {
+        "inflow": study.stack("inflow") + flows[:, CUT] - forgone,
+        "loss": flows[:, LOSS] - forgone,
+        "min_release": required,
+        "release": flows[:, SUPPLY] + np.where(full, 0.0, passed),
+        "supply": flows[:, SUPPLY],
+        "spill": np.where(full, passed, 0.0),
+        "storage": flows[:, END],
+        "unmet_loss": flows[:, CUT],
+    }

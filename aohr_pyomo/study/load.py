@@ -1,0 +1,152 @@
+"""A study from a file, a bundled name or Python objects."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aohr_pyomo.arrays import Floats, frozen
+from aohr_pyomo.bundle import bundled_studies
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.study.model import AreaTable, Demand, Limits, Reservoir, Study
+from aohr_pyomo.study.plausibility import unit_warnings
+from aohr_pyomo.study.schema import ReservoirSpec, StudySpec
+from aohr_pyomo.study.series import SeriesSet
+from aohr_pyomo.study.tables import FORMAT, check_format, checked, read_toml
+from aohr_pyomo.study.topology import link_problems, upstream_first
+from aohr_pyomo.study.units import cubic_metres
+
+RESERVOIR_SERIES = ("capacity", "inflow", "loss", "evaporation_mm", "min_release")
+
+
+def load_study(source: str | Path) -> Study:
+    """Read a study file, or the bundled study of that name."""
+    path = Path(source)
+    if not path.is_file() and not path.suffix:
+        bundled = bundled_studies()
+        if str(source) not in bundled:
+            raise InputError(
+                f"{source}: no such file; give a study file's path, "
+                f"or a bundled study: {', '.join(bundled)}"
+            )
+        path = bundled[str(source)]
+    if path.suffix.lower() in (".csv", ".tsv", ".rdb", ".xlsx"):
+        raise InputError(f"{path}: this is a record, not a study; `aohr init` makes a study of it")
+    return build_study({"name": path.stem} | read_toml(path), path.parent, str(path))
+
+
+def make_study(
+    reservoirs: Mapping[str, Mapping[str, Any]],
+    demands: Mapping[str, Mapping[str, Any]],
+    *,
+    name: str = "Study",
+    unit: str = "Mm3",
+    start: str | None = None,
+    end: str | None = None,
+    limits: Mapping[str, float] | None = None,
+) -> Study:
+    """A study from the keys of a study file. A series may also be a monthly pandas Series."""
+    content = {"format": FORMAT, "name": name, "unit": unit, "start": start, "end": end}
+    tables = {"reservoirs": reservoirs, "demands": demands, "limits": limits or {}}
+    return build_study(content | tables, Path(), name)
+
+
+def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
+    check_format(content, origin)
+    spec = checked(StudySpec, content, origin)
+    series = SeriesSet(dict(_series_specs(spec)), folder, spec.unit)
+    problems = series.problems
+
+    def stop_on_problems() -> None:
+        if problems:
+            raise InputError(*(f"{origin}: {problem}" for problem in problems))
+
+    months = range(0) if problems else series.period(spec.start, spec.end)
+    problems += link_problems(spec)
+    stop_on_problems()
+    season = np.asarray(months, dtype=np.int64) % 12
+    season.flags.writeable = False
+    reservoirs = tuple(_reservoir(name, spec, series, months) for name in upstream_first(spec))
+    demands = tuple(
+        Demand(
+            name,
+            series.values(f"demands.{name}.target", months),
+            tuple(dict.fromkeys(demand.sources or spec.reservoirs)),
+        )
+        for name, demand in spec.demands.items()
+    )
+    stop_on_problems()
+    notices = [*series.notices, *unit_warnings(reservoirs, demands, spec.unit)]
+    return Study(
+        name=spec.name or "Study",
+        unit=spec.unit,
+        start=months[0],
+        season=season,
+        reservoirs=reservoirs,
+        demands=demands,
+        limits=Limits(**spec.limits.model_dump()),
+        notices=tuple(dict.fromkeys(notices)),
+    )
+
+
+def _series_specs(spec: StudySpec) -> Iterator[tuple[str, Any]]:
+    for name, reservoir in spec.reservoirs.items():
+        for key in RESERVOIR_SERIES:
+            value = getattr(reservoir, key)
+            yield f"reservoirs.{name}.{key}", 0.0 if value is None else value
+    for name, demand in spec.demands.items():
+        yield f"demands.{name}.target", demand.target
+
+
+def _reservoir(name: str, study: StudySpec, series: SeriesSet, months: range) -> Reservoir:
+    spec, place = study.reservoirs[name], f"reservoirs.{name}"
+    known = len(series.problems)
+    values = {key: series.values(f"{place}.{key}", months) for key in RESERVOIR_SERIES}
+    # One millimetre over one km2 is 1,000 m3.
+    depth = frozen(values.pop("evaporation_mm") * 1e3 / cubic_metres(study.unit))
+    capacity = values["capacity"]
+    initial = float(capacity[0]) if spec.initial is None else spec.initial
+    area = None
+    if len(series.problems) == known:
+        area = _area_table(spec, float(capacity.max()))
+        found = _reservoir_problems(spec, float(capacity.max()), area, depth)
+        series.problems += [f"{place}.{problem}" for problem in found]
+    area = area if depth.any() else None
+    return Reservoir(name, initial, depth=depth, area=area, downstream=spec.downstream, **values)
+
+
+def _area_table(spec: ReservoirSpec, capacity: float) -> AreaTable | None:
+    if spec.area is None or capacity == 0:
+        return None
+    active = np.array(spec.area.total_storage) - spec.dead_storage
+    inside = active[(active > 1e-9 * capacity) & (active < (1 - 1e-9) * capacity)]
+    storage = frozen([0.0, *inside, capacity])
+    return AreaTable(storage, frozen(np.interp(storage, active, spec.area.km2)))
+
+
+def _reservoir_problems(
+    spec: ReservoirSpec, capacity: float, area: AreaTable | None, depth: Floats
+) -> Iterator[str]:
+    if capacity == 0:
+        yield "capacity: is 0 in every month; give the active capacity"
+    elif spec.initial is not None and spec.initial > capacity:
+        yield (
+            f"initial: {spec.initial:g} is above the capacity of {capacity:g}; "
+            "give active storage, without the dead storage"
+        )
+    if spec.area is None or area is None:
+        return
+    low, high = spec.area.total_storage[0], spec.area.total_storage[-1]
+    empty, full = spec.dead_storage, spec.dead_storage + capacity
+    if low > empty + 1e-9 * full or high < full * (1 - 1e-9):
+        yield (
+            f"area: total_storage runs from {low:g} to {high:g}; "
+            f"extend it to cover {empty:g} (dead storage) to {full:g} (full)"
+        )
+    # Beyond this, rain on the area that rain adds leaves the end storage ill-defined.
+    elif -depth.min() * area.slopes.max() >= 1:
+        yield (
+            "area: the table is so steep that net rain would gain more water from a rise in "
+            "storage than the rise itself; check the units of total_storage and km2"
+        )

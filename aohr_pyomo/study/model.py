@@ -1,0 +1,164 @@
+"""A study in memory: reservoirs, demands and limits, with one value a period in every series."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self, TypeVar
+
+import numpy as np
+
+from aohr_pyomo.arrays import Flags, Floats, Ints, frozen
+from aohr_pyomo.study.months import month_label
+
+# A storage within this share of capacity below a curve is on it. Rules steer storage exactly onto
+# their curves, and without this margin rounding would pick the next period's sub-rule.
+ON_CURVE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class AreaTable:
+    """Surface area against active storage, from empty to the greatest capacity."""
+
+    storage: Floats
+    km2: Floats
+
+    def at(self, storage: Floats) -> Floats:
+        return np.interp(storage, self.storage, self.km2)
+
+    @property
+    def slopes(self) -> Floats:
+        return np.diff(self.km2) / np.diff(self.storage)
+
+
+@dataclass(frozen=True, eq=False)
+class Reservoir:
+    """Storage is active storage. `depth` is net evaporation as a volume for each km2."""
+
+    name: str
+    initial: float
+    capacity: Floats
+    inflow: Floats
+    loss: Floats
+    depth: Floats
+    min_release: Floats
+    area: AreaTable | None = None
+    downstream: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    name: str
+    target: Floats
+    sources: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`shortage_risk` is the share of an ensemble's years that may exceed `max_shortage`."""
+
+    max_shortage: float = 1.0
+    min_reliability: float = 0.0
+    shortage_risk: float = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Made by `load_study` or `make_study`. Each reservoir directly follows those upstream."""
+
+    name: str
+    unit: str
+    start: int
+    season: Ints
+    reservoirs: tuple[Reservoir, ...]
+    demands: tuple[Demand, ...]
+    limits: Limits = Limits()
+    seasons: int = 12
+    notices: tuple[str, ...] = ()
+
+    @property
+    def periods(self) -> int:
+        return len(self.season)
+
+    @property
+    def dates(self) -> list[str]:
+        return [month_label(self.start + t) for t in range(self.periods)]
+
+    @property
+    def names(self) -> list[str]:
+        return [reservoir.name for reservoir in self.reservoirs]
+
+    @property
+    def demand(self) -> Floats:
+        """The sum of all demands."""
+        return np.sum([demand.target for demand in self.demands], axis=0)
+
+    @property
+    def demand_weights(self) -> Floats:
+        """Each demand's share of the volume asked for."""
+        volumes = np.array([demand.target.sum() for demand in self.demands])
+        return volumes / volumes.sum() if volumes.any() else np.full(len(volumes), 1 / len(volumes))
+
+    @property
+    def downstream(self) -> Ints:
+        """The index of the reservoir below each one; -1 where water leaves the system."""
+        index = {name: i for i, name in enumerate(self.names)}
+        return np.array([index.get(r.downstream or "", -1) for r in self.reservoirs], np.int64)
+
+    @property
+    def serving(self) -> Flags:
+        """The reservoirs whose water can reach a demand."""
+        sources = {name for demand in self.demands for name in demand.sources}
+        flags = np.array([name in sources for name in self.names])
+        for i, below in reversed(list(enumerate(self.downstream))):
+            flags[i] |= below >= 0 and flags[below]
+        return flags
+
+    @property
+    def capacity(self) -> Floats:
+        """The storage that a rule's curves refer to: that of all serving reservoirs."""
+        return self.stack("capacity")[:, self.serving].sum(axis=1)
+
+    @property
+    def seasonal_capacity(self) -> Floats:
+        """The greatest capacity in each season."""
+        capacity = self.capacity
+        greatest = np.zeros(self.seasons)
+        np.maximum.at(greatest, self.season, capacity)
+        return np.where(np.isin(range(self.seasons), self.season), greatest, capacity.max())
+
+    def stack(self, series: str) -> Floats:
+        """One series of every reservoir, as periods by reservoirs."""
+        return np.column_stack([getattr(reservoir, series) for reservoir in self.reservoirs])
+
+    def take(self, periods: Ints) -> Self:
+        """The study over the given periods, dated on from the first of them."""
+        season = self.season[periods]
+        season.flags.writeable = False
+        return replace(
+            self,
+            start=self.start + int(periods[0]),
+            season=season,
+            reservoirs=tuple(_take(reservoir, periods) for reservoir in self.reservoirs),
+            demands=tuple(_take(demand, periods) for demand in self.demands),
+        )
+
+    def starting_full(self) -> Self:
+        full = (replace(r, initial=float(r.capacity[0])) for r in self.reservoirs)
+        return replace(self, reservoirs=tuple(full))
+
+    def with_inflow(self, inflow: Floats) -> Self:
+        """The study under other inflows, given as periods by reservoirs."""
+        pairs = zip(self.reservoirs, inflow.T, strict=True)
+        return replace(self, reservoirs=tuple(replace(r, inflow=frozen(q)) for r, q in pairs))
+
+    def with_joint_demand(self) -> Self:
+        """The study with its demands merged into one that may draw on any of their sources."""
+        sources = dict.fromkeys(name for demand in self.demands for name in demand.sources)
+        return replace(self, demands=(Demand("joint", frozen(self.demand), tuple(sources)),))
+
+
+Part = TypeVar("Part", Reservoir, Demand)
+
+
+def _take(part: Part, periods: Ints) -> Part:
+    values = {field.name: getattr(part, field.name) for field in fields(part)}
+    series = {name: frozen(v[periods]) for name, v in values.items() if isinstance(v, np.ndarray)}
+    return type(part)(**values | series)

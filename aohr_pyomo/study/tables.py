@@ -1,0 +1,92 @@
+"""TOML in, checked tables out, with every problem reported at once in plain words."""
+
+import difflib
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.study.text import read_text
+
+# The cap keeps squares and sums finite in any unit.
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e30, le=1e30)]
+Volume = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Fraction = Annotated[Number, Field(ge=0, le=1)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+
+FORMAT = 1
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Put text in straight quotes, write decimals with "
+            "a point, and use / in paths"
+        ) from None
+
+
+def check_format(content: Mapping[str, Any], origin: str) -> None:
+    """A newer file may have keys this release lacks, so say that before listing them."""
+    found = content.get("format", FORMAT)
+    if type(found) is not int or found != FORMAT:
+        raise InputError(
+            f"{origin}: format: this release reads format {FORMAT}, not {found!r}; "
+            f"write format = {FORMAT}, or upgrade aohr-pyomo if a later release made the file"
+        )
+
+
+def nearest(word: object, known: Iterable[str]) -> str:
+    """The cure for a name that is not known."""
+    known = list(known)
+    close = difflib.get_close_matches(str(word).lower(), known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
+
+
+def checked(model: type[Model], content: Mapping[str, Any], origin: str) -> Model:
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        problems = (f"{origin}: {_describe(model, problem)}" for problem in error.errors())
+        raise InputError(*problems) from None
+
+
+def _describe(model: type[BaseModel], problem: ErrorDetails) -> str:
+    # Union tags are written in angle brackets and are no part of the user's file.
+    keys = [key for key in problem["loc"] if not str(key).startswith("<")]
+    place = "".join(f" (value {k + 1})" if isinstance(k, int) else f".{k}" for k in keys)[1:]
+    if problem["type"] == "extra_forbidden":
+        return f"{place}: unknown key; {nearest(keys[-1], _table_at(model, keys).model_fields)}"
+    if problem["type"] == "missing":
+        return f"{place}: missing; add it"
+    if problem["type"] == "value_error":
+        return f"{place}: " * bool(place) + str(problem["ctx"]["error"])
+    message = problem["msg"].replace("Input ", "").replace("valid tuple", "list")
+    message = message.replace("Tuple ", "").replace(" after validation", "")
+    return f"{place}: {message}, but is {problem['input']!r:.60}"
+
+
+def _table_at(model: type[BaseModel], keys: list[int | str]) -> type[BaseModel]:
+    for key in keys[:-1]:
+        if key in model.model_fields:
+            model = next(_tables_in(model.model_fields[str(key)].annotation), model)
+    return model
+
+
+def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if arguments := get_args(annotation):
+        for argument in arguments:
+            yield from _tables_in(argument)
+    elif isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation

@@ -1,0 +1,46 @@
+"""Checks on how reservoirs and demands are joined, and the order water passes through them."""
+
+from collections.abc import Iterator
+
+from aohr_pyomo.study.schema import StudySpec
+from aohr_pyomo.study.tables import nearest
+
+
+def link_problems(spec: StudySpec) -> Iterator[str]:
+    names = spec.reservoirs
+    in_cycle: set[str] = set()
+    for name, reservoir in names.items():
+        if reservoir.downstream is not None and reservoir.downstream not in names:
+            yield (
+                f"reservoirs.{name}.downstream: no reservoir is named {reservoir.downstream!r}; "
+                f"{nearest(reservoir.downstream, names)}"
+            )
+        path = [name]
+        while (below := names[path[-1]].downstream) in names and below not in path:
+            path.append(below)
+        if below == name and name not in in_cycle:
+            in_cycle.update(path)
+            yield (
+                f"reservoirs.{name}.downstream: water would run in a cycle "
+                f"({' -> '.join([*path, name])}); remove one of these links"
+            )
+    for name, demand in spec.demands.items():
+        if demand.sources == () or (demand.sources is None and len(names) > 1):
+            yield (
+                f"demands.{name}.sources: no water can reach this demand; "
+                f"list the reservoirs it draws from, out of {', '.join(names)}"
+            )
+        for source in demand.sources or ():
+            if source not in names:
+                yield (
+                    f"demands.{name}.sources: no reservoir is named {source!r}; "
+                    f"{nearest(source, names)}"
+                )
+
+
+def upstream_first(spec: StudySpec, below: str | None = None) -> Iterator[str]:
+    """The reservoirs that drain to `below`, each directly after those upstream of it."""
+    for name, reservoir in spec.reservoirs.items():
+        if reservoir.downstream == below:
+            yield from upstream_first(spec, name)
+            yield name
