@@ -49,8 +49,8 @@ class AnnealSettings(Table):
     max_months: Count
     ipso_share: Fraction
     chains: Several
-    temperature: tuple[Positive, Positive]
-    penalty: tuple[Positive, Positive]
+    temperature: tuple[Positive, Positive, Positive]
+    penalty: tuple[Positive, Positive, Positive]
     culls: Count
     cull_share: Annotated[Fraction, Field(le=0.5)]
 

@@ -60,6 +60,7 @@ class SystemModel:
 
     def __init__(self, study: Study) -> None:
         self.study, self._inflow = study, study.stack("inflow")
+        self.capacity = study.capacity
         self._wanted = np.column_stack([demand.target for demand in study.demands])
         self.model = pyo.ConcreteModel()
         self.block = self.model.system = PlacementBlock(study=study)
@@ -84,6 +85,13 @@ class SystemModel:
             return delivered
         solve_model(self.model, Program(block.sharing_cost, self._rows), solver, settings)
         return wanted * [1 - (block.shortage[name, 0].value or 0.0) for name in block.demands]
+
+    def reach(self) -> Program:
+        """The most water that the sources could release, in the model's scale."""
+        lakes, sources = self.block.reservoir, {source for _, source in self.block.links}
+        rows = [lake.water_balance[0] for lake in lakes.values()]
+        rows += [self.block.supply[name, 0] for name in lakes if name not in sources]
+        return Program(sum(lakes[name].scaled_release[0] for name in lakes), rows, -1.0)
 
     def placement(self, targets: Floats, total: float) -> Program:
         self.block.set_aims(targets[0] + targets[1] * total)

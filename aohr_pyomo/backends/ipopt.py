@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats, Ints
+from aohr_pyomo.arrays import Flags, Floats, Ints
+from aohr_pyomo.backends.presolve import Reduced
 from aohr_pyomo.backends.program import Outcome, Program, sum_at
 from aohr_pyomo.errors import InputError, SolverError
 
@@ -15,12 +16,10 @@ MISSING = (
     "Ipopt is not installed; install this package with its ipopt extra "
     '(pip install ".[ipopt]"), or install cyipopt from conda-forge'
 )
-# From Ipopt's ApplicationReturnStatus. 1 and 3 mean it can get no nearer than it is.
+# From Ipopt's ApplicationReturnStatus. Any other is an error, unless the point passes the KKT check.
 STATUS = {
     0: "optimal",
-    1: "near",
     2: "infeasible",
-    3: "near",
     4: "unbounded",
     5: "time limit",
     6: "optimal",
@@ -41,29 +40,33 @@ def library() -> Any:
 
 
 class _Callbacks:
-    def __init__(self, program: Program, deadline: float) -> None:
+    def __init__(self, program: Program, kept: Flags, deadline: float) -> None:
         self.program, self.deadline = program, deadline
-        self.split = int(np.searchsorted(program.jacobian_at.rows, len(program.constraints)))
+        self.rows = np.append(kept, False)
+        self.entries = self.rows[program.jacobian_at.rows]
+        self.in_objective = program.jacobian_at.rows == len(kept)
 
     def objective(self, x: Floats) -> float:
         return self.program.values(x)[-1]
 
     def gradient(self, x: Floats) -> Floats:
-        columns = self.program.jacobian_at.columns[self.split :]
-        return sum_at(columns, self.program.jacobian(x)[self.split :], len(x))
+        columns = self.program.jacobian_at.columns[self.in_objective]
+        return sum_at(columns, self.program.jacobian(x)[self.in_objective], len(x))
 
     def constraints(self, x: Floats) -> Floats:
-        return self.program.values(x)[:-1]
+        return self.program.values(x)[self.rows]
 
     def jacobian(self, x: Floats) -> Floats:
-        return self.program.jacobian(x)[: self.split]
+        return self.program.jacobian(x)[self.entries]
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         at = self.program.jacobian_at
-        return at.rows[: self.split], at.columns[: self.split]
+        return (np.cumsum(self.rows) - 1)[at.rows[self.entries]], at.columns[self.entries]
 
     def hessian(self, x: Floats, multipliers: Floats, factor: float) -> Floats:
-        return self.program.hessian(x, np.append(multipliers, factor))
+        weights = np.zeros(len(self.rows))
+        weights[self.rows], weights[-1] = multipliers, factor
+        return self.program.hessian(x, weights)
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
         return self.program.hessian_at.rows, self.program.hessian_at.columns
@@ -76,14 +79,18 @@ class _Callbacks:
 def run_ipopt(program: Program, time_limit: float, options: Mapping[str, Any]) -> Outcome:
     if library() is None:
         raise SolverError(MISSING)
+    reduced = Reduced(program)
+    kept = reduced.kept
+    if (reduced.lower == reduced.upper).all():
+        return program.judged(reduced.lower, reduced.duals(reduced.lower, np.zeros(kept.sum())))
     problem = library().Problem(
         n=len(program.variables),
-        m=len(program.constraints),
-        problem_obj=_Callbacks(program, time.monotonic() + time_limit),
-        lb=program.lower,
-        ub=program.upper,
-        cl=program.row_lower,
-        cu=program.row_upper,
+        m=int(kept.sum()),
+        problem_obj=_Callbacks(program, kept, time.monotonic() + time_limit),
+        lb=reduced.lower,
+        ub=reduced.upper,
+        cl=program.row_lower[kept],
+        cu=program.row_upper[kept],
     )
     quiet = {"print_level": 0, "sb": "yes", "check_derivatives_for_naninf": "yes"}
     for name, setting in (quiet | dict(options)).items():
@@ -97,4 +104,6 @@ def run_ipopt(program: Program, time_limit: float, options: Mapping[str, Any]) -
     x, found = problem.solve(program.current())
     message = found["status_msg"]
     message = message.decode() if isinstance(message, bytes) else message
-    return Outcome(STATUS.get(found["status"], "error"), message, x, -found["mult_g"])
+    status = STATUS.get(found["status"], "error")
+    message = "Time limit reached" if status == "time limit" else message
+    return Outcome(status, message, x, reduced.duals(x, -found["mult_g"]))

@@ -21,10 +21,16 @@ class Certificate(NamedTuple):
     complementarity: float
     duals: Floats
     unique: bool
+    scale: float
+    blur: float
 
     @property
     def residual(self) -> float:
         return max(self.stationarity, self.feasibility, self.complementarity)
+
+    def distance(self, dual: float) -> float:
+        """How far another multiplier for the first row is from this one, beyond rounding."""
+        return max(abs(dual - self.duals[0]) - self.blur, 0.0) / self.scale
 
 
 def certify(program: Program, x: Floats, claimed: dict[int, float] | None = None) -> Certificate:
@@ -59,7 +65,7 @@ def certify(program: Program, x: Floats, claimed: dict[int, float] | None = None
     active = normals[free]
     for row, dual in (claimed or {}).items():
         multipliers[row], free[row] = dual, False
-    scale = max(np.abs(low).max(), np.abs(high).max(), np.abs(multipliers).max(), 1e-300)
+    scale = max(np.abs(low).max(), np.abs(high).max(), np.abs(multipliers).max(), 1.0)
 
     def within(values: Floats) -> Floats:
         return values - values.clip(low, high)
@@ -80,4 +86,4 @@ def certify(program: Program, x: Floats, claimed: dict[int, float] | None = None
     slack = np.minimum(np.abs(np.where(multipliers > 0, point - lower, upper - point)), 1.0)
     complementarity = float((np.abs(multipliers) * slack).max() / scale)
     unique = bool(np.linalg.matrix_rank(active[1:]) < np.linalg.matrix_rank(active))
-    return Certificate(stationarity, feasibility, complementarity, multipliers[:rows], unique)
+    return Certificate(stationarity, feasibility, complementarity, multipliers[:rows], unique, scale, (high - low).max())

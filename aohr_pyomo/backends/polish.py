@@ -27,7 +27,12 @@ def polish(program: Program, outcome: Outcome) -> Outcome:
     for _ in range(STEPS):
         if best <= EXACT:
             break
-        pushed = np.append(x - program.reduced_costs(x, duals), program.values(x)[:-1] - duals)
+        # A variable belongs on its bound if a step scaled by its own curvature takes it there.
+        at, curvature = program.hessian_at, np.ones(size)
+        own = at.rows == at.columns
+        curvature[at.rows[own]] = program.hessian(x, np.append(-duals, 1.0))[own].clip(min=1.0)
+        slope = program.reduced_costs(x, duals)
+        pushed = np.append(x - slope / curvature, program.values(x)[:-1] - duals)
         held = (pushed <= lower) | (pushed >= upper)
         bound = pushed.clip(lower, upper)
         x, duals = np.where(held[:size], bound[:size], x), np.where(held[size:], duals, 0.0)

@@ -91,11 +91,13 @@ class Program:
         linear: list[tuple[int, int, float]] = []
         quadratic: list[tuple[int, int, int, float]] = []
         groups: dict[Shape, list[Any]] = defaultdict(list)
-        self._constant = np.zeros(len(bodies))
+        self.constant, self.is_linear = np.zeros(len(bodies)), np.zeros(len(bodies) - 1, bool)
         for row, body in enumerate(bodies):
             weight = self.weight if row == len(bodies) - 1 else 1.0
             form = generate_standard_repn(body, quadratic=True)
-            self._constant[row] = weight * form.constant
+            self.constant[row] = weight * form.constant
+            if row < len(self.constraints):
+                self.is_linear[row] = form.is_linear() or form.is_fixed()
             for variable, factor in zip(form.linear_vars, form.linear_coefs, strict=True):
                 linear.append((row, self._column(variable), weight * factor))
             for (a, b), factor in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
@@ -107,7 +109,7 @@ class Program:
                     shape = shape_of(term, variables, constants)
                     columns = [self._column(variable) for _, variable in variables.values()]
                     groups[shape].append((row, factor, columns, constants))
-        self._linear, self._quadratic = _columns(linear, 2), _columns(quadratic, 3)
+        self.linear, self._quadratic = _columns(linear, 2), _columns(quadratic, 3)
         self._terms = []
         for shape, terms in groups.items():
             rows, factors, places, numbers = (np.array(part) for part in zip(*terms, strict=True))
@@ -115,7 +117,7 @@ class Program:
 
     def _lay_out(self) -> None:
         row, a, b, _ = self._quadratic
-        rows, columns = [self._linear[0], row, row], [self._linear[1], a, b]
+        rows, columns = [self.linear[0], row, row], [self.linear[1], a, b]
         firsts, seconds = [a], [b]
         for terms in self._terms:
             rows.append(np.tile(terms.rows, len(terms.columns)))
@@ -131,7 +133,7 @@ class Program:
     @property
     def is_quadratic(self) -> bool:
         """Whether the constraints are linear and the objective at most quadratic."""
-        return not self._terms and bool((self._quadratic[0] == len(self.constraints)).all())
+        return not self._terms and bool(self.is_linear.all())
 
     def _jets(self, x: Floats) -> list[Jet]:
         if self._last is None or self._last[0] != x.tobytes():
@@ -140,9 +142,9 @@ class Program:
 
     def values(self, x: Floats) -> Floats:
         """Each constraint's body, then the objective."""
-        size = len(self._constant)
-        row, column, factor = self._linear
-        total = self._constant + sum_at(row, factor * x[column], size)
+        size = len(self.constant)
+        row, column, factor = self.linear
+        total = self.constant + sum_at(row, factor * x[column], size)
         row, a, b, factor = self._quadratic
         total += sum_at(row, factor * x[a] * x[b], size)
         for terms, jet in zip(self._terms, self._jets(x), strict=True):
@@ -153,7 +155,7 @@ class Program:
         """The entries at `jacobian_at`, whose last row is the objective's gradient."""
         _, a, b, factor = self._quadratic
         nonlinear = [jet.gradient.ravel() for jet in self._jets(x)]
-        return self.jacobian_at.summed([self._linear[2], factor * x[b], factor * x[a], *nonlinear])
+        return self.jacobian_at.summed([self.linear[2], factor * x[b], factor * x[a], *nonlinear])
 
     def hessian(self, x: Floats, weights: Floats) -> Floats:
         """The entries at `hessian_at` of the rows' weighted sum."""
@@ -180,6 +182,12 @@ class Program:
         lower, upper = np.append(self.lower, self.row_lower), np.append(self.upper, self.row_upper)
         worst = np.abs(point - moved.clip(lower, upper)).max(initial=0.0)
         return float(worst) if np.isfinite(worst) else np.inf
+
+    def judged(self, x: Floats, duals: Floats) -> Outcome:
+        """The outcome when the bounds and equations leave only this point."""
+        rows = self.values(x)[:-1]
+        met = np.allclose(rows, rows.clip(self.row_lower, self.row_upper), rtol=0, atol=1e-9)
+        return Outcome("optimal" if met else "infeasible", "every variable is settled", x, duals)
 
     def duals_by_constraint(self, duals: Floats) -> dict[Any, float]:
         """The duals of the model's own objective, before `weight`."""

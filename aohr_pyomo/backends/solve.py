@@ -37,14 +37,16 @@ def attempt(
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
         return Outcome("infeasible", "a lower bound is above its upper bound", x, duals)
     if not program.variables:
-        status = "optimal" if program.residual(x, duals) <= CHECKED else "infeasible"
-        return Outcome(status, "every variable is fixed", x, duals)
+        return program.judged(x, duals)
     outcome = RUNNERS[solver](program, time_limit, options)
-    if outcome.status in ("optimal", "near"):
-        outcome = polish(program, outcome)
-    if outcome.status == "near":
-        passed = program.residual(outcome.x, outcome.duals) <= CHECKED
-        outcome = outcome._replace(status="optimal" if passed else "error")
+    if outcome.status not in ("optimal", "error") or outcome.x.shape != x.shape:
+        return outcome
+    # Both solvers can stall a hair from the optimum, with multipliers that are of no use.
+    for start in (outcome, outcome._replace(duals=duals)):
+        if start.duals.shape == duals.shape:
+            polished = polish(program, start)
+            if program.residual(polished.x, polished.duals) <= CHECKED:
+                return polished._replace(status="optimal")
     return outcome
 
 

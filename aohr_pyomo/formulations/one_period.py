@@ -84,4 +84,7 @@ class OnePeriodData(BlockData):
         return -dual
 
     def _shared_constraints(self) -> list[Any]:
-        return list(self.component_data_objects(pyo.Constraint, active=True))
+        """The water balance, then every other constraint outside the disjunction."""
+        balance = self.reservoir.water_balance[0]
+        others = self.component_data_objects(pyo.Constraint, active=True)
+        return [balance, *(row for row in others if row is not balance)]

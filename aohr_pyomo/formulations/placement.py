@@ -71,3 +71,13 @@ class PlacementBlockData(BlockData):
                 self.aim[name] = aim / self.scale.value
         room = (self.reservoir[n].scaled_storage[0].ub - self.aim[n].value for n in self.serving)
         self.worth = 1 + max(room)
+
+    def assign(self, storage: Floats, supply: Floats, outflow: Floats) -> None:
+        """Set the variables to given flows for one joint demand, without solving."""
+        rows = np.column_stack([storage, supply, outflow]) / self.scale.value
+        for lake, row in zip(self.reservoir.values(), rows.tolist(), strict=True):
+            variables = lake.scaled_storage, lake.scaled_release, lake.scaled_outflow
+            for variable, number in zip(variables, row, strict=True):
+                variable[0].set_value(number, skip_validation=True)
+        for (_, source, _), draw in self.scaled_draw.items():
+            draw.set_value(self.reservoir[source].scaled_release[0].value, skip_validation=True)

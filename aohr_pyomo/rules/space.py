@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from math import prod
 
 import numpy as np
+from numba import njit
 
-from aohr_pyomo.arrays import Floats
+from aohr_pyomo.arrays import Floats, Ints
 
 # Keeps Eq. 25's inequalities strict even where the search sits on a bound.
 GAP = 1e-9
@@ -42,6 +43,21 @@ class Range:
         return low + steps * (high - low), (high - low) * (1 - GAP - steps.max())
 
 
+@njit(cache=True)
+def _decode(points: Floats, swaps: Ints, offset: Floats, span: Floats) -> Floats:
+    values = points.copy()
+    for k in range(len(swaps)):
+        low, high = values[swaps[k, 0]], values[swaps[k, 1]]
+        for c in range(len(low)):
+            # abs() keeps the stores unconditional, and so vectorised.
+            low[c], high[c] = abs(min(low[c], high[c])), abs(max(low[c], high[c]))
+    for row in range(len(values)):
+        own, first, size = values[row], offset[row], span[row]
+        for c in range(len(own)):
+            own[c] = first + size * own[c]
+    return values
+
+
 class Space:
     """Maps columns of numbers between 0 and 1 to parameters that obey the policy's constraints."""
 
@@ -52,27 +68,24 @@ class Space:
         self.size = int(ends[-1])
         scalings = [r._scaling() for r in ranges]
         self._offset, self._span = (
-            np.concatenate([np.ravel(pair[side]) for pair in scalings])[:, None] for side in (0, 1)
+            np.concatenate([np.ravel(pair[side]) for pair in scalings]) for side in (0, 1)
         )
+        # An insertion network: the pairs of rows to put in order, one after another.
+        swaps = []
+        for r in ranges:
+            if r.order:
+                rows = np.arange(self.size)[self.rows[r.name]].reshape(r.shape[0], -1)[:: r.order]
+                for top in range(1, len(rows)):
+                    for k in range(top, 0, -1):
+                        swaps += zip(rows[k - 1], rows[k], strict=True)
+        self._swaps = np.array(swaps, dtype=np.int64).reshape(-1, 2)
 
     def ordered(self, points: Floats) -> Floats:
         """The points with each ordered parameter sorted, which leaves their meaning unchanged."""
-        points = points.copy()
-        for r in self.ranges:
-            if r.order:
-                rows = points[self.rows[r.name]].reshape(r.shape[0], -1)[:: r.order]
-                # An insertion network over whole rows: far faster than np.sort on a short axis.
-                for top in range(1, len(rows)):
-                    for k in range(top, 0, -1):
-                        least = np.minimum(rows[k - 1], rows[k])
-                        np.maximum(rows[k - 1], rows[k], out=rows[k])
-                        rows[k - 1] = least
-        return points
+        return _decode(np.ascontiguousarray(points), self._swaps, 0 * self._span, 0 * self._span + 1)
 
     def decode(self, points: Floats) -> dict[str, Floats]:
-        values = self.ordered(points)
-        values *= self._span
-        values += self._offset
+        values = _decode(np.ascontiguousarray(points), self._swaps, self._offset, self._span)
         return {r.name: values[self.rows[r.name]].reshape(*r.shape, -1) for r in self.ranges}
 
     def encode(self, parameters: Mapping[str, Floats]) -> Floats:
@@ -80,8 +93,8 @@ class Space:
         point = np.full(self.size, 0.5)
         for name, rows in self.rows.items():
             if name in parameters:
-                span = np.maximum(self._span[rows, 0], 1e-300)
-                point[rows] = (np.ravel(parameters[name]) - self._offset[rows, 0]) / span
+                span = np.maximum(self._span[rows], 1e-300)
+                point[rows] = (np.ravel(parameters[name]) - self._offset[rows]) / span
         return point.clip(0, 1)
 
     def seasonal_rows(self) -> list[range]:

@@ -6,32 +6,30 @@ from numba import njit
 from aohr_pyomo.arrays import Floats
 from aohr_pyomo.search.problem import Tracker
 
-DRAWS = 12
+DRAWS = 10
+QUENCH_FROM = 0.8
 
 
 @njit(cache=True, nogil=True)
-def _propose(points: Floats, draws: Floats, P: Floats) -> Floats:
+def _propose(points: Floats, draws: Floats) -> Floats:
+    """One move a chain. Steps are spread evenly over three decades."""
     size, chains = points.shape
     trial = points.copy()
     for c in range(chains):
         u = draws[c]
-        step = 10.0 ** (-P[0] * u[1])
-        k = int(u[2] * size)
-        if u[0] < P[1]:
-            trial[k, c] += step * (2 * u[3] - 1)
-        elif u[0] < P[1] + P[2]:
-            for j in range(2 + int(2 * u[2])):
-                trial[int(u[3 + 2 * j] * size), c] += step * (2 * u[4 + 2 * j] - 1)
-        elif u[0] < P[1] + P[2] + P[3]:
-            for j in range(k, min(k + 2 + int(4 * u[4]), size)):
-                trial[j, c] += step * (2 * u[3] - 1)
-        elif u[0] < P[1] + P[2] + P[3] + P[4]:
-            a = int(u[3] * chains)
+        kind, step, k = u[0], 10.0 ** (-3 * u[1]), int(u[2] * size)
+        if kind < 0.3:  # nudge one to three coordinates
+            for j in range(1 + int(kind >= 0.15) + int(kind >= 0.23)):
+                trial[int(u[2 + 2 * j] * size), c] += step * (2 * u[3 + 2 * j] - 1)
+        elif kind < 0.55:  # draw one afresh
+            trial[k, c] = u[3]
+        elif kind < 0.77:  # move one to near its neighbour
+            trial[k, c] = points[(k + 2 * int(2 * u[4]) - 1) % size, c] + step * (2 * u[3] - 1)
+        elif kind < 0.87:  # take a run of coordinates from another chain
             for j in range(k, min(k + 1 + int(6 * u[4]), size)):
-                trial[j, c] = points[j, a]
-        else:
-            a, b = int(u[3] * chains), int(u[4] * chains)
-            step = 10.0 ** (-2 * u[1])
+                trial[j, c] = points[j, int(u[3] * chains)]
+        else:  # follow the difference of two chains, which runs along narrow valleys
+            a, b, step = int(u[3] * chains), int(u[4] * chains), 10.0 ** (-2 * u[1])
             for j in range(size):
                 trial[j, c] += step * (points[j, a] - points[j, b])
     for j in range(size):
@@ -67,24 +65,31 @@ def anneal(
     start: Floats,
     *,
     steps: int,
-    temperature: tuple[float, float],
-    penalty: tuple[float, float],
+    temperature: tuple[float, float, float],
+    penalty: tuple[float, float, float],
     culls: int,
     cull_share: float,
-    P=None,
 ) -> None:
-    """Run one chain from each column of `start`. Temperature and penalty change geometrically."""
+    """Run one chain from each column of `start`.
+
+    Temperature and penalty pass geometrically through their three values. A soft penalty lets
+    chains cross ground outside the limits; it is stiffened if too few of them come back.
+    """
     points = np.array(start, order="C")
     chains = points.shape[1]
-    held = np.full((2, chains), np.inf)
-    held[1] = 0
-    culled, every = int(cull_share * chains), max(steps // culls, 1)
-    schedule = zip(np.geomspace(*temperature, steps), np.geomspace(*penalty, steps), strict=True)
-    for step, (heat, weight) in enumerate(schedule):
-        draws = rng.random((chains, DRAWS))
-        trial = _propose(points, draws, P) if step else points
-        _accept(points, held, trial, *evaluate(trial), draws, heat, weight)
+    held = np.array([np.full(chains, np.inf), np.zeros(chains)])
+    culled, every, stiffening = int(cull_share * chains), max(steps // culls, 1), 1.0
+    heats, weights = (
+        np.exp(np.interp(np.arange(steps) / steps, (0, QUENCH_FROM, 1), np.log(values))).tolist()
+        for values in (temperature, penalty)
+    )
+    for step in range(steps):
+        draws, weight = rng.random((chains, DRAWS)), weights[step] * stiffening
+        trial = _propose(points, draws) if step else points
+        _accept(points, held, trial, *evaluate(trial), draws, heats[step], weight)
         if culled and (step + 1) % every == 0:
             ranked = np.argsort(held[0] + weight * held[1], kind="stable")
             worst, best = ranked[-culled:], ranked[:culled]
             points[:, worst], held[:, worst] = points[:, best], held[:, best]
+            if step > steps / 3 and (held[1] == 0).mean() < 0.02:
+                stiffening = min(stiffening * 1.5, 1e6)

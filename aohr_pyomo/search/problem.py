@@ -28,6 +28,12 @@ class Tracker:
     violation: float = inf
     evaluations: int = 0
 
+    def __enter__(self) -> None:
+        """Within this context, `Stop` ends the search and keeps the best point."""
+
+    def __exit__(self, kind: type | None, *details: object) -> bool:
+        return kind is Stop
+
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         objective, violation = self.cost(points)
         least = violation.min()

@@ -13,6 +13,7 @@ from aohr_pyomo.simulation.metrics import SCORES, score, undefined_as_nan
 from aohr_pyomo.simulation.network import END, RECORDED, WATER, Network, Scratch
 from aohr_pyomo.simulation.period import begin, gather, place, route, settled, share_supply
 from aohr_pyomo.study.model import ON_CURVE
+from aohr_pyomo.turns import in_kernel
 
 SETTLED = 1e-14
 MAX_ROUNDS = 10_000
@@ -100,5 +101,5 @@ def run_many(
     arrays: list[Any] = [np.require(a, float, ["C", "W"]) for a in (inflows, *tables, targets)]
     out = np.empty((len(targets), len(inflows), SCORES))
     trace = trace or Trace.sized(len(net.demand), 0)
-    _kernel(closed_form)(net, *arrays, charge_unmet, Scratch.sized(len(net.initial)), trace, out)
+    in_kernel(_kernel(closed_form), net, *arrays, charge_unmet, Scratch.sized(len(net.initial)), trace, out)
     return undefined_as_nan(out)

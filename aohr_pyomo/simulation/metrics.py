@@ -58,14 +58,14 @@ class Metrics(Mapping[str, Any]):
 
 NAMES = tuple(field.name for field in fields(Metrics))
 MSI, MSR, RELIABILITY, ANNUAL, VOLUMETRIC, RESILIENCE, VULNERABILITY = range(7)
-OVER_CAP, EXCESS, SCORES = 7, 8, 9
-"""After the metrics, a row of scores has the share of years over the cap, and by how much."""
+OVER_CAP, SCORES = 7, 8
+"""After the metrics, a row of scores has the share of years over the cap."""
 
 
 @part
 def score(release: Floats, demand: Floats, seasons: int, cap: float, out: Floats) -> None:
     """Fill a row of scores. Years are counted from the first period; -1 stands for undefined."""
-    squares = worst = supplied = asked = depths = depth = excess = 0.0
+    squares = worst = supplied = asked = depths = depth = 0.0
     failed = events = years = failed_years = over = 0
     for first in range(0, len(demand), seasons):
         in_year = 0.0
@@ -84,8 +84,7 @@ def score(release: Floats, demand: Floats, seasons: int, cap: float, out: Floats
                 depth = 0.0
         years += 1
         failed_years += in_year > FAILURE
-        over += in_year > cap
-        excess += max(in_year - cap, 0.0)
+        over += in_year > cap + ROUNDING
         worst = max(worst, in_year)
     out[MSI] = 100 * squares / len(demand)
     out[MSR] = worst
@@ -95,7 +94,6 @@ def score(release: Floats, demand: Floats, seasons: int, cap: float, out: Floats
     out[RESILIENCE] = events / failed if failed else -1.0
     out[VULNERABILITY] = depths / events if failed else -1.0
     out[OVER_CAP] = over / years
-    out[EXCESS] = excess / years
 
 
 def undefined_as_nan(scores: Floats) -> Floats:

@@ -12,16 +12,17 @@ from aohr_pyomo.rules.base import ClosedForm, Now, Tables
 from aohr_pyomo.simulation.compiling import compiled, part, rows_of, stack_table
 from aohr_pyomo.simulation.end_area import SHORT_TABLE, end_area, shift_table
 from aohr_pyomo.simulation.kernel import MAX_ROUNDS
-from aohr_pyomo.simulation.metrics import FAILURE
+from aohr_pyomo.simulation.metrics import FAILURE, ROUNDING
 from aohr_pyomo.study.model import ON_CURVE, Study
+from aohr_pyomo.turns import in_kernel
 
 LANES = 128
 SETTLED = 1e-13
 
-# Rows of a block's state; the last five are what the kernel returns.
+# Rows of a block's state; the last four are what the kernel returns.
 STORAGE, AREA, BASE, GUESS, WATER, RELEASE, IN_YEAR = range(7)
-SQUARES, FAILED, WORST, OVER, EXCESS = range(7, 12)
-ROWS = 12
+SQUARES, FAILED, WORST, OVER = range(7, 11)
+ROWS = 11
 
 
 class Lake(NamedTuple):
@@ -42,13 +43,12 @@ class Lake(NamedTuple):
 
 
 class Scores(NamedTuple):
-    """One value a candidate. The last two are the share of years over the cap, and by how much."""
+    """One value a candidate. `over_cap` is the share of years with a shortage above the cap."""
 
     msi: Floats
     reliability: Floats
     msr: Floats
     over_cap: Floats
-    excess: Floats
 
 
 def lake_of(study: Study, inflows: Floats) -> Lake:
@@ -184,8 +184,7 @@ def _kernel(
                         for i in range(LANES):
                             worst, block[IN_YEAR, i] = block[IN_YEAR, i], 0.0
                             block[WORST, i] = abs(max(block[WORST, i], worst))
-                            block[OVER, i] += 1.0 if worst > lake.cap else 0.0
-                            block[EXCESS, i] += max(worst - lake.cap, 0.0)
+                            block[OVER, i] += 1.0 if worst > lake.cap + ROUNDING else 0.0
             for row in range(len(out)):
                 for i in range(min(LANES, out.shape[1] - first)):
                     out[row, first + i] = block[SQUARES + row, i]
@@ -201,9 +200,9 @@ def score_population(lake: Lake, closed_form: ClosedForm, tables: Tables) -> Sco
     hinges = None if pieces < 0 else pieces * (pieces <= SHORT_TABLE)
     kernel = _kernel(closed_form, seasons, rows, len(constant), hinges, lake.clip)
     out = np.empty((ROWS - SQUARES, candidates))
-    kernel(lake, seasonal.reshape(-1, candidates), constant, np.empty((pieces + 1, 4)), out)
-    squares, failed, worst, over, excess = out
+    in_kernel(kernel, lake, seasonal.reshape(-1, candidates), constant, np.empty((pieces + 1, 4)), out)
+    squares, failed, worst, over = out
     months, years = lake.net.size, len(lake.net) * -(-len(lake.demand) // lake.seasons)
     return Scores(
-        100 / months * squares, (months - failed) / months, worst, over / years, excess / years
+        100 / months * squares, (months - failed) / months, worst, over / years
     )

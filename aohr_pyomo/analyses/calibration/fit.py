@@ -1,0 +1,58 @@
+"""The result of a calibration."""
+
+from dataclasses import dataclass
+
+from aohr_pyomo.arrays import Flags, Floats
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.simulation.metrics import Metrics
+from aohr_pyomo.simulation.run import Run
+
+PINNED = 0.1
+"""A curve value is pinned down if its leeway is within this share of capacity."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`run` and `metrics` are on the record; `broken` refers to the inflows fitted to.
+
+    `restarts` has each restart's MSI on those inflows, or None where it ended outside the limits.
+    `leeway` is (curve, season, lowest or highest): how far a value can move for 1% of MSI.
+    """
+
+    rule: Rule
+    run: Run
+    broken: tuple[str, ...]
+    evaluations: int = 0
+    restarts: tuple[float | None, ...] = ()
+    leeway: Floats | None = None
+    ensemble_metrics: Metrics | None = None
+    interrupted: bool = False
+
+    @property
+    def metrics(self) -> Metrics:
+        return self.run.metrics
+
+    @property
+    def feasible(self) -> bool:
+        return not self.broken
+
+    @property
+    def spread(self) -> float | None:
+        """The range of MSI over the restarts that met the limits, if at least two did."""
+        met = [msi for msi in self.restarts if msi is not None]
+        return max(met) - min(met) if len(met) > 1 else None
+
+    @property
+    def pinned(self) -> Flags | None:
+        """Which curve values the inflows really fix, as (curve, season)."""
+        if self.leeway is None:
+            return None
+        return self.leeway[..., 1] - self.leeway[..., 0] <= PINNED * self.run.study.capacity.max()
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a job of several calibrations. `fits` has the best rules so far, by name."""
+
+    def __init__(self, fits: dict[str, Fit]) -> None:
+        super().__init__()
+        self.fits = fits

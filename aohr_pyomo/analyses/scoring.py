@@ -1,0 +1,27 @@
+"""One rule over many traces of inflow."""
+
+import numpy as np
+
+from aohr_pyomo.arrays import Floats
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.placement import targets_of
+from aohr_pyomo.simulation.kernel import run_many
+from aohr_pyomo.simulation.metrics import MSR, OVER_CAP, Metrics, metrics_from
+from aohr_pyomo.simulation.network import network_of
+from aohr_pyomo.study.model import Study
+
+
+def ensemble_scores(study: Study, inflows: Floats, rule: Rule, demand: float = 1.0) -> Floats:
+    """A row of scores for each trace, with several demands taken as one and scaled by `demand`."""
+    net = network_of(study)
+    net = net._replace(demand=net.demand * demand)
+    targets = targets_of(rule, study)[None]
+    return run_many(net, inflows, type(rule).closed_form, rule.own_tables(), targets)[0]
+
+
+def pooled_metrics(scores: Floats) -> tuple[Metrics, float]:
+    """The mean of each metric over the traces (MSR: the worst), and the share of years over the cap."""
+    defined = (~np.isnan(scores)).sum(axis=0)
+    mean = np.where(defined, np.nansum(scores, axis=0) / np.maximum(defined, 1), np.nan)
+    mean[MSR] = scores[:, MSR].max()
+    return metrics_from(mean), float(mean[OVER_CAP])

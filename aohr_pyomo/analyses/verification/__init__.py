@@ -1,0 +1,1 @@
+"""Checking closed forms against solvers and the KKT conditions."""

@@ -1,0 +1,106 @@
+"""Seeded random cases that reach every branch, breakpoint and degenerate corner."""
+
+from collections.abc import Iterator
+from itertools import cycle, pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aohr_pyomo.analyses.verification.checks import State
+from aohr_pyomo.arrays import Floats
+from aohr_pyomo.rules import AohrRule, Rule
+from aohr_pyomo.rules.files import make_rule
+from aohr_pyomo.study.load import make_study
+from aohr_pyomo.study.model import Study
+
+CORNERS = (
+    "curves coincide",
+    "curve at zero",
+    "curve at capacity",
+    "zero demand",
+    "no water",
+    "start on a curve",
+)
+SEASONS = 1 + len(CORNERS)
+
+
+def random_rule(method: str, capacity: float, rng: np.random.Generator, quadratic: bool) -> Rule:
+    """Its first season is ordinary; the others hold the degenerate curves."""
+    count = 1 if method == "shiau" else int(rng.integers(1, 5))
+    curves = np.sort(rng.uniform(0.02, 0.98, (count, SEASONS)), axis=0)[::-1] * capacity
+    curves[:, 1], curves[-1, 2], curves[0, 3] = curves[0, 1], 0.0, capacity
+    exponent = 2.0 if quadratic else float(rng.choice([1.2, 4.0, *rng.uniform(1.2, 4, 4)]))
+    keys: dict[str, Any] = {"curves": curves}
+    if method == "shiau":
+        keys |= {"weights": rng.uniform(0.05, 0.95, SEASONS), "exponent": exponent}
+    else:
+        keys["rationing"] = np.sort(rng.uniform(0.05, 0.99, count))[::-1]
+    if method == "aohr":
+        keys["storage_penalties"] = np.sort(rng.uniform(50, 150, count + 1))
+        keys["shortage_penalties"] = np.sort(rng.uniform(50, 150, count))
+        keys["exponent"] = exponent
+    return make_rule(method, **({} if method == "sop" else keys))
+
+
+def breakpoints(rule: Rule, state: State) -> Floats:
+    """The water availabilities at which the release may change its slope."""
+    parameters = rule.parameters()
+    curves = parameters["curves"][:, state.season] if "curves" in parameters else np.empty(0)
+    releases = state.demand * np.array([1.0, *parameters.get("rationing", ())])
+    levels = np.array([state.capacity, *curves, 0.0])
+    points = [0.0, *(levels[:-1] + releases), *(levels[1:] + releases)]
+    if isinstance(rule, AohrRule):
+        hedges = rule.hedges(state.season, state.storage, state.demand, state.capacity)
+        points += [hedge.swa for hedge in hedges]
+    return np.unique(np.clip(points, 0, None))
+
+
+def states_for(rule: Rule, capacity: float, rng: np.random.Generator) -> Iterator[tuple[State, str]]:
+    """A few states from each start zone, in random stretches and on breakpoints; then corners."""
+    curves = rule.parameters().get("curves", np.empty((0, SEASONS)))
+
+    def state_in(season: int, storage: float, on_breakpoint: bool) -> State:
+        state = State(season, storage, 0.0, capacity * 10 ** rng.uniform(-2, 0.7), capacity)
+        points = breakpoints(rule, state)
+        edges = [*points, 1.2 * points[-1]]
+        k = int(rng.integers(len(points)))
+        available = edges[k] if on_breakpoint else rng.uniform(edges[k], edges[k + 1])
+        return state._replace(available=float(available))
+
+    for top, floor in pairwise([capacity, *curves[:, 0], 0.0]):
+        for draw in range(5):
+            state = state_in(0, rng.uniform(floor, top), on_breakpoint=draw == 0)
+            yield state, "" if draw else "breakpoint"
+    for season, corner in enumerate(CORNERS, 1):
+        on_curve = corner == "start on a curve" and len(curves)
+        storage = rng.choice(curves[:, season]) if on_curve else rng.uniform(0, capacity)
+        state = state_in(season, float(storage), on_breakpoint=rng.random() < 0.3)
+        changes = {"zero demand": {"demand": 0.0}, "no water": {"available": 0.0}}
+        yield state._replace(**changes.get(corner, {})), corner  # type: ignore[arg-type]
+
+
+def random_system(rng: np.random.Generator, capacity: float) -> Study:
+    """Half a year on a random tree, dry enough that its limits bind."""
+    count, months = int(rng.integers(2, 7)), pd.period_range("2000-01", periods=6, freq="M")
+    names, size = [f"r{i}" for i in range(count)], capacity / count
+    reservoirs = {}
+    for i, name in enumerate(names):
+        own = size * rng.uniform(0.2, 2)
+        below = int(rng.integers(i + 1, count + 2))
+        reservoirs[name] = {
+            "capacity": own,
+            "initial": own * rng.random(),
+            "inflow": pd.Series(size * (rng.exponential(0.4, len(months)) - 0.05), months),
+            "min_release": size * rng.uniform(0, 0.2) * (rng.random() < 0.5),
+            "downstream": names[below] if below < count else None,
+        }
+    sources = [str(name) for name in rng.choice(names, rng.integers(1, count + 1), replace=False)]
+    demand = {"target": capacity * rng.uniform(0.1, 0.5), "sources": sources}
+    return make_study(reservoirs, {"demand": demand})
+
+
+def methods_in_turn() -> Iterator[str]:
+    """Most cases go to the rule with the most branches."""
+    others = ("taghian", "shiau", "system", "rule-curves", "system", "sop")
+    return cycle(method for other in others for method in ("aohr", "aohr", other))

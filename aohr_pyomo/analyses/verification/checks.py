@@ -1,0 +1,110 @@
+"""One case: a closed form's answer beside each solver's, and its KKT residual on the model."""
+
+from collections.abc import Iterator, Sequence
+from math import inf, isnan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aohr_pyomo.analyses.solver_loop import PeriodModel, SystemModel
+from aohr_pyomo.arrays import Floats
+from aohr_pyomo.backends.kkt import certify
+from aohr_pyomo.backends.pieces import program_of, solve_period
+from aohr_pyomo.backends.solve import solve_checked
+from aohr_pyomo.errors import SolverError
+from aohr_pyomo.settings import Settings
+from aohr_pyomo.simulation.network import END, OUTFLOW, SUPPLY
+
+
+class State(NamedTuple):
+    """The arguments of `Rule.release`."""
+
+    season: int
+    storage: float
+    available: float
+    demand: float
+    capacity: float
+
+
+class Check(NamedTuple):
+    """`error` is a share of demand. `dual_error` is NaN where the multiplier is not unique."""
+
+    solver: str
+    error: float
+    kkt_residual: float
+    dual_error: float = np.nan
+    detail: str = ""
+
+
+def check_period(
+    model: PeriodModel,
+    t: int,
+    state: State,
+    release: float,
+    water_value: float,
+    solvers: Sequence[str],
+    settings: Settings,
+) -> Iterator[Check]:
+    """`water_value` is the closed form's own multiplier, or NaN to have one found."""
+    block = model.block
+    model.move_to(t, *state)
+    solutions: dict[str, Any] = {}
+    for solver in solvers:
+        try:
+            solutions[solver] = solve_period(block, solver, settings)
+        except SolverError as error:
+            yield Check(solver, inf, inf, detail=str(error))
+    if not solutions:
+        return
+    if not np.isfinite(release):
+        yield from (Check(solver, inf, inf, detail=f"gave {release}") for solver in solutions)
+        return
+    # Where two pieces meet the point lies in both, and its multiplier belongs to one of them.
+    certificates = []
+    for piece in block.pieces():
+        program = program_of(piece)
+        block.assign(piece, release)
+        per_dual = block.water_value(1.0) / program.weight
+        claimed = None if isnan(water_value) else {0: water_value / per_dual}
+        certificates.append((certify(program, program.current(), claimed), per_dual))
+    certificate, per_dual = min(certificates, key=lambda pair: pair[0].residual)
+    for solver, solution in solutions.items():
+        dual_error = np.nan
+        if certificate.unique and len(certificates) == 1:
+            dual_error = certificate.distance(solution.water_value / per_dual)
+        error = abs(solution.release - release) / block.reservoir.scale.value
+        detail = f"closed form {release:.9g}, solver {solution.release:.9g}"
+        yield Check(solver, error, certificate.residual, dual_error, detail)
+
+
+def check_placement(
+    system: SystemModel,
+    t: int,
+    flows: Floats,
+    available: float,
+    release: float,
+    targets: Floats,
+    solvers: Sequence[str],
+    settings: Settings,
+) -> Iterator[Check]:
+    """A system's second step, and the water that can reach its demand. `flows` is a trace's row."""
+    block, serving = system.block, system.study.serving
+    scale = block.scale.value
+    kept = min(available - release, system.capacity[t])
+    for solver in solvers:
+        system.move_to(t, flows, release)
+        reach = system.reach()
+        most = solve_checked(reach, solver, settings)
+        system.share(t, solver, settings)
+        program = system.placement(targets, kept)
+        outcome = solve_checked(program, solver, settings)
+        if failed := [o for o in (most, outcome) if o.status != "optimal"]:
+            yield Check(solver, inf, inf, detail=failed[0].message)
+            continue
+        program.load(outcome.x)
+        misplaced = np.abs(system.values("storage") - flows[END])[serving].max() / scale
+        unreached = abs(reach.values(most.x)[-1] / reach.weight - available / scale)
+        block.assign(flows[END], flows[SUPPLY], flows[OUTFLOW])
+        residual = certify(program, program.current()).residual
+        detail = f"storage off by {misplaced:.1e}, water within reach by {unreached:.1e}"
+        yield Check(solver, max(misplaced, unreached), residual, detail=detail)
