@@ -1,8 +1,11 @@
 """Writing files so that they appear whole or not at all."""
 
+import json
 import os
+from collections.abc import Iterable, Mapping
+from math import isfinite
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from aohr_pyomo.errors import InputError
 
@@ -29,8 +32,10 @@ def write_text(path: str | Path, text: str) -> None:
         raise InputError(f"{path}: cannot write ({error.strerror}); choose another path") from None
 
 
-def check_writable(path: Path, *, folder: bool = False) -> None:
+def check_writable(path: Path, inputs: Iterable[Path] = (), *, folder: bool = False) -> None:
     """Refuse a hopeless path now, rather than after a long search."""
+    if path.resolve() in (file.resolve() for file in inputs):
+        raise InputError(f"{path}: is an input of this run; choose another name for --out")
     if path.exists() and path.is_dir() != folder:
         found, wanted = ("file", "folder") if folder else ("folder", "file")
         raise InputError(f"{path}: is a {found}; give a {wanted} to --out")
@@ -50,3 +55,18 @@ def write_table(path: str | Path, table: "pd.DataFrame") -> None:
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = safe[column].map(as_text)
     write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def as_json(content: Any) -> str:
+    """Strict JSON, in which an undefined number is null."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {str(key): plain(item) for key, item in value.items()}
+        if hasattr(value, "tolist"):
+            value = value.tolist()
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        return None if isinstance(value, float) and not isfinite(value) else value
+
+    return json.dumps(plain(content), indent=2) + "\n"

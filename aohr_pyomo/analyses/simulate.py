@@ -30,9 +30,20 @@ def simulate(
     rule = rule_for(study, rule)
     if extend and not solver:
         raise InputError('extend changes the Pyomo model, so it needs solver="highs" or "ipopt"')
+    return run_rule(study, rule, settings or load_settings(), solver, extend)
+
+
+def run_rule(
+    study: Study,
+    rule: Rule,
+    settings: Settings,
+    solver: str | None = None,
+    extend: "Extend | None" = None,
+) -> Run:
+    """For a rule already checked, perhaps against other years of the same study."""
     if solver or len(study.demands) > 1:
         from aohr_pyomo.analyses.solver_loop import simulate_by_solver
 
-        return simulate_by_solver(study, rule, solver, settings or load_settings(), extend)
+        return simulate_by_solver(study, rule, solver, settings, extend)
     trace = trace_of(study, rule)
     return finish_run(study, rule, trace, trace.release[None])

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -62,7 +63,8 @@ class Workers:
                 if stop.is_set():
                     raise Stop
 
-            with taking_turns(turn):
+            result = None
+            with taking_turns(turn), suppress(Stop):
                 result = None if stop.is_set() else tasks[k](advance)
             shares[k] = 1.0
             return result

@@ -86,4 +86,12 @@ def certify(program: Program, x: Floats, claimed: dict[int, float] | None = None
     slack = np.minimum(np.abs(np.where(multipliers > 0, point - lower, upper - point)), 1.0)
     complementarity = float((np.abs(multipliers) * slack).max() / scale)
     unique = bool(np.linalg.matrix_rank(active[1:]) < np.linalg.matrix_rank(active))
-    return Certificate(stationarity, feasibility, complementarity, multipliers[:rows], unique, scale, (high - low).max())
+    return Certificate(
+        stationarity,
+        feasibility,
+        complementarity,
+        multipliers[:rows],
+        unique,
+        scale,
+        (high - low).max(),
+    )

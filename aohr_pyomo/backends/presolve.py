@@ -28,7 +28,9 @@ class Reduced:
             fixed = self.lower == self.upper
             moving = ~fixed[columns] & (factors != 0)
             counts = sum_at(rows, 1.0 * moving, len(wanted))
-            left = wanted - sum_at(rows, factors * np.where(fixed, self.lower, 0)[columns], len(wanted))
+            left = wanted - sum_at(
+                rows, factors * np.where(fixed, self.lower, 0)[columns], len(wanted)
+            )
             dropped |= open_rows & (counts == 0) & (np.abs(left) <= ROUNDING)
             k = np.flatnonzero(moving & (open_rows & (counts == 1))[rows])
             value = left[rows[k]] / factors[k]

@@ -82,7 +82,9 @@ class Space:
 
     def ordered(self, points: Floats) -> Floats:
         """The points with each ordered parameter sorted, which leaves their meaning unchanged."""
-        return _decode(np.ascontiguousarray(points), self._swaps, 0 * self._span, 0 * self._span + 1)
+        return _decode(
+            np.ascontiguousarray(points), self._swaps, 0 * self._span, 0 * self._span + 1
+        )
 
     def decode(self, points: Floats) -> dict[str, Floats]:
         values = _decode(np.ascontiguousarray(points), self._swaps, self._offset, self._span)

@@ -11,9 +11,9 @@ from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
-# Leave to turn min and max into single instructions, but none to reorder sums. Kernels allocate
+# Leave to fuse operations into single instructions, but none to reorder sums. Kernels allocate
 # nothing, so they run without reference counting, which would otherwise dominate a period.
-OPTIONS = {"error_model": "numpy", "fastmath": {"nnan", "nsz"}, "_nrt": False}
+OPTIONS = {"error_model": "numpy", "fastmath": {"nnan", "nsz", "contract"}, "_nrt": False}
 
 part = register_jitable(forceinline=True, **OPTIONS)
 """Marks a plain Python function that kernels may also call."""

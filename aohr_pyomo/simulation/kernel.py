@@ -101,5 +101,13 @@ def run_many(
     arrays: list[Any] = [np.require(a, float, ["C", "W"]) for a in (inflows, *tables, targets)]
     out = np.empty((len(targets), len(inflows), SCORES))
     trace = trace or Trace.sized(len(net.demand), 0)
-    in_kernel(_kernel(closed_form), net, *arrays, charge_unmet, Scratch.sized(len(net.initial)), trace, out)
+    in_kernel(
+        _kernel(closed_form),
+        net,
+        *arrays,
+        charge_unmet,
+        Scratch.sized(len(net.initial)),
+        trace,
+        out,
+    )
     return undefined_as_nan(out)

@@ -200,9 +200,9 @@ def score_population(lake: Lake, closed_form: ClosedForm, tables: Tables) -> Sco
     hinges = None if pieces < 0 else pieces * (pieces <= SHORT_TABLE)
     kernel = _kernel(closed_form, seasons, rows, len(constant), hinges, lake.clip)
     out = np.empty((ROWS - SQUARES, candidates))
-    in_kernel(kernel, lake, seasonal.reshape(-1, candidates), constant, np.empty((pieces + 1, 4)), out)
+    in_kernel(
+        kernel, lake, seasonal.reshape(-1, candidates), constant, np.empty((pieces + 1, 4)), out
+    )
     squares, failed, worst, over = out
     months, years = lake.net.size, len(lake.net) * -(-len(lake.demand) // lake.seasons)
-    return Scores(
-        100 / months * squares, (months - failed) / months, worst, over / years
-    )
+    return Scores(100 / months * squares, (months - failed) / months, worst, over / years)

@@ -74,7 +74,9 @@ def load_ensemble(
     files = files if isinstance(files, Mapping) else {study.names[0]: files}
     if sorted(files) != sorted(study.names):
         raise InputError(f"traces: give NAME=FILE once for each of {', '.join(study.names)}")
-    sources = [checked(SeriesFile, {"file": str(files[n])} | reading, "traces") for n in study.names]
+    sources = [
+        checked(SeriesFile, {"file": str(files[n])} | reading, "traces") for n in study.names
+    ]
     tables = [read_traces(source, Path(), study.unit) for source in sources]
     some = next(iter(tables[0].values()))
     for source, table in zip(sources, tables, strict=True):
@@ -91,7 +93,9 @@ def load_ensemble(
     notices = [*some.notices, *(n for trace in read for _, filled in trace for n in filled)]
     ratio = inflows.mean() / (study.stack("inflow").mean() or 1.0)
     if not 0.4 < ratio < 2.5:
-        notices.append(f"Warning: the traces' mean is {ratio:.3g} times the record's. Check the unit.")
+        notices.append(
+            f"Warning: the traces' mean is {ratio:.3g} times the record's. Check the unit."
+        )
     label = f"{len(inflows)} traces from {', '.join(Path(s.file).name for s in sources)}"
     return Ensemble(inflows, some.start, label, tuple(notices[:20]))
 
@@ -116,7 +120,9 @@ def _statistics(inflows: Floats, start: int, seasons: int) -> dict[str, float]:
     found = {
         "yearly mean": yearly.mean(),
         "yearly spread": yearly.std(ddof=1),
-        "month-to-month rank correlation": correlation(months[:, 1:].ravel(), months[:, :-1].ravel()),
+        "month-to-month rank correlation": correlation(
+            months[:, 1:].ravel(), months[:, :-1].ravel()
+        ),
         "year-to-year correlation": correlation(yearly[:, 1:].ravel(), yearly[:, :-1].ravel()),
     }
     if flows.shape[3] > 1:

@@ -97,7 +97,9 @@ class Generator:
 
         self.slow = np.exp(-1 / (SLOW_YEARS * seasons))
         by_year = (a[: years * seasons].reshape(years, seasons, -1).T for a in (flows, scores))
-        self.share = np.array([self._slow_share(*site) for site in zip(*by_year, lag.T, strict=True)])
+        self.share = np.array(
+            [self._slow_share(*site) for site in zip(*by_year, lag.T, strict=True)]
+        )
         self.fast = self._fast_lag(lag, self.share)
         slow_links, part = links.mean(axis=0), np.sqrt(self.share)
         rest = np.sqrt(1 - self.share)

@@ -1,6 +1,7 @@
 """A study from a file, a bundled name or Python objects."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from aohr_pyomo.bundle import bundled_studies
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.model import AreaTable, Demand, Limits, Reservoir, Study
 from aohr_pyomo.study.plausibility import unit_warnings
+from aohr_pyomo.study.records import SeriesFile
 from aohr_pyomo.study.schema import ReservoirSpec, StudySpec
 from aohr_pyomo.study.series import SeriesSet
 from aohr_pyomo.study.tables import FORMAT, check_format, checked, read_toml
@@ -33,7 +35,8 @@ def load_study(source: str | Path) -> Study:
         path = bundled[str(source)]
     if path.suffix.lower() in (".csv", ".tsv", ".rdb", ".xlsx"):
         raise InputError(f"{path}: this is a record, not a study; `aohr init` makes a study of it")
-    return build_study({"name": path.stem} | read_toml(path), path.parent, str(path))
+    study = build_study({"name": path.stem} | read_toml(path), path.parent, str(path))
+    return replace(study, files=(path, *study.files))
 
 
 def make_study(
@@ -87,6 +90,7 @@ def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
         demands=demands,
         limits=Limits(**spec.limits.model_dump()),
         notices=tuple(dict.fromkeys(notices)),
+        files=tuple(folder / s.file for _, s in _series_specs(spec) if isinstance(s, SeriesFile)),
     )
 
 

@@ -1,6 +1,7 @@
 """A study in memory: reservoirs, demands and limits, with one value a period in every series."""
 
 from dataclasses import dataclass, fields, replace
+from pathlib import Path
 from typing import Self, TypeVar
 
 import numpy as np
@@ -72,6 +73,7 @@ class Study:
     limits: Limits = Limits()
     seasons: int = 12
     notices: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
 
     @property
     def periods(self) -> int:

@@ -159,7 +159,9 @@ class Job:
         start = None if self.start is None else self.problem.point_of(self.start)
         each = max((self.budget - self.smoothing) // self.count, 1)
         return [
-            Restart(self.problem, self.options.search, each, seed, start, start is not None and k == 0)
+            Restart(
+                self.problem, self.options.search, each, seed, start, start is not None and k == 0
+            )
             for k, seed in enumerate(np.random.SeedSequence(self.options.seed).spawn(self.count))
         ]
 
@@ -168,7 +170,9 @@ class Job:
         if problem.policy is SopRule:
             return SopRule(unit=self.study.unit)
         own = problem.settings.sdp
-        edges, values = water_values(problem.study, problem.inflows[..., 0], own.states, own.classes)
+        edges, values = water_values(
+            problem.study, problem.inflows[..., 0], own.states, own.classes
+        )
         return SdpRule(
             unit=self.study.unit,
             capacity=float(self.study.capacity.max()),
@@ -187,7 +191,11 @@ class Job:
         record["settings"] = problem.settings.model_dump(mode="json", include=used)
         rule = rule.model_copy(update={"provenance": record})
         run = simulate(
-            self.study, rule, solver=problem.solver, extend=problem.extend, settings=problem.settings
+            self.study,
+            rule,
+            solver=problem.solver,
+            extend=problem.extend,
+            settings=problem.settings,
         )
         broken, metrics = run.broken, None
         if self.ensemble:
@@ -197,7 +205,9 @@ class Job:
         return Fit(rule, run, tuple(broken), restarts=restarts, ensemble_metrics=metrics, **details)
 
 
-def calibrate_all(jobs: Mapping[str, Job], workers: Workers, stage: str = "Searching") -> dict[str, Fit]:
+def calibrate_all(
+    jobs: Mapping[str, Job], workers: Workers, stage: str = "Searching"
+) -> dict[str, Fit]:
     """Every job's restarts as one batch of tasks, then each best point's smoothing as another."""
     if any(job.problem.solver for job in jobs.values()):
         # Pyomo models are built and solved under the interpreter's lock.

@@ -90,7 +90,9 @@ class Problem:
             over = scores.over_cap - limits.shortage_risk - 1e-12
         else:
             over = scores.msr - limits.max_shortage - 1e-15
-        return CAP_WEIGHT * np.maximum(over, 0.0) + np.maximum(limits.min_reliability - scores.reliability - 1e-12, 0.0)
+        return CAP_WEIGHT * np.maximum(over, 0.0) + np.maximum(
+            limits.min_reliability - scores.reliability - 1e-12, 0.0
+        )
 
     def cost(self) -> Cost:
         study, policy = self.study, self.policy
@@ -121,7 +123,9 @@ class Problem:
             simulate_by_solver(self.study, self.rule_at(p), self.solver, self.settings, self.extend)
             for p in points.T
         ]
-        return Scores(*np.array([(r.metrics.msi, r.metrics.reliability, r.metrics.msr, 0) for r in runs]).T)
+        return Scores(
+            *np.array([(r.metrics.msi, r.metrics.reliability, r.metrics.msr, 0) for r in runs]).T
+        )
 
     def pooled(self) -> "Problem":
         """The serving reservoirs as one store: a fast stand-in on which to start a search."""

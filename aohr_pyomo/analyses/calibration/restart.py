@@ -69,7 +69,9 @@ class Restart:
             budget = max(int(share * budget), 1)
             if not refine:
                 pooled, weight, refine = problem.pooled(), 0.75, True
-                rough = self._run(pooled, self.evaluations - budget, rng, None, False, advance, 0.25)
+                rough = self._run(
+                    pooled, self.evaluations - budget, rng, None, False, advance, 0.25
+                )
                 start, spent = np.full(problem.space.size, 0.5), rough.evaluations
                 if rough.point is not None:
                     start[: len(rough.point)] = rough.point
@@ -89,7 +91,9 @@ class Restart:
         weight: float,
     ) -> Tracker:
         budget = max(budget, 1)
-        tracker = Tracker(problem.cost(), problem.space.size, lambda n: advance(weight * n / budget))
+        tracker = Tracker(
+            problem.cost(), problem.space.size, lambda n: advance(weight * n / budget)
+        )
         swarm, own = problem.settings.ipso, problem.settings.anneal
         points = None if start is None else start[:, None]
         with tracker:
@@ -97,7 +101,10 @@ class Restart:
                 share = budget if self.search == "ipso" else int(own.ipso_share * budget)
                 # A small budget shrinks the swarm, so that it still gets to move.
                 particles = max(min(swarm.particles, share // (5 * swarm.swarms)), 1)
-                size = {"particles": particles, "iterations": max(share // (particles * swarm.swarms), 1)}
+                size = {
+                    "particles": particles,
+                    "iterations": max(share // (particles * swarm.swarms), 1),
+                }
                 points = ipso(tracker, rng, points, **swarm.model_dump() | size)
             if self.search == "anneal" and points is not None:
                 chains = min(own.chains, max(budget // 2000, 4))

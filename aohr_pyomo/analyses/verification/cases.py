@@ -56,7 +56,9 @@ def breakpoints(rule: Rule, state: State) -> Floats:
     return np.unique(np.clip(points, 0, None))
 
 
-def states_for(rule: Rule, capacity: float, rng: np.random.Generator) -> Iterator[tuple[State, str]]:
+def states_for(
+    rule: Rule, capacity: float, rng: np.random.Generator
+) -> Iterator[tuple[State, str]]:
     """A few states from each start zone, in random stretches and on breakpoints; then corners."""
     curves = rule.parameters().get("curves", np.empty((0, SEASONS)))
 

@@ -145,7 +145,10 @@ class _Checker:
             # A changed model visits other states, and those are the ones to check.
             solver = self._solvers_for(rule)[0]
             table = simulate_by_solver(study, rule, solver, self.settings, self.extend).table
-            start, available = np.append(start[0], table["storage"][:-1]), table["available"].to_numpy()
+            start, available = (
+                np.append(start[0], table["storage"][:-1]),
+                table["available"].to_numpy(),
+            )
         columns = study.season, start, available, study.demand, study.capacity
         states = [State(*row) for row in zip(*(c.tolist() for c in columns), strict=True)]
         dates = study.dates

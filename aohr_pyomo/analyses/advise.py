@@ -1,0 +1,186 @@
+"""`advise`: this month's release, and the reason for it in plain words."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from aohr_pyomo.analyses.simulate import run_rule
+from aohr_pyomo.arrays import Floats, frozen
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.rules import AohrRule, Rule
+from aohr_pyomo.rules.base import Target
+from aohr_pyomo.rules.files import rule_for
+from aohr_pyomo.rules.placement import targets_of
+from aohr_pyomo.settings import load_settings
+from aohr_pyomo.simulation.run import Run
+from aohr_pyomo.study.model import ON_CURVE, Study
+from aohr_pyomo.study.months import NAMES, parse_month
+from aohr_pyomo.words import number
+
+Volumes = float | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Hedging starts and ends at those amounts of available water; None if the rule never hedges.
+
+    `reservoirs` has each one's release, supply, min_release, spill and storage in a system, and
+    `demands` what each demand gets.
+    """
+
+    release: float
+    sub_rule: int
+    demand: float
+    share: float
+    available: float
+    storage: float
+    spill: float
+    hedging_starts: float | None
+    hedging_ends: float | None
+    reservoirs: dict[str, dict[str, float]]
+    demands: dict[str, float]
+    reasons: tuple[str, ...]
+
+
+def advise(
+    study: Study,
+    rule: Rule | str | Path,
+    *,
+    month: int | str,
+    storage: Volumes,
+    inflow: Volumes,
+    demand: Volumes | None = None,
+) -> Advice:
+    """`month` is 1 to 12, a name or YYYY-MM. Volumes are in the study's unit, by name in a system.
+
+    Demand, losses and minimum releases are the study's for a month in its record, and otherwise
+    its means for that calendar month.
+    """
+    rule = rule_for(study, rule)
+    if study.reservoirs[1:]:
+        rows = zip(study.names, study.serving, *targets_of(rule, study).tolist(), strict=True)
+        targets = {name: Target(intercept=a, slope=b) for name, on, a, b in rows if on}
+        rule = rule.model_copy(update={"targets": targets})
+    now = _one_month(study, month, storage, inflow, demand)
+    run = run_rule(now, rule, load_settings())
+    row = run.table.iloc[0]
+    start = float(np.array([lake.initial for lake in now.reservoirs])[study.serving].sum())
+    state = int(now.season[0]), start, float(row["demand"]), float(now.capacity[0])
+    starts = ends = None
+    if isinstance(rule, AohrRule):
+        # The line that this month is on or under; above them all, the top one.
+        lines = rule.hedges(*state)
+        line = next((h for h in reversed(lines) if row["available"] < h.ewa), lines[0])
+        starts, ends = line.swa, line.ewa
+    flows = ("release", "supply", "min_release", "spill", "storage")
+    advice = Advice(
+        **{key: float(row[key]) for key in ("release", "demand", "available", "storage", "spill")},
+        sub_rule=int(row["sub_rule"]),
+        share=1 - float(row["shortage_ratio"]),
+        hedging_starts=starts,
+        hedging_ends=ends,
+        reservoirs={
+            name: {flow: float(row[f"{flow}_{name}"]) for flow in flows}
+            for name in study.names * (len(study.names) > 1)
+        },
+        demands={
+            d.name: float(row.get(f"delivered_{d.name}", row["release"])) for d in now.demands
+        },
+        reasons=(),
+    )
+    return replace(advice, reasons=tuple(_reasons(advice, run, rule, start)))
+
+
+def _season(month: int | str) -> int:
+    text = str(month).strip().lower()
+    named = [k for k, name in enumerate(NAMES) if len(text) > 2 and name.lower().startswith(text)]
+    if named or (text.isdecimal() and 1 <= int(text) <= 12):
+        return named[0] if named else int(text) - 1
+    raise InputError(f"month: {month!r} is not a month; give 1 to 12, a name, or YYYY-MM")
+
+
+def _by_name(what: str, given: Volumes, names: list[str], least: float) -> list[float]:
+    if not isinstance(given, Mapping) and len(names) == 1:
+        given = {names[0]: given}
+    if not isinstance(given, Mapping) or sorted(given) != sorted(names):
+        raise InputError(f"{what}: give NAME=VOLUME once for each of {', '.join(names)}")
+    if not all(least <= value <= 1e30 for value in given.values()):
+        raise InputError(f"{what}: give a finite volume" + " of 0 or more" * (least == 0))
+    return [float(given[name]) for name in names]
+
+
+def _one_month(
+    study: Study, month: int | str, storage: Volumes, inflow: Volumes, demand: Volumes | None
+) -> Study:
+    dated = parse_month(str(month)) if re.match(r"\s*\d+-", str(month)) else None
+    season = _season(month) if dated is None else dated % 12
+    periods = np.flatnonzero(study.season == season)
+    if dated is not None and 0 <= dated - study.start < study.periods:
+        periods = np.array([dated - study.start])
+    if not len(periods):
+        raise InputError(f"month: the study has no {NAMES[season]}, so its demand is not known")
+
+    def typical(series: Floats) -> Floats:
+        own = series[periods]
+        return frozen([own[0] if (own == own[0]).all() else own.mean()])
+
+    starts = _by_name("storage", storage, study.names, 0)
+    flows = _by_name("inflow", inflow, study.names, -1e30)
+    lakes = []
+    for lake, start, flow in zip(study.reservoirs, starts, flows, strict=True):
+        if start > lake.capacity.max() * (1 + ON_CURVE):
+            raise InputError(
+                f"storage: {start:g} is above the capacity of {lake.name}, "
+                f"{lake.capacity.max():g} {study.unit}; give active storage, in {study.unit}"
+            )
+        series = {
+            k: typical(getattr(lake, k)) for k in ("capacity", "loss", "depth", "min_release")
+        }
+        lakes.append(replace(lake, initial=start, inflow=frozen([flow]), **series))  # type: ignore[arg-type]
+    wanted = [typical(d.target) for d in study.demands]
+    if demand is not None:
+        wanted = [
+            frozen([v]) for v in _by_name("demand", demand, [d.name for d in study.demands], 0)
+        ]
+    demands = (replace(d, target=target) for d, target in zip(study.demands, wanted, strict=True))
+    return replace(study.take(periods[:1]), reservoirs=tuple(lakes), demands=tuple(demands))
+
+
+def _reasons(advice: Advice, run: Run, rule: Rule, start: float) -> Iterator[str]:
+    study, season = run.study, int(run.study.season[0])
+
+    def volume(value: float) -> str:
+        return f"{number(value)} {study.unit}"
+
+    yield (
+        f"Release {volume(advice.release)} in {NAMES[season]}: "
+        f"{advice.share:.1%} of the demand of {volume(advice.demand)}."
+    )
+    curves = [min(curve[season], study.capacity[0]) for curve in getattr(rule, "curves", ())]
+    if curves:
+        zone = advice.sub_rule
+        sides = [f"below the curve at {volume(curves[zone - 2])}"] if zone > 1 else []
+        sides += (
+            [f"at or above the curve at {volume(curves[zone - 1])}"] if curves[zone - 1 :] else []
+        )
+        triggered = f", so sub-rule {zone} applies" if isinstance(rule, AohrRule) else ""
+        yield f"The storage of {volume(start)} is in zone {zone} ({' and '.join(sides)}){triggered}."
+    yield f"With the inflow, less losses and minimum releases, {volume(advice.available)} is available."
+    if advice.hedging_starts is not None and advice.hedging_ends is not None:
+        side = "on"
+        if not advice.hedging_starts <= advice.available < advice.hedging_ends:
+            side = "below" if advice.available < advice.hedging_starts else "above"
+        yield (
+            f"Hedging starts at {volume(advice.hedging_starts)} available and ends at "
+            f"{volume(advice.hedging_ends)}: between them the release rises with the water. "
+            f"This month is {side} that stretch."
+        )
+    if advice.share < 1 and advice.release >= advice.available:
+        yield "All the water available is released, and it is not enough."
+    spilled = f", and {volume(advice.spill)} spills" if advice.spill > 0 else ""
+    yield f"That leaves {volume(advice.storage)} in storage at the end of the month{spilled}."
+    if run.table["unmet_min_release"].iloc[0] > 0:
+        yield "A reservoir has too little water to make its minimum release."

@@ -1,0 +1,78 @@
+"""`front`: what each step up in reliability costs in MSI."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from aohr_pyomo.analyses.calibration.calibrate import Job, Options, calibrate_all
+from aohr_pyomo.analyses.calibration.fit import Fit
+from aohr_pyomo.analyses.limits import check_cap
+from aohr_pyomo.analyses.simulate import simulate
+from aohr_pyomo.analyses.workers import Workers
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.settings import Settings, load_settings
+from aohr_pyomo.simulation.metrics import Metrics
+from aohr_pyomo.study.model import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """`points` rise in reliability and in MSI. `sop` is there for reference."""
+
+    study: Study
+    points: tuple[Fit, ...]
+    sop: Metrics
+
+    @property
+    def table(self) -> pd.DataFrame:
+        rows = [dict(fit.metrics) | {"within_cap": fit.feasible} for fit in self.points]
+        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="point"))
+
+
+def front(
+    study: Study,
+    method: str = "aohr",
+    *,
+    points: int = 7,
+    seed: int = 0,
+    search: str = "anneal",
+    curves: int | None = None,
+    evaluations: int | None = None,
+    restarts: int | None = None,
+    settings: Settings | None = None,
+    workers: Workers | None = None,
+) -> Front:
+    """Calibrate at up to `points` reliabilities, from that of the lowest MSI up to SOP's.
+
+    The shortage cap holds throughout; the study's own reliability limit is set aside. Levels that
+    cannot be reached within the cap, and rules that another beats on both counts, are left out.
+    """
+    if not 2 <= points <= 100:
+        raise InputError("points: give 2 to 100")
+    options = Options(seed, search, curves, evaluations, restarts, settings or load_settings())
+    workers = workers or Workers()
+
+    def fits_at(levels: list[float], stage: str, start: Fit | None = None) -> list[Fit]:
+        jobs = {}
+        for level in levels:
+            demanding = replace(study, limits=replace(study.limits, min_reliability=level))
+            rule = start and start.rule
+            jobs[f"reliability-{level:.4f}"] = Job(demanding, method, options, start=rule)
+        return list(calibrate_all(jobs, workers, stage).values())
+
+    if not Job(study, method, options).restarts():
+        raise InputError(f"method: {method} has nothing to trade; choose one that is searched")
+    check_cap(study, options.settings)
+    (lowest,) = fits_at([0.0], "Searching for the lowest MSI")
+    sop, fits = simulate(study, "sop").metrics, [lowest]
+    if lowest.feasible and sop.reliability > lowest.metrics.reliability:
+        levels = np.linspace(lowest.metrics.reliability, sop.reliability, points)[1:]
+        fits += fits_at(levels.tolist(), "Searching along the front", lowest)
+    cap_only = replace(study.limits, min_reliability=0.0)
+    kept: list[Fit] = []
+    for fit in sorted(fits, key=lambda fit: (fit.metrics.msi, -fit.metrics.reliability)):
+        better = not kept or fit.metrics.reliability > kept[-1].metrics.reliability
+        if better and not fit.metrics.broken(cap_only):
+            kept.append(replace(fit, broken=()))
+    return Front(study, tuple(kept or [lowest]), sop)

@@ -1,0 +1,12 @@
+"""The methods that a comparison takes in."""
+
+from collections.abc import Sequence
+
+from aohr_pyomo.rules import POLICIES, SdpRule, policy_named
+from aohr_pyomo.study.model import Study
+
+
+def methods_for(study: Study, chosen: Sequence[str] | None) -> list[str]:
+    if chosen:
+        return list(dict.fromkeys(policy_named(name).method for name in chosen))
+    return [name for name in POLICIES if name != SdpRule.method or len(study.reservoirs) == 1]

@@ -1,0 +1,124 @@
+"""`stress`: given rules over an ensemble, under drier inflows and higher demands."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aohr_pyomo.analyses.scoring import ensemble_scores, pooled_metrics
+from aohr_pyomo.analyses.workers import Advance, Workers
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.files import rule_for
+from aohr_pyomo.simulation.metrics import NAMES
+from aohr_pyomo.study.ensemble import Ensemble, generate
+from aohr_pyomo.study.model import Study
+
+INFLOW_FACTORS = (1.0, 0.95, 0.9, 0.85, 0.8)
+DEMAND_FACTORS = (1.0, 1.05, 1.1, 1.15, 1.2)
+PERCENTILES = (5, 50, 95)
+# Calibration draws its ensemble from the plain seed; a test must not reuse those traces.
+SEED_OFFSET = 2**32
+
+
+@dataclass(frozen=True, eq=False)
+class Stress:
+    """`table` has a row for each rule and scenario, with each metric's mean and percentiles."""
+
+    study: Study
+    table: pd.DataFrame
+    ensemble: Ensemble
+    seed: int
+    notices: tuple[str, ...] = ()
+
+    @property
+    def mildest(self) -> pd.DataFrame:
+        """Each rule's row for the wettest inflow and the lowest demand."""
+        return self.table.groupby("rule", sort=False).head(1).set_index("rule")
+
+    @property
+    def breaking_points(self) -> dict[str, dict[str, float | None]]:
+        """For each rule, the first inflow factor, and the first demand factor, that alone breaks a
+        limit; None where none on the grid does.
+        """
+        found = {}
+        for rule, rows in self.table.groupby("rule", sort=False):
+            points: dict[str, float | None] = {}
+            for axis, other in (
+                ("inflow_factor", "demand_factor"),
+                ("demand_factor", "inflow_factor"),
+            ):
+                broken = rows[(rows[other] == rows[other].iloc[0]) & ~rows["within_limits"]]
+                points[axis] = float(broken[axis].iloc[0]) if len(broken) else None
+            found[str(rule)] = points
+        return found
+
+
+def stress(
+    study: Study,
+    rules: Mapping[str, Rule | str | Path],
+    *,
+    ensemble: Ensemble | None = None,
+    traces: int = 200,
+    years: int = 100,
+    inflow_factors: Sequence[float] = INFLOW_FACTORS,
+    demand_factors: Sequence[float] = DEMAND_FACTORS,
+    seed: int = 0,
+    workers: Workers | None = None,
+) -> Stress:
+    """Run each named rule over `ensemble`, or else over synthetic `traces` of `years` each.
+
+    A rule is within its limits where the mean reliability is, and the share of years with a
+    shortage above the cap is at most the study's `shortage_risk`.
+    """
+    if not (rules and len(inflow_factors) and len(demand_factors)) or seed < 0:
+        raise InputError("stress: give a rule, a factor of each kind, and a seed from 0")
+    if not all(0 < factor <= 10 for factor in (*inflow_factors, *demand_factors)):
+        raise InputError("stress: give factors above 0 and up to 10, such as 0.9 for 10% less")
+    checked = {name: rule_for(study, rule) for name, rule in rules.items()}
+    ensemble = ensemble or generate(study, years, traces=traces, seed=seed + SEED_OFFSET)
+    setting = ensemble.setting(study)
+    grid = product(sorted(set(inflow_factors), reverse=True), sorted(set(demand_factors)))
+    tasks = [partial(_scenario, setting, ensemble, checked, *factors) for factors in grid]
+    results, interrupted = (workers or Workers()).run("Stress testing", tasks)
+    if interrupted:
+        raise KeyboardInterrupt
+    rows = [scenario[k] for k in range(len(checked)) for scenario in results]
+    joint = "The demands are stressed as one joint demand, which can understate a shortage."
+    return Stress(study, pd.DataFrame(rows), ensemble, seed, (joint,) * (len(study.demands) > 1))
+
+
+def _scenario(
+    study: Study,
+    ensemble: Ensemble,
+    rules: dict[str, Rule],
+    inflow: float,
+    demand: float,
+    advance: Advance,
+) -> list[dict[str, Any]]:
+    # Drier must mean less water for a negative inflow too.
+    inflows = ensemble.inflows + (inflow - 1) * np.abs(ensemble.inflows)
+    rows = []
+    for name, rule in rules.items():
+        scores = ensemble_scores(study, inflows, rule, demand)
+        metrics, over = pooled_metrics(scores)
+        broken = metrics.broken(study.limits, over)
+        row: dict[str, Any] = {"rule": name, "inflow_factor": inflow, "demand_factor": demand}
+        row |= {"within_limits": not broken, "broken": "; ".join(broken), "years_over_cap": over}
+        for metric, values in zip(NAMES, scores.T, strict=False):
+            values = values[~np.isnan(values)]
+            summary = (
+                [values.mean(), *np.percentile(values, PERCENTILES)]
+                if len(values)
+                else [np.nan] * 4
+            )
+            labels = [metric, *(f"{metric}_p{p}" for p in PERCENTILES)]
+            row |= dict(zip(labels, map(float, summary), strict=True))
+        rows.append(row)
+        advance(1 / len(rules))
+    return rows

@@ -1,0 +1,55 @@
+"""The `aohr` command. Commands import what they need when they run, so that help is quick."""
+
+from typing import Annotated
+
+import typer
+
+from aohr_pyomo.cli import fitting, running, setting_up
+from aohr_pyomo.cli.options import command
+from aohr_pyomo.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"aohr-pyomo {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _aohr(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Drought rationing rules for water-supply reservoirs.
+
+    Start with `aohr compare` on a bundled study, or `aohr init` on your own flow file.
+    Exit codes: 2 for bad input, 1 for limits not met or a failed check.
+    """
+
+
+for _function in (
+    setting_up.init,
+    fitting.compare,
+    running.advise,
+    running.simulate,
+    fitting.calibrate,
+    running.bound,
+    running.verify,
+    fitting.holdout,
+    running.stress,
+    fitting.front,
+):
+    app.command()(command(_function))
+
+
+def main() -> None:
+    app(prog_name="aohr")

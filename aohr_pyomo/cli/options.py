@@ -1,0 +1,164 @@
+"""Options that several commands share, each declared once.
+
+A command asks for a group of options by naming a parameter after the group.
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from aohr_pyomo.cli.terminal import Terminal
+from aohr_pyomo.errors import InputError
+
+if TYPE_CHECKING:
+    from aohr_pyomo.settings import Settings
+    from aohr_pyomo.study.model import Study
+
+STUDY_HELP = "A study file, or a bundled study: flatbrook, xujiahe-like, three-lakes."
+StudyName = Annotated[str, Argument(metavar="STUDY", help=STUDY_HELP)]
+RuleFile = Annotated[str, Option(metavar="FILE|sop", help="A rule file, or sop for no rationing.")]
+Seed = Annotated[int, Option(help="The same seed gives the same result.")]
+Method = Annotated[str, Option(help="aohr, taghian, shiau, rule-curves, sdp or sop.")]
+Methods = Annotated[str | None, Option(metavar="A,B", help="Only these methods.")]
+Years = Annotated[int | None, Option(metavar="YEARS", help="Fit to this many synthetic years.")]
+Folder = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
+
+
+def _terminal(
+    json: Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")] = False,
+) -> Terminal:
+    return Terminal(json)
+
+
+def _settings(
+    settings: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Solver or search settings; repeatable.")
+    ] = None,
+) -> "Settings":
+    from aohr_pyomo.settings import load_settings
+
+    return load_settings(*settings or ())
+
+
+def _workers(
+    terminal: Terminal,
+    threads: Annotated[int | None, Option(help="Local threads; every core by default.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+) -> Any:
+    from aohr_pyomo.analyses.workers import Workers
+
+    return Workers(threads, scheduler, terminal.progress)
+
+
+def _searching(
+    settings: "Settings",
+    workers: Any,
+    seed: Seed = 0,
+    search: Annotated[str, Option(help="anneal, or ipso as the paper ran it.")] = "anneal",
+    curves: Annotated[int | None, Option(help="Rule curves, 1 to 6; 2 by default.")] = None,
+    evaluations: Annotated[int | None, Option(help="The budget for each method.")] = None,
+    restarts: Annotated[int | None, Option(help="Independent searches that share it.")] = None,
+    penalty_range: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="For aohr; 50 150 by default.")
+    ] = None,
+    exponent: Annotated[float | None, Option(help="m, for aohr and shiau; 2 by default.")] = None,
+) -> dict[str, Any]:
+    from aohr_pyomo.settings import load_settings
+
+    space = {"penalties": penalty_range, "exponent": exponent}
+    changes = {"space": {key: value for key, value in space.items() if value is not None}}
+    budget = {"evaluations": evaluations, "restarts": restarts}
+    chosen = {"settings": load_settings(settings.model_dump(), changes), "workers": workers}
+    return {"seed": seed, "search": search, "curves": curves, **budget, **chosen}
+
+
+def _outside(
+    terminal: Terminal,
+    traces_file: Annotated[
+        list[str] | None,
+        Option(metavar="[NAME=]FILE", help="An ensemble made elsewhere, with a column a trace."),
+    ] = None,
+    traces_unit: Annotated[str | None, Option(help="Its unit; the study's by default.")] = None,
+) -> Callable[["Study", int | None], Any]:
+    def ensemble(study: "Study", years: int | None) -> Any:
+        from aohr_pyomo.study.ensemble import load_ensemble
+
+        if not traces_file:
+            return years
+        if years is not None:
+            raise InputError("--traces-file: give either this or --ensemble, not both")
+        one = len(traces_file) == len(study.names) == 1 and Path(traces_file[0]).exists()
+        files = traces_file[0] if one else by_name("--traces-file", traces_file)
+        loaded = load_ensemble(study, files, unit=traces_unit)
+        terminal.notify(loaded.notices)
+        return loaded
+
+    return ensemble
+
+
+GROUPS: dict[str, Callable[..., Any]] = {
+    "terminal": _terminal,
+    "settings": _settings,
+    "workers": _workers,
+    "searching": _searching,
+    "outside": _outside,
+}
+
+
+def by_name(flag: str, items: list[str]) -> Any:
+    """One bare value, or a dictionary from NAME=VALUE items."""
+    if len(items) == 1 and "=" not in items[0]:
+        return items[0]
+    pairs = [item.rpartition("=") for item in items]
+    named = {name.strip(): value for name, _, value in pairs if name}
+    if len(named) != len(items):
+        raise InputError(f"{flag}: write NAME=VALUE, once for each name")
+    return named
+
+
+def numbers(flag: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag}: {text!r} is not a number; write decimals with a point") from None
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer sees it, with each group replaced by that group's options."""
+
+    def is_group(name: str, owner: Callable[..., Any]) -> bool:
+        return name in GROUPS and GROUPS[name] is not owner
+
+    def options(owner: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+        own, shared = {}, {}
+        for name, parameter in inspect.signature(owner).parameters.items():
+            if is_group(name, owner):
+                shared |= options(GROUPS[name])
+            else:
+                own[name] = parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        return own | shared
+
+    @wraps(function)
+    def run(**given: Any) -> None:
+        terminal = _terminal(given["json"])
+
+        def call(owner: Callable[..., Any]) -> Any:
+            if owner is _terminal:
+                return terminal
+            names = inspect.signature(owner).parameters
+            return owner(**{n: call(GROUPS[n]) if is_group(n, owner) else given[n] for n in names})
+
+        with terminal.reporting():
+            call(function)
+
+    flat = options(function)
+    flat["json"] = flat.pop("json")
+    run.__signature__ = inspect.Signature(list(flat.values()))  # type: ignore[attr-defined]
+    run.__annotations__ = {name: parameter.annotation for name, parameter in flat.items()}
+    return run

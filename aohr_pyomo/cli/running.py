@@ -1,0 +1,198 @@
+"""The commands that run, check or apply given rules."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import aohr_pyomo as aohr
+from aohr_pyomo.cli.options import STUDY_HELP, Folder, RuleFile, Seed, StudyName, by_name, numbers
+from aohr_pyomo.cli.terminal import Terminal
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.output import check_writable
+
+if TYPE_CHECKING:
+    from aohr_pyomo.simulation.run import Run
+
+Csv = Annotated[Path | None, Option(metavar="CSV", help="Write the monthly table here.")]
+Solver = Annotated[str | None, Option(metavar="highs|ipopt", help="Solve each period's model.")]
+VOLUME = "[NAME=]VOLUME"
+
+
+def _show(terminal: Terminal, run: "Run", name: str, out: Path | None) -> None:
+    from aohr_pyomo.report import summaries, tables
+    from aohr_pyomo.report.run_file import save_run
+
+    if out:
+        save_run(run, out)
+    each = {f"demand {key}": own for key, own in run.demands.items() if len(run.demands) > 1}
+    rows = tables.as_text(tables.metrics_frame({name: run.metrics} | each, "metric"))
+    # One column a run, since a row of seven metrics would not fit a terminal.
+    headings, *body = map(list, zip(rows.headings, *rows.rows, strict=True))
+    terminal.table(tables.Text(headings, body, [False] + [True] * len(rows.rows)))
+    broken = [f"Outside the study's limits: {limit}." for limit in run.broken if run.rule]
+    terminal.notify([*run.notices, *broken])
+    terminal.result(summaries.of_run(run))
+
+
+def simulate(
+    terminal: Terminal,
+    settings: Any,
+    study: StudyName,
+    rule: RuleFile,
+    out: Csv = None,
+    solver: Solver = None,
+) -> None:
+    """Run one rule over the record."""
+    loaded = terminal.study(study)
+    if out:
+        check_writable(out, [*loaded.files, Path(rule)])
+    run = aohr.simulate(loaded, rule, solver=solver, settings=settings)
+    _show(terminal, run, run.rule.method if run.rule else rule, out)
+
+
+def bound(
+    terminal: Terminal,
+    settings: Any,
+    study: StudyName,
+    solver: Annotated[
+        str | None, Option(metavar="ipopt|highs|dp", help="Ipopt by default.")
+    ] = None,
+    out: Csv = None,
+    max_shortage: Annotated[float, Option(help="A cap on any month's shortage ratio.")] = 1.0,
+    end_storage: Annotated[float, Option(help="The least storage at the end.")] = 0.0,
+) -> None:
+    """The best possible MSI, with perfect foresight."""
+    loaded = terminal.study(study)
+    if out:
+        check_writable(out, loaded.files)
+    run = aohr.bound(
+        loaded, solver, max_shortage=max_shortage, end_storage=end_storage, settings=settings
+    )
+    _show(terminal, run, f"bound by {run.solver}", out)
+
+
+def verify(
+    terminal: Terminal,
+    settings: Any,
+    study: Annotated[str | None, Argument(metavar="[STUDY]", help=STUDY_HELP)] = None,
+    rule: Annotated[str | None, Option(metavar="FILE", help="Check it in every period.")] = None,
+    cases: Annotated[int | None, Option(help="How many cases; 500 random ones by default.")] = None,
+    seed: Seed = 0,
+    solver: Annotated[str | None, Option(metavar="highs|ipopt", help="Both by default.")] = None,
+) -> None:
+    """Check the closed forms against solvers."""
+    loaded = terminal.study(study) if study else None
+    result = aohr.verify(
+        loaded,
+        rule,
+        cases=cases,
+        seed=seed,
+        solver=solver,
+        settings=settings,
+        progress=terminal.progress,
+    )
+    from aohr_pyomo.report import summaries, tables
+
+    terminal.table(tables.as_text(result.branches))
+    worst = result.mismatches.head(5).itertuples()
+    terminal.notify(
+        [*result.notices, *(f"Mismatch by {m.solver}: {m.detail}; at {m.where}" for m in worst)]
+    )
+    terminal.say(
+        f"{'Passed' if result.passed else 'FAILED'}: {result.cases:,} cases, worst error "
+        f"{result.max_error:.1e} of demand, worst KKT residual {result.max_kkt_residual:.1e}"
+    )
+    terminal.result(summaries.of_verification(result))
+    if not result.passed:
+        sys.exit(1)
+
+
+def _volumes(flag: str, items: list[str]) -> Any:
+    def one(text: str) -> float:
+        if len(found := numbers(flag, text)) != 1:
+            raise InputError(f"{flag}: give one number with no commas; repeat {flag} for each name")
+        return found[0]
+
+    several = len(items) == 1 and items[0].count("=") > 1
+    given = by_name(flag, items[0].split(",") if several else items)
+    return one(given) if isinstance(given, str) else {name: one(v) for name, v in given.items()}
+
+
+def advise(
+    terminal: Terminal,
+    study: StudyName,
+    rule: RuleFile,
+    month: Annotated[str, Option(help="1 to 12, a name, or YYYY-MM.")],
+    storage: Annotated[list[str], Option(metavar=VOLUME, help="Active storage at its start.")],
+    inflow: Annotated[list[str], Option(metavar=VOLUME, help="The inflow expected in it.")],
+    demand: Annotated[list[str] | None, Option(metavar=VOLUME, help="If not the study's.")] = None,
+) -> None:
+    """This month's release, and why.
+
+    Volumes are in the study's unit. In a system, repeat --storage and --inflow for each reservoir.
+    """
+    advice = aohr.advise(
+        terminal.study(study),
+        rule,
+        month=month,
+        storage=_volumes("--storage", storage),
+        inflow=_volumes("--inflow", inflow),
+        demand=_volumes("--demand", demand) if demand else None,
+    )
+    from aohr_pyomo.report import tables
+
+    terminal.say(*advice.reasons)
+    if advice.reservoirs:
+        terminal.table(tables.as_text(tables.metrics_frame(advice.reservoirs, "reservoir")))
+    if len(advice.demands) > 1:
+        delivered = {name: {"delivered": volume} for name, volume in advice.demands.items()}
+        terminal.table(tables.as_text(tables.metrics_frame(delivered, "demand")))
+    terminal.result(asdict(advice))
+
+
+def stress(
+    terminal: Terminal,
+    workers: Any,
+    outside: Any,
+    study: StudyName,
+    rule: Annotated[list[str], Option(metavar="FILE|sop", help="A rule to test; repeatable.")],
+    traces: Annotated[int, Option(help="Synthetic traces.")] = 200,
+    years: Annotated[int, Option(help="Years in each.")] = 100,
+    inflow_factors: Annotated[str, Option(metavar="A,B")] = "1,0.95,0.9,0.85,0.8",
+    demand_factors: Annotated[str, Option(metavar="A,B")] = "1,1.05,1.1,1.15,1.2",
+    seed: Seed = 0,
+    out: Folder = None,
+) -> None:
+    """Test rules under drier inflows and higher demands."""
+    loaded = terminal.study(study)
+    if out:
+        check_writable(out, folder=True)
+    stems = [Path(path).stem for path in rule]
+    result = aohr.stress(
+        loaded,
+        dict(zip(stems if len(set(stems)) == len(stems) else rule, rule, strict=True)),
+        ensemble=outside(loaded, None),
+        traces=traces,
+        years=years,
+        inflow_factors=numbers("--inflow-factors", inflow_factors),
+        demand_factors=numbers("--demand-factors", demand_factors),
+        seed=seed,
+        workers=workers,
+    )
+    from aohr_pyomo.report import summaries, tables
+
+    if out:
+        aohr.save(result, out)
+    terminal.notify(result.notices)
+    terminal.say(f"{loaded.name}, on {result.ensemble.label}, in the mildest scenario:")
+    columns = "msi", "msi_p5", "msi_p95", "reliability", "years_over_cap"
+    terminal.table(tables.as_text(result.mildest, *columns))
+    terminal.table(tables.as_text(tables.breaking_frame(result.breaking_points)))
+    terminal.table(tables.as_text(result.ensemble.statistics(loaded).iloc[:-24]))
+    terminal.say(
+        f"Every scenario: {out}" if out else "Give --out DIR for every scenario and a figure."
+    )
+    terminal.result(summaries.of_stress(result))

@@ -1,0 +1,110 @@
+"""Results as files and as matplotlib figures."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from aohr_pyomo.analyses.calibration.fit import Fit
+from aohr_pyomo.analyses.comparison import Comparison
+from aohr_pyomo.analyses.front import Front
+from aohr_pyomo.analyses.holdout import Holdout
+from aohr_pyomo.analyses.stress import Stress
+from aohr_pyomo.output import as_json, check_writable, write_table, write_text
+from aohr_pyomo.report import page, result_figures, rule_figures, summaries
+from aohr_pyomo.report.run_file import save_run
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.files import save_rule
+from aohr_pyomo.simulation.run import Run
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.version import __version__
+
+Files = Iterator[tuple[str, Rule | pd.DataFrame | str]]
+
+
+def figures(result: Comparison | Fit | Front | Stress) -> dict[str, Figure]:
+    """A result's figures, by name."""
+    if isinstance(result, Comparison):
+        return page.comparison_figures(result)
+    if isinstance(result, Front):
+        return {"front": result_figures.trade_off(result)}
+    if isinstance(result, Stress):
+        return {"stress": result_figures.stress_grid(result)}
+    if not hasattr(result.rule, "curves"):
+        return {}
+    return {
+        "curves": rule_figures.rule_curves(result),
+        "sub_rules": rule_figures.sub_rules(result.run),
+        "release_curves": rule_figures.release_curves({result.rule.method: result.run}),
+    }
+
+
+def save(result: Comparison | Holdout | Front | Stress | Fit | Run, out: str | Path) -> None:
+    """Write what the command of the same job writes: a file for a fit or a run, else a folder."""
+    if isinstance(result, Fit):
+        return save_rule(result.rule, out)
+    if isinstance(result, Run):
+        return save_run(result, Path(out))
+    if isinstance(result, Comparison):
+        study, files = result.study, dict(_comparison(result))
+    elif isinstance(result, Holdout):
+        study, files = result.test["bound"].study, dict(_holdout(result))
+    elif isinstance(result, Front):
+        study, files = result.study, dict(_front(result))
+    else:
+        study, files = result.study, dict(_stress(result))
+    for name in files:
+        check_writable(Path(out) / name, study.files)
+    for name, content in files.items():
+        if isinstance(content, Rule):
+            save_rule(content, Path(out) / name)
+        elif isinstance(content, str):
+            write_text(Path(out) / name, content)
+        else:
+            write_table(Path(out) / name, content.reset_index() if content.index.name else content)
+
+
+def _summary(study: Study, provenance: Mapping[str, Any], content: summaries.Summary) -> str:
+    return as_json({"version": __version__, "study": study.name, **provenance, **content})
+
+
+def _comparison(result: Comparison) -> Files:
+    provenance = {"seed": result.seed, "settings": result.settings.model_dump()}
+    yield from ((f"{name}.toml", fit.rule) for name, fit in result.fits.items())
+    yield from ((f"{name}.csv", run.table) for name, run in result.runs.items())
+    yield "comparison.csv", result.table
+    for name in ("rationing_shares", "critical_years", "similarity"):
+        yield f"{name}.csv", getattr(result, name)
+    if result.holdout and result.stress:
+        yield "holdout.csv", result.holdout.table
+        yield "stress.csv", result.stress.table
+    yield "summary.json", _summary(result.study, provenance, summaries.of_comparison(result))
+    yield "report.html", page.render(result, as_json(provenance))
+
+
+def _holdout(result: Holdout) -> Files:
+    yield from ((f"{name}.toml", fit.rule) for name, fit in result.fits.items())
+    yield from ((f"{name}.csv", run.table) for name, run in result.test.items())
+    yield "holdout.csv", result.table
+    fullest = max((fit.rule.provenance for fit in result.fits.values()), key=len)
+    yield (
+        "summary.json",
+        _summary(result.test["bound"].study, fullest, summaries.of_holdout(result)),
+    )
+
+
+def _front(result: Front) -> Files:
+    yield from ((f"point-{k}.toml", fit.rule) for k, fit in enumerate(result.points, 1))
+    yield "front.csv", result.table
+    yield "front.svg", page.as_svg(figures(result)["front"])
+    provenance = result.points[0].rule.provenance
+    yield "summary.json", _summary(result.study, provenance, summaries.of_front(result))
+
+
+def _stress(result: Stress) -> Files:
+    yield "stress.csv", result.table
+    yield "stress.svg", page.as_svg(figures(result)["stress"])
+    yield "inflow_statistics.csv", result.ensemble.statistics(result.study)
+    yield "summary.json", _summary(result.study, {"seed": result.seed}, summaries.of_stress(result))

@@ -1,0 +1,92 @@
+"""Figures of the study itself."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from aohr_pyomo.report.style import BLUE, GREY, ORANGE, SKY, legend, month_axis, panels, styled
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.words import number
+
+
+@styled
+def inflow_and_demand(study: Study, critical: slice) -> Figure:
+    """The paper's Figures 8 and 9."""
+    figure, (monthly, yearly) = panels(2, height=5)
+    inflow, year = study.stack("inflow").sum(axis=1), study.seasons
+    counts = np.maximum(np.bincount(study.season, minlength=year), 1)
+    means = [np.bincount(study.season, values, year) / counts for values in (inflow, study.demand)]
+    monthly.bar(range(year), means[0], color=SKY, label="inflow")
+    monthly.plot(means[1], "o-", color="black", markersize=4, label="demand")
+    monthly.set(title="Mean of each month", ylabel=f"{study.unit} a month")
+    month_axis(monthly)
+
+    years = study.periods // year
+    edges = study.start / year + np.arange(years + 1)
+    totals = [v[: years * year].reshape(years, year).sum(axis=1) for v in (inflow, study.demand)]
+    if years:
+        yearly.stairs(totals[0], edges, fill=True, color=SKY)
+        yearly.stairs(totals[1], edges, baseline=None, color="black", linewidth=1.5)
+    span = (study.start + np.array([critical.start, critical.stop])) / year
+    yearly.axvspan(*span, color=ORANGE, alpha=0.3, linewidth=0, zorder=0)
+    yearly.set(title="Each year, with the critical period shaded", ylabel=f"{study.unit} a year")
+    yearly.set_xlabel("Year")
+    yearly.xaxis.set_major_locator(MaxNLocator(integer=True))
+    yearly.ticklabel_format(axis="x", useOffset=False)
+    legend(figure, monthly)
+    return figure
+
+
+@styled
+def system_diagram(study: Study) -> Figure:
+    """Water runs from left to right, so that long names and many reservoirs both fit."""
+    downstream, count = study.downstream, len(study.reservoirs)
+    depth, row = np.zeros(count), np.zeros(count)
+    for i in reversed(range(count)):
+        depth[i] = depth[downstream[i]] + 1 if downstream[i] >= 0 else 0
+    heads = 0
+    for i in range(count):
+        above = row[downstream == i]
+        row[i], heads = (above.mean(), heads) if len(above) else (heads, heads + 1)
+    rows = max(heads, len(study.demands))
+    figure, (axes,) = panels(height=0.5 + 0.8 * rows)
+    size = 9.5 * min(1.0, 4.5 / (depth.max() + 2))
+
+    def node(x: float, y: float, text: str, colour: str) -> object:
+        box = {
+            "boxstyle": "round,pad=0.5",
+            "facecolor": "white",
+            "edgecolor": colour,
+            "linewidth": 2,
+        }
+        return axes.text(x, y, text, ha="center", va="center", bbox=box, fontsize=size)
+
+    def arrow(start: object, end: object, colour: str, dashes: str, bend: float = 0.0) -> None:
+        look = {
+            "arrowstyle": "-|>",
+            "color": colour,
+            "linestyle": dashes,
+            "shrinkA": 7,
+            "shrinkB": 7,
+        }
+        look["connectionstyle"] = f"arc3,rad={bend}"
+        axes.annotate("", (0, 0.5), (1, 0.5), xycoords=end, textcoords=start, arrowprops=look)
+
+    lakes = [
+        node(-depth[i], row[i], f"{r.name}\n{number(r.capacity.max())} {study.unit}", BLUE)
+        for i, r in enumerate(study.reservoirs)
+    ]
+    for i in np.flatnonzero(downstream >= 0):
+        arrow(lakes[i], lakes[downstream[i]], BLUE, "-")
+    for k, demand in enumerate(study.demands):
+        y = (heads - 1) / 2 + k - (len(study.demands) - 1) / 2
+        text = f"{demand.name}\n{number(12 * demand.target.mean())} {study.unit} a year"
+        tap = node(1.2, y, text, ORANGE)
+        for source in demand.sources:
+            # An arrow from upstream bends round the reservoirs in its way.
+            i = study.names.index(source)
+            arrow(lakes[i], tap, GREY, "--", 0.25 * (depth[i] > 0))
+    middle = (heads - 1) / 2
+    axes.set(xlim=(-depth.max() - 0.5, 1.8), ylim=(middle + rows / 2, middle - rows / 2))
+    axes.set_axis_off()
+    return figure

@@ -1,0 +1,108 @@
+"""Figures of how rules perform."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from aohr_pyomo.analyses.front import Front
+from aohr_pyomo.analyses.stress import Stress
+from aohr_pyomo.report.style import BLUE, GREY, RED, legend, line_of, panels, styled
+from aohr_pyomo.simulation.run import Run
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.months import month_label
+from aohr_pyomo.words import number
+
+
+def _date_axis(axes: Axes, study: Study, period: slice) -> None:
+    months = period.stop - period.start
+    ticks = range(0, months, 12 * -(-months // 84) if months > 24 else 3)
+    axes.set_xticks(ticks, [month_label(study.start + period.start + t) for t in ticks])
+    axes.set_xlabel("Month")
+
+
+@styled
+def critical_period(runs: Mapping[str, Run], period: slice) -> Figure:
+    """The paper's Figure 15, and the shortages that go with it."""
+    figure, (storage, shortage) = panels(2, height=5.2, sharex=True, height_ratios=(3, 2))
+    study = next(iter(runs.values())).study
+    for name, run in reversed(list(runs.items())):
+        table = run.table.iloc[period]
+        storage.plot(table["storage"].to_numpy(), **line_of(name))
+        shortage.plot(table["shortage_ratio"].to_numpy(), drawstyle="steps-mid", **line_of(name))
+    storage.set(ylabel=f"Storage ({study.unit})", ylim=(0, None))
+    shortage.set(ylabel="Shortage (% of demand)", ylim=(0, None))
+    shortage.yaxis.set_major_formatter(PercentFormatter(1))
+    _date_axis(shortage, study, period)
+    legend(figure, storage)
+    return figure
+
+
+@styled
+def reservoir_storage(runs: Mapping[str, Run], period: slice) -> Figure:
+    study = next(iter(runs.values())).study
+    columns = 1 if len(study.names) < 4 else 2 if len(study.names) < 13 else 4
+    rows = -(-len(study.names) // columns)
+    figure, all_axes = panels(rows, columns, height=1 + 1.4 * rows, sharex=True)
+    for axes, lake in zip(all_axes, study.reservoirs, strict=False):
+        for name, run in runs.items():
+            axes.plot(run.table[f"storage_{lake.name}"].to_numpy()[period], **line_of(name))
+        axes.set(title=lake.name, ylim=(0, 1.05 * lake.capacity.max()))
+    for axes in all_axes[-columns:]:
+        _date_axis(axes, study, period)
+        axes.tick_params(axis="x", labelrotation=90 * (columns > 1))
+    figure.supylabel(f"Storage ({study.unit})", fontsize=9.5)
+    legend(figure, all_axes[0])
+    return figure
+
+
+@styled
+def stress_grid(stress: Stress) -> Figure:
+    """Mean MSI in each scenario, starred where the limits break."""
+    rules = stress.table.groupby("rule", sort=False)
+    columns = min(len(rules), 2)
+    rows = -(-len(rules) // columns)
+    figure, all_axes = panels(rows, columns, height=0.5 + 2 * rows, sharex=True, sharey=True)
+    scale = Normalize(0, max(stress.table["msi"].max(), 1e-9))
+    for axes, (name, own) in zip(all_axes, rules, strict=False):
+        msi, holds = (
+            own.pivot(index="inflow_factor", columns="demand_factor", values=key).iloc[::-1]
+            for key in ("msi", "within_limits")
+        )
+        axes.imshow(msi.to_numpy(), cmap="Blues", norm=scale, aspect="auto")
+        for (i, j), value in np.ndenumerate(msi.to_numpy()):
+            text = number(value, 2) + ("" if holds.to_numpy()[i, j] else "*")
+            colour = "white" if scale(value) > 0.55 else "black"
+            axes.text(j, i, text, ha="center", va="center", color=colour, fontsize=9)
+        axes.set_xticks(range(msi.shape[1]), [f"{factor:.0%}" for factor in msi.columns])
+        axes.set_yticks(range(msi.shape[0]), [f"{factor:.0%}" for factor in msi.index])
+        axes.set_title(str(name))
+        axes.grid(False)
+    for axes in all_axes[len(rules) :]:
+        axes.set_visible(False)
+    figure.supxlabel("Demand (% of the study's)", fontsize=9.5)
+    figure.supylabel("Inflow (% of the ensemble's)", fontsize=9.5)
+    return figure
+
+
+@styled
+def trade_off(front: Front) -> Figure:
+    figure, (axes,) = panels(height=3.8)
+    table, method = front.table, front.points[0].rule.method
+    axes.plot(table["reliability"], table["msi"], "o-", color=BLUE, label=method)
+    for k, row in table.iterrows():
+        place = row["reliability"], row["msi"]
+        axes.annotate(str(k), place, (0, 7), textcoords="offset points", ha="center", color=GREY)
+    axes.plot(
+        front.sop.reliability, front.sop.msi, "s", color=RED, label="sop, with no shortage cap"
+    )
+    axes.set(xlabel="Reliability (% of months with demand met)", ylabel="MSI (lower is better)")
+    axes.set_title(front.study.name)
+    axes.xaxis.set_major_locator(MaxNLocator(8))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.margins(0.08)
+    legend(figure, axes)
+    return figure

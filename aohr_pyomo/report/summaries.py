@@ -1,0 +1,94 @@
+"""Each kind of result as plain data: what --json prints and summary.json holds."""
+
+from typing import TYPE_CHECKING, Any
+
+from aohr_pyomo.analyses.calibration.fit import Fit
+from aohr_pyomo.simulation.run import Run
+
+if TYPE_CHECKING:
+    from aohr_pyomo.analyses.comparison import Comparison
+    from aohr_pyomo.analyses.front import Front
+    from aohr_pyomo.analyses.holdout import Holdout
+    from aohr_pyomo.analyses.stress import Stress
+    from aohr_pyomo.analyses.verification.verify import Verification
+
+Summary = dict[str, Any]
+
+
+def of_run(run: Run) -> Summary:
+    return {
+        "metrics": run.metrics,
+        "demands": run.demands,
+        "limits_broken": run.broken if run.rule else [],
+        "solver": run.solver,
+    }
+
+
+def of_fit(fit: Fit) -> Summary:
+    return {
+        "metrics": fit.metrics,
+        "demands": fit.run.demands,
+        "feasible": fit.feasible,
+        "limits_broken": fit.broken,
+        "evaluations": fit.evaluations,
+        "restarts": fit.restarts,
+        "spread": fit.spread,
+        "ensemble_metrics": fit.ensemble_metrics,
+        "interrupted": fit.interrupted,
+    }
+
+
+def of_verification(check: "Verification") -> Summary:
+    return {
+        "cases": check.cases,
+        "max_error": check.max_error,
+        "max_kkt_residual": check.max_kkt_residual,
+        "max_dual_error": check.max_dual_error,
+        "passed": check.passed,
+        "branches": check.branches.to_dict("records"),
+    }
+
+
+def of_holdout(holdout: "Holdout") -> Summary:
+    return {
+        "train_until": holdout.train["bound"].study.dates[-1],
+        "methods": {
+            name: {
+                "train": holdout.train[name].metrics,
+                "test": run.metrics,
+                "limits_broken_in_test": run.broken if run.rule else [],
+            }
+            for name, run in holdout.test.items()
+        },
+    }
+
+
+def of_stress(stress: "Stress") -> Summary:
+    return {
+        "ensemble": stress.ensemble.label,
+        "breaking_points": stress.breaking_points,
+        "scenarios": stress.table.to_dict("records"),
+    }
+
+
+def of_front(front: "Front") -> Summary:
+    points = [dict(fit.metrics) | {"feasible": fit.feasible} for fit in front.points]
+    return {"points": points, "sop": front.sop}
+
+
+def of_comparison(comparison: "Comparison") -> Summary:
+    methods = {name: dict(run.metrics) for name, run in comparison.runs.items()}
+    for name, fit in comparison.fits.items():
+        methods[name] |= {
+            k: v for k, v in of_fit(fit).items() if k not in ("metrics", "interrupted")
+        }
+    dates, period = comparison.study.dates, comparison.critical
+    return {
+        "methods": methods,
+        "recommended": comparison.recommended,
+        "too_close": comparison.too_close,
+        "critical_period": [dates[period.start], dates[period.stop - 1]],
+        "verified": comparison.verified,
+        "holdout": comparison.holdout and of_holdout(comparison.holdout),
+        "breaking_points": comparison.stress and comparison.stress.breaking_points,
+    }
