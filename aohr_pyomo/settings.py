@@ -49,6 +49,7 @@ class AnnealSettings(Table):
     max_months: Count
     ipso_share: Fraction
     chains: Several
+    tries: Annotated[Count, Field(le=100)]
     temperature: tuple[Positive, Positive, Positive]
     penalty: tuple[Positive, Positive, Positive]
     culls: Count

@@ -167,8 +167,9 @@ def _reasons(advice: Advice, run: Run, rule: Rule, start: float) -> Iterator[str
             [f"at or above the curve at {volume(curves[zone - 1])}"] if curves[zone - 1 :] else []
         )
         triggered = f", so sub-rule {zone} applies" if isinstance(rule, AohrRule) else ""
-        yield f"The storage of {volume(start)} is in zone {zone} ({' and '.join(sides)}){triggered}."
-    yield f"With the inflow, less losses and minimum releases, {volume(advice.available)} is available."
+        where = f"zone {zone} ({' and '.join(sides)})"
+        yield f"The storage of {volume(start)} is in {where}{triggered}."
+    yield f"After inflow, losses and minimum releases, {volume(advice.available)} is available."
     if advice.hedging_starts is not None and advice.hedging_ends is not None:
         side = "on"
         if not advice.hedging_starts <= advice.available < advice.hedging_ends:

@@ -57,7 +57,7 @@ def front(
         jobs = {}
         for level in levels:
             demanding = replace(study, limits=replace(study.limits, min_reliability=level))
-            rule = start and start.rule
+            rule = start.rule if start else None
             jobs[f"reliability-{level:.4f}"] = Job(demanding, method, options, start=rule)
         return list(calibrate_all(jobs, workers, stage).values())
 

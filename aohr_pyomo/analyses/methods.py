@@ -9,4 +9,5 @@ from aohr_pyomo.study.model import Study
 def methods_for(study: Study, chosen: Sequence[str] | None) -> list[str]:
     if chosen:
         return list(dict.fromkeys(policy_named(name).method for name in chosen))
-    return [name for name in POLICIES if name != SdpRule.method or len(study.reservoirs) == 1]
+    with_sdp = len(study.reservoirs) == 1 and study.periods >= study.seasons
+    return [name for name in POLICIES if name != SdpRule.method or with_sdp]

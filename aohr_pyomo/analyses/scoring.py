@@ -20,7 +20,7 @@ def ensemble_scores(study: Study, inflows: Floats, rule: Rule, demand: float = 1
 
 
 def pooled_metrics(scores: Floats) -> tuple[Metrics, float]:
-    """The mean of each metric over the traces (MSR: the worst), and the share of years over the cap."""
+    """Each metric's mean over the traces (MSR's worst), and the share of years over the cap."""
     defined = (~np.isnan(scores)).sum(axis=0)
     mean = np.where(defined, np.nansum(scores, axis=0) / np.maximum(defined, 1), np.nan)
     mean[MSR] = scores[:, MSR].max()

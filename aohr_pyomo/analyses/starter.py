@@ -77,7 +77,7 @@ def init_study(
 ) -> Starter:
     """Capacity and monthly demand are in `study_unit`.
 
-    `reading` takes the settings of a series in a study file: `column`, the file's `unit`, and so on.
+    `reading` takes a study file's settings for a series: `column`, the file's `unit`, and so on.
     """
     file, out = Path(file), Path(out)
     if out.exists() and (not overwrite or out.resolve() == file.resolve()):

@@ -16,7 +16,7 @@ MISSING = (
     "Ipopt is not installed; install this package with its ipopt extra "
     '(pip install ".[ipopt]"), or install cyipopt from conda-forge'
 )
-# From Ipopt's ApplicationReturnStatus. Any other is an error, unless the point passes the KKT check.
+# From Ipopt's ApplicationReturnStatus. Any other is an error, unless the KKT check passes.
 STATUS = {
     0: "optimal",
     2: "infeasible",

@@ -136,7 +136,8 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         return name in GROUPS and GROUPS[name] is not owner
 
     def options(owner: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-        own, shared = {}, {}
+        own: dict[str, inspect.Parameter] = {}
+        shared: dict[str, inspect.Parameter] = {}
         for name, parameter in inspect.signature(owner).parameters.items():
             if is_group(name, owner):
                 shared |= options(GROUPS[name])

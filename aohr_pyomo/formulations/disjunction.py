@@ -75,7 +75,7 @@ class DisjunctiveData(OnePeriodData):
         for name, row in self._table.items():
             far = row.curve + row.side * row.max_deviation
             low = row.top - row.max_shortage + min(row.curve, far) + least
-            high = inf if name == FULL or most is None else row.top + max(row.curve, far) + most
+            high = inf if name == FULL else row.top + max(row.curve, far) + most
             if low - slack <= water <= high + slack:
                 ends = self.ends[name]
                 own = ends.component_data_objects(pyo.Constraint, active=True)

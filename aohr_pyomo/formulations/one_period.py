@@ -34,7 +34,9 @@ class OnePeriodData(BlockData):
         self.season = pyo.Param(initialize=0, mutable=True)
         self.start_storage = pyo.Param(initialize=0.0, mutable=True)
         self.demand = pyo.Param(initialize=1.0, mutable=True)
-        self.bypass = pyo.Var(bounds=(0, None), initialize=0.0)
+        self.bypass = pyo.Var(
+            bounds=(0, self.reservoir.inflow[0] / self.reservoir.scale), initialize=0.0
+        )
         self.bypass.fix()
         self.scale = pyo.Expression(expr=self.reservoir.scale)
         self.available = pyo.Expression(expr=self.reservoir.inflow[0])

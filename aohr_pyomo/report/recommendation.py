@@ -22,48 +22,47 @@ TITLES = {
 
 def recommendation(comparison: "Comparison") -> Iterator[str]:
     name, fits = comparison.recommended, comparison.fits
-    fit, unseen = fits[name], comparison.unseen_msi
-    title, metrics = f"{TITLES.get(name, name)} ({name})", fit.metrics
-    tested = comparison.holdout and comparison.stress
-    basis = "on inflows it was not fitted to" if tested else "on the record"
+    fit, title = fits[name], f"{TITLES.get(name, name)} ({name})"
+    basis = "on inflows it was not fitted to" if comparison.holdout else "on the record"
+    lowest = f"the lowest shortage index (MSI) {basis}"
     if fit.feasible:
-        yield f"Use {title}. Of the rules that meet the limits, it has the lowest shortage index {basis}."
+        yield f"Use {title}. Of the rules that meet the limits, it has {lowest}."
     else:
         yield (
-            f"No rule met the study's limits. The one with the lowest shortage index {basis} is "
-            f"{title}, but its {' and its '.join(fit.broken)}. Loosen the limits or lower the demand."
+            f"No rule met the study's limits. The one with {lowest} is {title}, "
+            f"but its {' and its '.join(fit.broken)}. Loosen the limits or lower the demand."
         )
     sop = fits.get("sop") if name != "sop" else None
     yield (
-        f"On the record it meets demand in {percent(metrics.reliability)} of months, and its worst "
-        f"month is {percent(metrics.msr)} short"
+        f"On the record it meets demand in {percent(fit.metrics.reliability)} of months, and its "
+        f"worst month is {percent(fit.metrics.msr)} short"
         + (f", against {percent(sop.metrics.msr)} with no rationing." if sop else ".")
     )
-    if comparison.holdout and comparison.stress:
-        test, row = comparison.holdout.test, comparison.stress.mildest.loc[name]
-        dates, own = test[name].study.dates, test[name].metrics
-        yield (
-            f"Fitted without {dates[0]} to {dates[-1]} and then run over those years, the same "
-            f"method scored an MSI of {index(own.msi)}"
-            + (f" (no rationing: {index(test['sop'].metrics.msi)})" if sop else "")
-            + f", with a worst month {percent(own.msr)} short."
-        )
-        if comparison.study.limits.max_shortage < 1:
-            yield (
-                (
-                    f"On synthetic inflows the rule cuts supply by more than the cap of "
-                    f"{100 * comparison.study.limits.max_shortage:g}% in {row['years_over_cap']:.1%} of "
-                    "years: the cap is no guarantee in a drought that is not in the record."
-                )
-                if row["years_over_cap"]
-                else "It stayed within the cap in every synthetic year."
-            )
-        if sop and unseen["sop"] < unseen[name]:
-            yield "Note that not rationing at all had the lower MSI on unseen inflows."
+    yield from _unseen(comparison, name, sop is not None)
     if close := [a if b == name else b for a, b in comparison.too_close if name in (a, b)]:
-        yield f"Its fitted MSI is closer to that of {' and '.join(close)} than the search's own spread."
+        yield f"The search cannot tell its fitted MSI from that of {' or '.join(close)}."
     if not comparison.verified:
         yield "A rule failed its check against the solver. Do not rely on these results."
+
+
+def _unseen(comparison: "Comparison", name: str, beside_sop: bool) -> Iterator[str]:
+    if not (comparison.holdout and comparison.stress):
+        return
+    test, cap = comparison.holdout.test, comparison.study.limits.max_shortage
+    dates, own = test[name].study.dates, test[name].metrics
+    yield (
+        f"Fitted without {dates[0]} to {dates[-1]} and then run over those years, the same "
+        f"method scored an MSI of {index(own.msi)}"
+        + (f" (no rationing: {index(test['sop'].metrics.msi)})" if beside_sop else "")
+        + f", with a worst month {percent(own.msr)} short."
+    )
+    if over := comparison.stress.mildest["years_over_cap"][name]:
+        yield (
+            f"On synthetic inflows the rule cuts supply by more than the cap of {100 * cap:g}% in "
+            f"{over:.1%} of years, so the cap is no guarantee in a drought that is yet to come."
+        )
+    if beside_sop and comparison.unseen_msi["sop"] < comparison.unseen_msi[name]:
+        yield "Not rationing at all had a lower MSI on unseen inflows, but breaks the limits."
 
 
 def instructions(rule: Rule) -> Iterator[str]:

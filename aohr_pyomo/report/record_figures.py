@@ -76,7 +76,7 @@ def system_diagram(study: Study) -> Figure:
         node(-depth[i], row[i], f"{r.name}\n{number(r.capacity.max())} {study.unit}", BLUE)
         for i, r in enumerate(study.reservoirs)
     ]
-    for i in np.flatnonzero(downstream >= 0):
+    for i in np.flatnonzero(downstream >= 0).tolist():
         arrow(lakes[i], lakes[downstream[i]], BLUE, "-")
     for k, demand in enumerate(study.demands):
         y = (heads - 1) / 2 + k - (len(study.demands) - 1) / 2

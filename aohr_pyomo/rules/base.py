@@ -91,7 +91,7 @@ class Rule(Table):
         table = seasonal[season % len(seasonal)]
         return max(float(type(self).closed_form(table, constant, 0, now)), 0.0)
 
-    def zone(self, season: int, storage: Any, capacity: Any) -> Any:
+    def zone(self, season: Any, storage: Any, capacity: Any) -> Any:
         """The zone of a storage, from 1 at the top. Takes arrays too."""
         curves = self.parameters().get("curves")
         if curves is None:

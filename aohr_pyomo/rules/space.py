@@ -71,7 +71,7 @@ class Space:
             np.concatenate([np.ravel(pair[side]) for pair in scalings]) for side in (0, 1)
         )
         # An insertion network: the pairs of rows to put in order, one after another.
-        swaps = []
+        swaps: list[tuple[int, int]] = []
         for r in ranges:
             if r.order:
                 rows = np.arange(self.size)[self.rows[r.name]].reshape(r.shape[0], -1)[:: r.order]

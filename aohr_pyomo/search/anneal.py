@@ -10,12 +10,17 @@ DRAWS = 10
 QUENCH_FROM = 0.8
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _propose(points: Floats, draws: Floats) -> Floats:
-    """One move a chain. Steps are spread evenly over three decades."""
+    """One move a row of `draws`, for each chain in turn. Steps spread over three decades."""
     size, chains = points.shape
-    trial = points.copy()
-    for c in range(chains):
+    trial = np.empty((size, len(draws)))
+    for j in range(size):
+        for first in range(0, len(draws), chains):
+            own, into = points[j], trial[j, first:]
+            for c in range(chains):
+                into[c] = own[c]
+    for c in range(len(draws)):
         u = draws[c]
         kind, step, k = u[0], 10.0 ** (-3 * u[1]), int(u[2] * size)
         if kind < 0.3:  # nudge one to three coordinates
@@ -24,7 +29,7 @@ def _propose(points: Floats, draws: Floats) -> Floats:
         elif kind < 0.55:  # draw one afresh
             trial[k, c] = u[3]
         elif kind < 0.77:  # move one to near its neighbour
-            trial[k, c] = points[(k + 2 * int(2 * u[4]) - 1) % size, c] + step * (2 * u[3] - 1)
+            trial[k, c] = trial[(k + 2 * int(2 * u[4]) - 1) % size, c] + step * (2 * u[3] - 1)
         elif kind < 0.87:  # take a run of coordinates from another chain
             for j in range(k, min(k + 1 + int(6 * u[4]), size)):
                 trial[j, c] = points[j, int(u[3] * chains)]
@@ -33,12 +38,13 @@ def _propose(points: Floats, draws: Floats) -> Floats:
             for j in range(size):
                 trial[j, c] += step * (points[j, a] - points[j, b])
     for j in range(size):
-        for c in range(chains):
-            trial[j, c] = min(max(trial[j, c], 0.0), 1.0)
+        own = trial[j]
+        for c in range(len(own)):
+            own[c] = abs(min(max(own[c], 0.0), 1.0))
     return trial
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _accept(
     points: Floats,
     held: Floats,
@@ -49,14 +55,25 @@ def _accept(
     temperature: float,
     penalty: float,
 ) -> None:
-    """Metropolis on log(objective) + penalty * violation; `held` has both for each chain."""
-    for c in range(points.shape[1]):
-        level = np.log(objective[c] + 1e-12)
-        rise = level - held[0, c] + penalty * (violation[c] - held[1, c])
-        if rise <= 0 or (rise < 30 * temperature and draws[c, -1] < np.exp(-rise / temperature)):
-            held[0, c], held[1, c] = level, violation[c]
+    """Metropolis on log(objective) + penalty * violation; `held` has both for each chain.
+
+    A chain takes the first of its tries that passes, preferring one that changes something.
+    """
+    chains = points.shape[1]
+    for c in range(chains):
+        taken, taken_level = -1, 0.0
+        for k in range(c, len(objective), chains):
+            level = np.log(objective[k] + 1e-12)
+            rise = level - held[0, c] + penalty * (violation[k] - held[1, c])
+            heat = rise / temperature
+            if rise <= 0 or (heat < 30 and draws[k, -1] < np.exp(-heat)):
+                taken, taken_level = k, level
+                if rise != 0:
+                    break
+        if taken >= 0:
+            held[0, c], held[1, c] = taken_level, violation[taken]
             for j in range(len(points)):
-                points[j, c] = trial[j, c]
+                points[j, c] = trial[j, taken]
 
 
 def anneal(
@@ -65,12 +82,13 @@ def anneal(
     start: Floats,
     *,
     steps: int,
+    tries: int,
     temperature: tuple[float, float, float],
     penalty: tuple[float, float, float],
     culls: int,
     cull_share: float,
 ) -> None:
-    """Run one chain from each column of `start`.
+    """Run one chain from each column of `start`, with `tries` moves a chain in every step.
 
     Temperature and penalty pass geometrically through their three values. A soft penalty lets
     chains cross ground outside the limits; it is stiffened if too few of them come back.
@@ -84,7 +102,7 @@ def anneal(
         for values in (temperature, penalty)
     )
     for step in range(steps):
-        draws, weight = rng.random((chains, DRAWS)), weights[step] * stiffening
+        draws, weight = rng.random((chains * tries, DRAWS)), weights[step] * stiffening
         trial = _propose(points, draws) if step else points
         _accept(points, held, trial, *evaluate(trial), draws, heats[step], weight)
         if culled and (step + 1) % every == 0:

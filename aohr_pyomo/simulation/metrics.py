@@ -119,7 +119,7 @@ def shortage_ratio(release: Floats, demand: Floats) -> Floats:
 
 
 def measure_several(release: Floats, demand: Floats, weights: Floats, seasons: int) -> Metrics:
-    """Several demands, one a row: MSI is their weighted mean, and a period is as bad as its worst."""
+    """One demand a row. MSI is their weighted mean, and a period is as bad as its worst."""
     if len(demand) == 1:
         return measure(release[0], demand[0], seasons)
     ratio = shortage_ratio(release, demand)

@@ -169,6 +169,8 @@ class Job:
         problem = self.problem
         if problem.policy is SopRule:
             return SopRule(unit=self.study.unit)
+        if problem.study.periods < problem.study.seasons:
+            raise InputError(f"{self.study.name}: sdp needs a record of a year or more")
         own = problem.settings.sdp
         edges, values = water_values(
             problem.study, problem.inflows[..., 0], own.states, own.classes
@@ -226,8 +228,7 @@ def calibrate_all(
                 finish,
                 (job := jobs[name]).problem,
                 point,
-                job.options.seed,
-                int(job.smoothing * min(4 * direct_share(job.problem), 1)),
+                int(job.smoothing * min(10 * direct_share(job.problem), 1)),
             )
             for name, point in best.items()
         ]

@@ -19,6 +19,7 @@ AREA_COST, SYSTEM_COST = 4, 35
 # A short record has few droughts to fit, and needs no more than this for each month.
 PER_MONTH = 20_000
 BY_SOLVER = 120
+MIN_STEPS = 2000
 
 
 class Found(NamedTuple):
@@ -107,16 +108,22 @@ class Restart:
                 }
                 points = ipso(tracker, rng, points, **swarm.model_dump() | size)
             if self.search == "anneal" and points is not None:
-                chains = min(own.chains, max(budget // 2000, 4))
-                if not problem.is_system and not problem.solver and budget >= 300 * LANES:
-                    chains = min(own.chains, -(-chains // LANES) * LANES)
+                chains, tries = own.chains, own.tries
+                # A small budget needs steps more than width, but a block of lanes comes free.
+                least = 4 if problem.is_system or problem.solver else LANES
+                while chains * tries > max(budget // MIN_STEPS, min(least, budget // 10), 1):
+                    chains, tries = (
+                        (chains // 2, tries) if chains > 2 * tries else (chains, tries // 2)
+                    )
+                    chains, tries = (chains, tries) if tries else (1, 1)
                 hot, mild, cold = own.temperature
                 soft, firm, stiff = own.penalty
                 anneal(
                     tracker,
                     rng,
                     points[:, np.arange(chains) % points.shape[1]],
-                    steps=max((budget - tracker.evaluations) // chains, 1),
+                    steps=max((budget - tracker.evaluations) // (chains * tries), 1),
+                    tries=tries,
                     temperature=(2 * mild, mild / 2, cold) if refine else (hot, mild, cold),
                     penalty=(firm, firm, stiff) if refine else (soft, firm, stiff),
                     culls=own.culls,

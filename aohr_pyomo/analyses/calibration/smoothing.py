@@ -1,31 +1,27 @@
 """What the record leaves open: the smoothest rule of equal MSI, and each curve value's leeway."""
 
-from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 
 from aohr_pyomo.analyses.calibration.problem import Problem
 from aohr_pyomo.analyses.workers import Advance
 from aohr_pyomo.arrays import Floats
-from aohr_pyomo.search.anneal import anneal
-from aohr_pyomo.search.problem import Tracker
 
 EQUAL = 1e-5
 """MSIs this close, relatively, are the same."""
 
+PULLS = (1.0, 0.5, 0.15)
+BATCH = 128
 LEEWAY = 0.01
 LEVELS = 51
 
 
 def finish(
-    problem: Problem, point: Floats, seed: int, evaluations: int, advance: Advance
+    problem: Problem, point: Floats, evaluations: int, advance: Advance
 ) -> tuple[Floats, int, Floats | None]:
     """The smoothest point as good as this one, the evaluations that took, and its leeway."""
-    spent = 0
-    if evaluations:
-        rng = np.random.default_rng(seed)
-        tracker = smoothest(problem, point, rng, evaluations, lambda n: advance(n / evaluations))
-        point, spent = point if tracker.point is None else tracker.point, tracker.evaluations
+    point, spent = smoothest(problem, point, evaluations, advance)
     scanned = "curves" in problem.space.rows and not problem.solver
     return point, spent, leeway(problem, point) if scanned else None
 
@@ -40,35 +36,42 @@ def roughness(problem: Problem, points: Floats) -> Floats:
     return total
 
 
+def _straightened(problem: Problem, point: Floats) -> Floats:
+    """The point with each stretch of each curve drawn, wholly or partly, to a straight line."""
+    trials = []
+    for rows in problem.space.seasonal_rows():
+        for first, length in product(range(len(rows)), range(2, len(rows) + 1)):
+            stretch = rows.start + (first + np.arange(length + 1)) % len(rows)
+            line = np.linspace(point[stretch[0]], point[stretch[-1]], length + 1)
+            trials.append(point.copy())
+            trials[-1][stretch] = line
+    moves = np.array(trials).T - point[:, None]
+    return point[:, None] + np.hstack([share * moves for share in PULLS])
+
+
 def smoothest(
-    problem: Problem,
-    point: Floats,
-    rng: np.random.Generator,
-    evaluations: int,
-    on_evaluated: Callable[[int], None],
-) -> Tracker:
-    cost = problem.cost()
-    (msi,), (violation,) = cost(point[:, None])
-
-    def rough(points: Floats) -> tuple[Floats, Floats]:
-        new_msi, new_violation = cost(points)
-        worse = (new_msi > msi * (1 + EQUAL)) | (new_violation > violation)
-        return roughness(problem, points), 1.0 * worse
-
-    tracker = Tracker(rough, len(point), on_evaluated)
-    chains = min(128, max(evaluations // 500, 4))
-    with tracker:
-        anneal(
-            tracker,
-            rng,
-            np.repeat(point[:, None], chains, axis=1),
-            steps=max(evaluations // chains, 1),
-            temperature=(1e-3, 1e-6, 1e-7),
-            penalty=(1e6, 1e6, 1e6),
-            culls=200,
-            cull_share=0.25,
-        )
-    return tracker
+    problem: Problem, point: Floats, evaluations: int, advance: Advance
+) -> tuple[Floats, int]:
+    """Pull the curves taut, one stretch at a time, for as long as that costs nothing."""
+    cost, spent = problem.cost(), 0
+    (msi,), (violation,) = cost(point[:, None]) if evaluations else ((0,), (0,))
+    while spent < evaluations:
+        point = problem.space.ordered(point[:, None])[:, 0]
+        trials = _straightened(problem, point)
+        gains = roughness(problem, point[:, None]) - roughness(problem, trials)
+        order = np.argsort(-gains, kind="stable")[: min((gains > 1e-5).sum(), evaluations - spent)]
+        # The largest gains come first, so the first batch with a free one holds the best.
+        for first in range(0, len(order), BATCH):
+            batch = trials[:, order[first : first + BATCH]]
+            new_msi, new_violation = cost(batch)
+            spent += batch.shape[1]
+            advance(batch.shape[1] / evaluations)
+            if (free := (new_msi <= msi * (1 + EQUAL)) & (new_violation <= violation)).any():
+                point = batch[:, free.argmax()]
+                break
+        else:
+            break
+    return point, spent
 
 
 def leeway(problem: Problem, point: Floats) -> Floats:

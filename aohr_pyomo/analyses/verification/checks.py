@@ -52,8 +52,8 @@ def check_period(
     for solver in solvers:
         try:
             solutions[solver] = solve_period(block, solver, settings)
-        except SolverError as error:
-            yield Check(solver, inf, inf, detail=str(error))
+        except SolverError as failure:
+            yield Check(solver, inf, inf, detail=str(failure))
     if not solutions:
         return
     if not np.isfinite(release):

@@ -1,0 +1,4 @@
+from aohr_pyomo.cli import main
+
+if __name__ == "__main__":
+    main()

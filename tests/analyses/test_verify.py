@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+
+import aohr_pyomo as aohr
+from aohr_pyomo.analyses.verification import verify as verifying
+from aohr_pyomo.analyses.verification.cases import CORNERS
+from aohr_pyomo.rules import AohrRule
+from aohr_pyomo.simulation.network import END
+
+import paper
+from support import (
+    HEDGING,
+    SOLVERS,
+    flat_rule,
+    imbalance,
+    lake,
+    needs_ipopt,
+    random_rule,
+    random_tree,
+    river,
+    rough_lake,
+)
+
+
+@needs_ipopt
+def test_random_cases_reach_every_branch_and_agree():
+    result = aohr.verify(cases=800, seed=0)
+    assert result.passed, result.mismatches.iloc[0].tolist()
+    assert result.checks["case"].nunique() == 800
+    assert result.checks["dual_error"].notna().mean() > 0.5
+    hedging = ["hedging", "below SWA type I", "below SWA type II", "all released", "full demand"]
+    expected = {f"aohr rule {zone}: {kind}" for zone in (1, 2) for kind in hedging}
+    expected |= {
+        f"aohr rule {zone}: {kind}"
+        for zone in (2, 3)
+        for kind in ("refilling", "ending on a curve")
+    }
+    expected |= {f"aohr: {special}" for special in (*CORNERS, "breakpoint")}
+    assert expected | {"system: placement", "shiau: rationing"} <= set(result.checks["branch"])
+
+
+def transcription(fault=None):
+    def closed_form(rule, season, start, available, demand, capacity):
+        (TR, FR), (a1, a2) = (c[season] for c in rule.curves), rule.rationing
+        (_, P2, P3), (P4, P5) = rule.storage_penalties, rule.shortage_penalties
+        start += 1e-9 * capacity
+        if fault == "inverted eta":
+            P2, P3, P4, P5 = P4, P5, P2, P3
+        if fault == "wrong sub-rule":
+            start = capacity
+        release = paper.release(start, available, demand, TR, FR, a1, a2, P2, P3, P4, P5, 2)
+        if fault == "wrong SWA type" and start >= TR and FR + a1 * demand < available < TR + demand:
+            hedged = (P2 / P4 * (available - TR) + demand) / (1 + P2 / P4)
+            return min(hedged, available - FR)
+        return release
+
+    return closed_form
+
+
+@pytest.mark.parametrize("fault", [None, "inverted eta", "wrong SWA type", "wrong sub-rule"])
+def test_planted_errors_are_caught(fault):
+    study = lake(river(), 12, 100)
+    result = aohr.verify(study, flat_rule(), solver="highs", closed_form=transcription(fault))
+    assert result.passed == (fault is None)
+    assert (result.max_error > 1e-3) == (result.max_kkt_residual > 1e-3) == (fault is not None)
+
+
+def test_a_wrong_multiplier_is_caught(monkeypatch):
+    right = AohrRule.water_value
+    monkeypatch.setattr(AohrRule, "water_value", lambda *state: 1.01 * right(*state))
+    result = aohr.verify(lake(river(3), 12, 100), flat_rule(), solver="highs")
+    assert result.max_error < 1e-9
+    assert min(result.max_kkt_residual, result.max_dual_error) > 1e-3
+
+
+def test_a_wrong_placement_is_caught(monkeypatch):
+    right = verifying.trace_of
+
+    def shifted(study, rule):
+        trace = right(study, rule)
+        trace.flows[5, END] += [0, 0.1, -0.1]
+        return trace
+
+    monkeypatch.setattr(verifying, "trace_of", shifted)
+    study = aohr.load_study("three-lakes").take(np.arange(12))
+    mismatches = aohr.verify(study, "sop", solver="highs").mismatches
+    assert mismatches[["branch", "where"]].to_numpy().tolist() == [["system: placement", "1981-06"]]
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("method", [*HEDGING, "sop"])
+@pytest.mark.parametrize(
+    "make", [lambda rng: rough_lake(rng, 24), lambda rng: random_tree(rng, 18)]
+)
+def test_the_solver_in_the_loop_gives_the_kernels_table(solver, method, make):
+    rng = np.random.default_rng(len(method))
+    study = make(rng)
+    rule = random_rule(rng, method, study.capacity.max(), curves=6)
+    solved, kernel = aohr.simulate(study, rule, solver=solver), aohr.simulate(study, rule)
+    assert imbalance(solved) < 1e-8
+    for column in kernel.table.columns.drop(["date", "water_value"], errors="ignore"):
+        assert solved.table[column].tolist() == pytest.approx(kernel.table[column], abs=1e-7), (
+            column
+        )
+
+
+def test_a_bypass_is_in_the_table_and_the_balance():
+    def extend(block):
+        return lambda t: block.bypass.fix(2 / block.scale())
+
+    run = aohr.simulate(lake([0, 0], 10, 20), "sop", solver="highs", extend=extend)
+    assert run.table["release"].tolist() == pytest.approx([10, 6])
+    assert run.table["bypass"].tolist() == pytest.approx([2, 2])
+    assert imbalance(run) < 1e-12

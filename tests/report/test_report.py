@@ -1,0 +1,135 @@
+import base64
+import json
+import re
+import shutil
+
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import aohr_pyomo as aohr
+from aohr_pyomo.output import write_table, write_text
+
+from support import lake, monthly, river
+
+TITLE = '<script>alert("x")</script> $5 & $6 徐家河'
+NAMES = ["=SUM(A1)", "<b>$x_1$</b> 水库"]
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    lakes = {
+        name: {"capacity": 40, "inflow": monthly(river(12, k) / 2)} for k, name in enumerate(NAMES)
+    }
+    demands = {"@town": {"target": 12, "sources": NAMES}}
+    study = aohr.make_study(lakes, demands, name=TITLE, limits={"max_shortage": 0.6})
+    comparison, out = (
+        aohr.compare(study, evaluations=20_000, seed=7),
+        tmp_path_factory.mktemp("out"),
+    )
+    aohr.save(comparison, out)
+    return comparison, out
+
+
+def test_the_tables_agree_with_the_monthly_files(result):
+    comparison, out = result
+    summary = json.loads((out / "summary.json").read_text())
+    assert summary["seed"] == 7
+    years = comparison.critical_years
+    for name, metrics in summary["methods"].items():
+        table = pd.read_csv(out / f"{name}.csv")
+        ratio = 1 - table["release"] / table["demand"]
+        assert metrics["msi"] == pytest.approx(100 * (ratio**2).mean())
+        shares = comparison.rationing_shares[name]
+        assert (shares.sum(), shares["1"]) == pytest.approx((1, metrics["reliability"]))
+        *each, whole = years.loc[years["method"] == name, "msi"]
+        assert whole == pytest.approx(sum(each) / 5)
+        assert whole == pytest.approx(100 * (ratio[comparison.critical] ** 2).mean())
+
+
+def test_a_method_outside_the_limits_is_flagged_and_not_recommended(result):
+    comparison, out = result
+    assert "above the cap of 60%" in comparison.table.loc["sop", "limits_broken"]
+    assert "above the cap of 60%" in (out / "report.html").read_text()
+    assert comparison.fits[comparison.recommended].feasible
+
+
+def test_the_recommendation_rests_on_unseen_inflows(result):
+    comparison, _ = result
+    unseen = {
+        name: comparison.holdout.test[name].metrics.msi + comparison.stress.mildest["msi"][name]
+        for name, fit in comparison.fits.items()
+        if fit.feasible
+    }
+    assert comparison.recommended == min(unseen, key=unseen.get)
+
+
+def test_names_stay_text(result):
+    _, out = result
+    page = (out / "report.html").read_text()
+    assert "<script" not in page
+    assert "<b>" not in page
+    drawings = "".join(
+        base64.b64decode(svg).decode() for svg in re.findall(r'base64,([^"]+)', page)
+    )
+    assert "&lt;b&gt;$x_1$&lt;/b&gt; 水库" in drawings
+    assert f"storage_{NAMES[0]}" in pd.read_csv(out / "aohr.csv")
+
+
+def test_text_in_a_csv_cannot_run_as_a_formula(tmp_path):
+    write_table(tmp_path / "t.csv", pd.DataFrame({"=a": ["=1+1", "@b", "c"], "n": [-1.0, 2, 3]}))
+    assert (tmp_path / "t.csv").read_text() == "'=a,n\n'=1+1,-1.0\n'@b,2.0\nc,3.0\n"
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    write_text(tmp_path / "f", "old")
+    with pytest.raises(UnicodeError):
+        write_text(tmp_path / "f", "new \ud800")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("f", "old")]
+
+
+def test_figures_come_from_python_with_units_on_their_axes(result):
+    drawn = aohr.figures(result[0])
+    assert {"system", "critical_period", "curves_aohr", "sub_rules", "release_curves"} < set(drawn)
+    assert all(isinstance(figure, Figure) for figure in drawn.values())
+    assert "Mm3" in drawn["curves_aohr"].axes[0].get_ylabel()
+
+
+def test_the_critical_period_is_found_or_given():
+    inflow = [20] * 108
+    inflow[75:82] = [0] * 7
+    study = lake(inflow, 10, 30)
+    found = aohr.compare(study, methods=["sop"]).critical
+    assert found.start <= 75 < 82 <= found.stop == found.start + 60
+    assert aohr.compare(study, methods=["sop"], critical="2001:2002-06").critical == slice(12, 30)
+
+
+@pytest.mark.parametrize(("inflow", "demand"), [([20] * 130, 10), ([5], 10), ([5] * 130, 0)])
+def test_a_study_with_nothing_to_decide_still_gets_a_report(inflow, demand, tmp_path):
+    comparison = aohr.compare(lake(inflow, demand, 30), evaluations=200)
+    aohr.save(comparison, tmp_path)
+    assert comparison.recommended == "sop"
+    assert not re.search(r">\s*(nan|None)", (tmp_path / "report.html").read_text())
+
+
+def test_the_page_in_a_browser(result):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("Chromium is not on the PATH")
+    playwright = pytest.importorskip("playwright.sync_api")
+    address, events = (result[1] / "report.html").as_uri(), []
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium)
+        page = browser.new_page(viewport={"width": 375, "height": 700}, offline=True)
+        page.on("request", lambda request: events.append(request.url[:5]))
+        page.on("dialog", lambda dialog: events.append("dialog"))
+        page.goto(address)
+        assert page.inner_text("h1") == TITLE
+        assert page.inner_text(".lead").startswith("Use ")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 0).length") >= 8
+        page.set_viewport_size({"width": 680, "height": 900})
+        page.emulate_media(media="print")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 680
+        browser.close()
+    assert set(events) <= {"file:", "data:"}
