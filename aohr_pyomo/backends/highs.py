@@ -9,6 +9,8 @@ import numpy as np
 from aohr_pyomo.backends.program import Outcome, Program, sum_at
 from aohr_pyomo.errors import InputError, SolverError
 
+# The QP solver fails on solutions with entries near 1e-5, but not once they are magnified.
+ZOOMS = (1.0, 2.0**14)
 STATUS = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
@@ -28,18 +30,22 @@ def run_highs(program: Program, time_limit: float, options: Mapping[str, Any]) -
     for name, setting in ({"output_flag": False, "time_limit": time_limit} | dict(options)).items():
         if highs.setOptionValue(name, setting) == highspy.HighsStatus.kError:
             raise InputError(f"highs.options.{name}: HiGHS refuses {setting!r}; check its manual")
-    highs.passModel(_model(program))
-    highs.run()
-    status, solution = highs.getModelStatus(), highs.getSolution()
+    for zoom in ZOOMS:
+        highs.passModel(_model(program, zoom))
+        highs.run()
+        status, solution = highs.getModelStatus(), highs.getSolution()
+        if status.name in STATUS:
+            break
     return Outcome(
         STATUS.get(status.name, "error"),
         highs.modelStatusToString(status),
-        np.array(solution.col_value),
-        np.array(solution.row_dual),
+        np.array(solution.col_value) / zoom,
+        np.array(solution.row_dual) / zoom,
     )
 
 
-def _model(program: Program) -> highspy.HighsModel:
+def _model(program: Program, zoom: float) -> highspy.HighsModel:
+    """The program in variables that are `zoom` times as large."""
     columns, rows = len(program.variables), len(program.constraints)
     origin = np.zeros(columns)
     constant, entries, at = program.values(origin), program.jacobian(origin), program.jacobian_at
@@ -48,10 +54,10 @@ def _model(program: Program) -> highspy.HighsModel:
     model = highspy.HighsModel()
     lp: Any = model.lp_
     lp.num_col_, lp.num_row_ = columns, rows
-    lp.col_cost_ = sum_at(at.columns[split:], entries[split:], columns)
-    lp.col_lower_, lp.col_upper_ = program.lower, program.upper
-    lp.row_lower_ = program.row_lower - constant[:-1]
-    lp.row_upper_ = program.row_upper - constant[:-1]
+    lp.col_cost_ = zoom * sum_at(at.columns[split:], entries[split:], columns)
+    lp.col_lower_, lp.col_upper_ = zoom * program.lower, zoom * program.upper
+    lp.row_lower_ = zoom * (program.row_lower - constant[:-1])
+    lp.row_upper_ = zoom * (program.row_upper - constant[:-1])
     matrix = lp.a_matrix_
     matrix.format_ = highspy.MatrixFormat.kRowwise
     matrix.start_, matrix.index_, matrix.value_ = starts, at.columns[:split], entries[:split]

@@ -9,6 +9,8 @@ from aohr_pyomo.arrays import Floats
 from aohr_pyomo.backends.program import Program
 
 ACTIVE = 1e-9
+# This near a change of active set, a solver may rightly give the multiplier of either side.
+KINK = 1e-5
 # The point is known only to rounding, and x^m for m near 1 has a gradient that rounding moves.
 ROUNDING = 4e-15
 
@@ -62,7 +64,7 @@ def certify(program: Program, x: Floats, claimed: dict[int, float] | None = None
     )
     multipliers = np.zeros(rows + size)
     free = at_lower | at_upper
-    active = normals[free]
+    active = normals[np.minimum(point - lower, upper - point) <= KINK]
     for row, dual in (claimed or {}).items():
         multipliers[row], free[row] = dual, False
     scale = max(np.abs(low).max(), np.abs(high).max(), np.abs(multipliers).max(), 1.0)

@@ -4,57 +4,98 @@ An interior-point method stops about sqrt(tolerance) away from a bound whose mul
 In a horizon model that is a tiny shortage in every wet month, which reads as zero reliability.
 """
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from aohr_pyomo.arrays import Flags, Floats
-from aohr_pyomo.backends.program import Outcome, Program
+from aohr_pyomo.backends.program import Outcome, Program, sum_at
 
 EXACT = 1e-13
 # Keeps the system regular where the optimum or its multipliers are not unique.
 PROXIMAL = 1e-10
-STEPS = 12
+STEPS = 25
+
+
+Point = tuple[Floats, Floats]
 
 
 def polish(program: Program, outcome: Outcome) -> Outcome:
     """The best point met, which is the given one if no step improves on it."""
-    x, duals = outcome.x, outcome.duals
-    size = len(x)
-    lower = np.append(program.lower, program.row_lower)
-    upper = np.append(program.upper, program.row_upper)
-    best = program.residual(x, duals)
-    for _ in range(STEPS):
-        if best <= EXACT:
-            break
-        # A variable belongs on its bound if a step scaled by its own curvature takes it there.
-        at, curvature = program.hessian_at, np.ones(size)
-        own = at.rows == at.columns
-        curvature[at.rows[own]] = program.hessian(x, np.append(-duals, 1.0))[own].clip(min=1.0)
-        slope = program.reduced_costs(x, duals)
-        pushed = np.append(x - slope / curvature, program.values(x)[:-1] - duals)
-        held = (pushed <= lower) | (pushed >= upper)
-        bound = pushed.clip(lower, upper)
-        x, duals = np.where(held[:size], bound[:size], x), np.where(held[size:], duals, 0.0)
-        try:
-            step = _newton(program, x, duals, np.append(~held[:size], held[size:]), bound[size:])
-        except RuntimeError:
-            break
-        x, duals = x + step[:size], duals - step[size:]
-        inside = x.clip(program.lower, program.upper)
-        residual = program.residual(inside, duals)
-        if residual < best:
-            best, outcome = residual, outcome._replace(x=inside, duals=duals)
-        if not program.is_quadratic:
-            x = inside
-        if not np.isfinite(residual):
-            break
+    start = outcome.x, outcome.duals
+    best = program.residual(*start)
+    if best == np.inf:
+        return outcome
+    for steps in (_bold, _careful):
+        for x, duals in islice(steps(program, *start), STEPS) if best > EXACT else ():
+            x = x.clip(program.lower, program.upper)
+            if (residual := program.residual(x, duals)) < best:
+                best, outcome = residual, outcome._replace(x=x, duals=duals)
+            if best <= EXACT or residual == np.inf:
+                break
     return outcome
 
 
-def _newton(program: Program, x: Floats, duals: Floats, moving: Flags, targets: Floats) -> Floats:
+def _limits(program: Program) -> Point:
+    """Variables and rows are treated alike, the variables first."""
+    return np.append(program.lower, program.row_lower), np.append(program.upper, program.row_upper)
+
+
+def _bold(program: Program, x: Floats, duals: Floats) -> Iterator[Point]:
+    """Guess the whole active set afresh at each step. Quick on large models, but it can cycle."""
+    size, (lower, upper), at = len(x), _limits(program), program.hessian_at
+    own = at.rows == at.columns
+    for _ in range(6):
+        # A variable belongs on its bound if a step scaled by its own curvature takes it there.
+        curvature = np.ones(size)
+        curvature[at.rows[own]] = program.hessian(x, np.append(-duals, 1.0))[own].clip(min=1.0)
+        slope = program.reduced_costs(x, duals)
+        pushed = np.append(x - slope / curvature, program.values(x)[:-1] - duals)
+        held, bound = (pushed <= lower) | (pushed >= upper), pushed.clip(lower, upper)
+        x, duals = np.where(held[:size], bound[:size], x), np.where(held[size:], duals, 0.0)
+        step = _newton(program, x, duals, held, bound[size:])
+        x, duals = x + step[:size], duals - step[size:]
+        x = x if program.is_quadratic else x.clip(program.lower, program.upper)
+        yield x, duals
+
+
+def _careful(program: Program, x: Floats, duals: Floats) -> Iterator[Point]:
+    """Stay feasible, and hold or release one bound at a time. For optima a hair from a bound."""
+    size, (lower, upper) = len(x), _limits(program)
+    point = np.append(x, program.values(x)[:-1])
+    bound = np.where(point - lower < upper - point, lower, upper)
+    held = (np.abs(point - bound) < 1e-10) | (lower == upper)
+    while True:
+        x, duals = np.where(held[:size], bound[:size], x), np.where(held[size:], duals, 0.0)
+        step = _newton(program, x, duals, held, bound[size:])
+        point = np.append(x, program.values(x)[:-1])
+        at = program.jacobian_at
+        along = sum_at(at.rows, program.jacobian(x) * step[at.columns], len(duals) + 1)[:-1]
+        move = np.append(step[:size], along)
+        ahead = np.where(move < 0, lower, upper)
+        room = np.full(len(move), np.inf)
+        np.divide(ahead - point, move, out=room, where=~held & (np.abs(move) > EXACT / 10))
+        blocked = room.argmin()
+        x, duals = x + np.clip(room[blocked], 0, 1) * step[:size], duals - step[size:]
+        yield x, duals
+        if room[blocked] < 1:
+            held[blocked], bound[blocked] = True, ahead[blocked]
+            continue
+        pull = np.append(program.reduced_costs(x, duals), duals) * np.where(bound == lower, -1, 1)
+        pull[~held | (lower == upper)] = 0.0
+        if pull.max() > 1e-9:
+            held[pull.argmax()] = False
+        elif np.abs(step).max() < EXACT:
+            return
+
+
+def _newton(program: Program, x: Floats, duals: Floats, held: Flags, targets: Floats) -> Floats:
     """One step on the KKT equations in the free variables and the active rows."""
-    size, total = len(x), len(moving)
+    size, total = len(x), len(held)
+    moving = np.append(~held[:size], held[size:])
     h, j = program.hessian_at, program.jacobian_at
     hessian, jacobian = program.hessian(x, np.append(-duals, 1.0)), program.jacobian(x)
     off, inner, diagonal = h.rows != h.columns, j.rows < len(duals), np.arange(total)
@@ -66,4 +107,7 @@ def _newton(program: Program, x: Floats, duals: Floats, moving: Flags, targets: 
     places = np.append(rows[kept], diagonal), np.append(columns[kept], diagonal)
     matrix = coo_array((np.append(entries[kept], shift), places), shape=(total, total))
     miss = np.append(program.reduced_costs(x, duals), program.values(x)[:-1] - targets)
-    return splu(matrix.tocsc()).solve(-np.where(moving, miss, 0.0))
+    try:
+        return splu(matrix.tocsc()).solve(-np.where(moving, miss, 0.0))
+    except RuntimeError:  # singular
+        return np.zeros(total)

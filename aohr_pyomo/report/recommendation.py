@@ -61,17 +61,27 @@ def _unseen(comparison: "Comparison", name: str, beside_sop: bool) -> Iterator[s
             f"On synthetic inflows the rule cuts supply by more than the cap of {100 * cap:g}% in "
             f"{over:.1%} of years, so the cap is no guarantee in a drought that is yet to come."
         )
+    reliability = comparison.stress.mildest["reliability"][name]
+    if reliability < comparison.study.limits.min_reliability:
+        yield f"Its reliability on synthetic inflows is {reliability:.1%}, which is under the limit."
     if beside_sop and comparison.unseen_msi["sop"] < comparison.unseen_msi[name]:
-        yield "Not rationing at all had a lower MSI on unseen inflows, but breaks the limits."
+        yield (
+            "Not rationing at all had a lower MSI on unseen inflows, but breaks the limits; "
+            "a rule fitted to a long synthetic record (--ensemble 1000) may do better."
+        )
 
 
 def instructions(rule: Rule) -> Iterator[str]:
     """How to read the rule's table."""
     shares = [percent(share) for share in getattr(rule, "rationing", ())]
-    steps = " and ".join(f"{share} below curve {k}" for k, share in enumerate(shares, 1))
+    steps = " and ".join(
+        f"{share} of demand while below curve {k}" for k, share in enumerate(shares, 1)
+    )
     if len(shares) < 3:
         pairs = zip(shares, ("target", "firm"), strict=False)
-        steps = " and ".join(f"{share} below the {curve} curve" for share, curve in pairs)
+        steps = " and ".join(
+            f"{share} of demand while below the {curve} curve" for share, curve in pairs
+        )
     if rule.method == "sop":
         yield "Release the whole demand for as long as there is water."
     elif rule.method == "rule-curves":
@@ -84,7 +94,7 @@ def instructions(rule: Rule) -> Iterator[str]:
     elif shares:
         yield (
             "Supply in full if the month would still end on or above the top curve. If not, cut "
-            f"supply to hold storage on a curve, down to {steps}."
+            f"supply to hold storage on a curve, but supply at least {steps}."
         )
     if isinstance(rule, AohrRule):
         slopes = ", ".join(percent(slope) for slope in rule.slopes)

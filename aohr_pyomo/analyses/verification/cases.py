@@ -74,6 +74,10 @@ def states_for(
         for draw in range(5):
             state = state_in(0, rng.uniform(floor, top), on_breakpoint=draw == 0)
             yield state, "" if draw else "breakpoint"
+        # A search leaves its rules a hair from breakpoints, which is where solvers are weakest.
+        state = state_in(0, rng.uniform(floor, top), on_breakpoint=True)
+        hair = rng.choice([-1, 1]) * state.demand * 10 ** rng.uniform(-12, -3)
+        yield state._replace(available=abs(state.available + float(hair))), "near a breakpoint"
     for season, corner in enumerate(CORNERS, 1):
         on_curve = corner == "start on a curve" and len(curves)
         storage = rng.choice(curves[:, season]) if on_curve else rng.uniform(0, capacity)
