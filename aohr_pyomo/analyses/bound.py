@@ -55,7 +55,7 @@ def bound(
 
 
 class Horizon:
-    """Solves the horizon model over the choices of when reservoirs run out (see docs/bound.md)."""
+    """Solves the horizon model over the choices of when reservoirs run out (see docs/solvers.md)."""
 
     def __init__(
         self, study: Study, solver: str, settings: Settings, cap: float = 1.0, end: float = 0.0
