@@ -13,17 +13,16 @@ KNOT, AREA, SLOPE, BEND = range(4)
 
 
 @part
-def shift_table(table: Floats, half: float, shifted: Floats) -> float:
-    """Restate the area table against what is left. Returns its steepest slope."""
+def shift_table(table: Floats, half: float, shifted: Floats) -> None:
+    """Restate the area table against what is left."""
     knots = table.shape[1]
     for j in range(knots):
         shifted[j, KNOT], shifted[j, AREA] = table[0, j] + half * table[1, j], table[1, j]
-    steepest = below = 0.0
+    below = 0.0
     for j in range(knots - 1):
         slope = (table[1, j + 1] - table[1, j]) / (shifted[j + 1, KNOT] - shifted[j, KNOT])
         shifted[j, SLOPE], shifted[j, BEND] = slope, slope - below
-        steepest, below = max(steepest, slope), slope
-    return steepest
+        below = slope
 
 
 @inlined

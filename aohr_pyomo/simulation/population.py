@@ -20,9 +20,9 @@ LANES = 128
 SETTLED = 1e-13
 
 # Rows of a block's state; the last four are what the kernel returns.
-STORAGE, AREA, BASE, GUESS, WATER, RELEASE, IN_YEAR = range(7)
-SQUARES, FAILED, WORST, OVER = range(7, 11)
-ROWS = 11
+STORAGE, AREA, BASE, MISS, FIRST, FIRST_MISS, WATER, RELEASE, IN_YEAR = range(9)
+SQUARES, FAILED, WORST, OVER = range(9, 13)
+ROWS = 13
 
 
 class Lake(NamedTuple):
@@ -115,53 +115,58 @@ def _kernel(
                     if not (full and brimming and capacity == lake.capacity[t - 1]):
                         table = rows_of(tables, lake.season[t] * rows, rows)
                         margin, ceiling = ON_CURVE * capacity, capacity if clip else np.inf
-                        brim, near = capacity + half * lake.full_area[t], 0.0
+                        brim, near = capacity + half * lake.full_area[t], SETTLED * capacity
                         if has_area:
-                            pull = abs(half) * shift_table(lake.table, half, shifted)
-                            near = SETTLED * capacity / (pull + 1e-30)
+                            shift_table(lake.table, half, shifted)
                             for i in range(LANES):
                                 block[BASE, i] = block[STORAGE, i] + gain - half * block[AREA, i]
-                                block[GUESS, i] = demand
-                        # With an area table, seek the release that agrees with the area it leaves.
-                        # That map is piecewise linear, so a secant step settles nearly every lane.
+                        # With an area table, seek the end area that agrees with the release it
+                        # leads to. That map is piecewise linear, so one secant step settles nearly
+                        # every lane; the rest are then iterated one by one.
                         low, high = uintp(0), uintp(LANES)
                         for turn in range(MAX_ROUNDS * LANES if has_area else 1):
-                            if has_area:
-                                for i in range(low, high):
-                                    left = min(block[BASE, i] - block[GUESS, i], brim)
-                                    block[AREA, i] = end_area(shifted, pieces, left)
-                                    block[WATER, i] = max(
-                                        block[BASE, i] - half * block[AREA, i], 0.0
-                                    )
-                            unsettled = 0
                             for i in range(low, high):
                                 start = block[STORAGE, i]
-                                water = block[WATER, i] if has_area else max(start + gain, 0.0)
-                                now = Now(start + margin, water, demand, ceiling, gain)
-                                block[RELEASE, i] = release = closed_form(table, fixed, i, now)
+                                water = max(start + gain, 0.0)
                                 if has_area:
-                                    unsettled += abs(release - block[GUESS, i]) > near
-                            if not has_area or (turn <= 2 and unsettled == 0):
+                                    water = max(block[BASE, i] - half * block[AREA, i], 0.0)
+                                    block[WATER, i] = water
+                                now = Now(start + margin, water, demand, ceiling, gain)
+                                block[RELEASE, i] = closed_form(table, fixed, i, now)
+                            if not has_area:
                                 break
+                            unsettled = 0
+                            if turn == 1:
+                                for i in range(LANES):
+                                    unsettled += block[RELEASE, i] != block[FIRST, i]
+                                if unsettled == 0:
+                                    break
+                            for i in range(low, high):
+                                left = min(block[BASE, i] - block[RELEASE, i], brim)
+                                area = end_area(shifted, pieces, left)
+                                block[MISS, i], block[AREA, i] = area - block[AREA, i], area
                             if turn == 0:
                                 for i in range(LANES):
-                                    block[GUESS, i] = block[RELEASE, i]
+                                    block[FIRST, i], block[FIRST_MISS, i] = (
+                                        block[RELEASE, i],
+                                        block[MISS, i],
+                                    )
                             elif turn == 1:
                                 for i in range(LANES):
-                                    taken = block[GUESS, i] - demand
-                                    miss = block[RELEASE, i] - block[GUESS, i]
-                                    block[GUESS, i] += miss * min(
-                                        taken / (taken - miss - 1e-300), 10.0
-                                    )
-                            else:
-                                while (
-                                    low < LANES
-                                    and abs(block[RELEASE, low] - block[GUESS, low]) <= near
-                                ):
+                                    miss = block[MISS, i]
+                                    beyond = miss / (block[FIRST_MISS, i] - miss - 1e-300)
+                                    block[AREA, i] += miss * min(beyond, 10.0)
+                            elif turn == 2:
+                                for i in range(LANES):
+                                    unsettled += abs(half * block[MISS, i]) > near
+                                if unsettled == 0:
+                                    break
+                            if turn >= 2:
+                                while low < LANES and abs(half * block[MISS, low]) <= near:
                                     low += uintp(1)
                                 if low == LANES:
                                     break
-                                block[GUESS, low], high = block[RELEASE, low], low + uintp(1)
+                                high = low + uintp(1)
                         per_demand = 1 / demand if demand > 0 else 0.0
                         for i in range(LANES):
                             water = (

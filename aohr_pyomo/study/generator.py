@@ -33,6 +33,11 @@ def correlation(a: Floats, b: Floats) -> Floats:
     return (_standard(a) * _standard(b)).mean(axis=0)
 
 
+def _as_normal(rank_correlations: list[Floats]) -> Floats:
+    """The correlations that normal scores need in order to have these rank correlations."""
+    return 2 * np.sin(np.pi / 6 * np.array(rank_correlations))
+
+
 def _marginal(flows: Floats) -> Floats:
     """The flow at each of SCORES: the record's own quantiles, with tails that go beyond them."""
     flows = np.sort(flows)
@@ -85,14 +90,15 @@ class Generator:
                 f"and there are {years}; use a longer record, or supply traces"
             )
         flows = study.stack("inflow")
-        scores = np.empty_like(flows)
+        scores, ranks = np.empty((2, *flows.shape))
         for s in range(seasons):
             own = flows[s::seasons]
+            ranks[s::seasons] = _standard(rankdata(own, axis=0))
             scores[s::seasons] = _standard(_positions(rankdata(own, axis=0), len(own)))
         self.marginals = [[_marginal(site) for site in flows[s::seasons].T] for s in range(seasons)]
         later = [np.arange(s or seasons, len(flows), seasons) for s in range(seasons)]
-        lag = np.array([correlation(scores[t], scores[t - 1]) for t in later])
-        links = np.array([(z := scores[s::seasons]).T @ z / len(z) for s in range(seasons)])
+        lag = _as_normal([correlation(ranks[t], ranks[t - 1]) for t in later])
+        links = _as_normal([(z := ranks[s::seasons]).T @ z / len(z) for s in range(seasons)])
         links[:, range(flows.shape[1]), range(flows.shape[1])] = 1.0
 
         self.slow = np.exp(-1 / (SLOW_YEARS * seasons))
