@@ -33,11 +33,12 @@ def save(name: str, first: str, columns: dict[str, np.ndarray]) -> None:
 
 def xujiahe_like(rng: np.random.Generator) -> None:
     """From the paper: 28 years, 749 km2, 1,032 mm of rain, a May to September refill season, and a
-    July demand near 51 Mm3. Ours: a runoff ratio of 0.3, the monthly shares and the variability.
+    July demand near 51 Mm3. Ours: a runoff ratio of 0.3, the monthly shares and the variability,
+    and a yearly demand at which there are droughts but the paper's limits can be met.
     """
     years, mean = 28, 749 * 1.032 * 0.3
     shares = np.array([1.5, 2.5, 4, 7, 12, 16, 26, 15, 7, 4.5, 3, 1.5]) / 100
-    demand = np.array([1, 1, 2, 8, 34, 27, 51, 36, 10, 3, 1, 1])
+    demand = np.array([1, 1, 2, 7, 30, 24, 51, 32, 8, 2, 1, 1])
     wetness = np.repeat(persistent(rng, years, 0.2), 12)
     inflow = mean * np.tile(shares, years) * factor(wetness, 0.45)
     inflow *= factor(persistent(rng, 12 * years, 0.3), 0.55)
