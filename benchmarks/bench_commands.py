@@ -23,5 +23,5 @@ def main(cases: Path) -> None:
             seconds, megabytes = process(*aohr, *line)
             words = " ".join(str(word) for word in line if word not in (folsom, out, rule))
             show(
-                f"{words}: {seconds:.1f} s ({seconds / baseline:.0f} times simulate), {megabytes:.0f} MB"
+                f"{words}: {seconds:.1f} s ({seconds / baseline:.0f} simulates), {megabytes:.0f} MB"
             )

@@ -74,9 +74,7 @@ def main(cases: Path) -> None:
     gc.collect()  # GLPK aborts if a later collection frees its memory from another thread
     theirs = seconds / SCENARIOS / folsom.periods * 1e9
     gap = np.abs(releases - aohr.simulate(folsom, "sop").table["release"]).max()
-    show(
-        f"one core: {ours:.2f} ns a month; Pywr {theirs:,.0f} ns, {theirs / ours:,.0f} times as long"
-    )
+    show(f"one core: {ours:.2f} ns a month; Pywr {theirs:,.0f} ns, {theirs / ours:,.0f} times that")
     show(f"Pywr's SOP releases differ from ours by {gap:.1e} Mm3 at most")
 
     def on(threads: int) -> Callable[[], object]:

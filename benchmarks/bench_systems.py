@@ -59,13 +59,12 @@ def main(cases: Path) -> None:
             )
         rates = np.array(fastest(*jobs, repeats=10)) / 40 / 1200 * 1e9
         show(
-            f"{shape}, 2, 5, 10 and 20 reservoirs: {rates.round()} ns a month, {rates[-1] / rates[0]:.1f} times"
+            f"{shape}, 2, 5, 10 and 20 reservoirs: "
+            f"{rates.round()} ns a month, {rates[-1] / rates[0]:.1f} times"
         )
     joint = aohr.load_study("three-lakes")
     (city,) = joint.demands
     halves = (replace(city, name=name, target=city.target / 2) for name in "ab")
     studies = joint, replace(joint, demands=tuple(halves))
     one, two = fastest(*(partial(aohr.simulate, s, "sop") for s in studies), repeats=2)
-    show(
-        f"two demands: {1e3 * two / joint.periods:.1f} ms a month, {two / one:,.0f} times one demand"
-    )
+    show(f"two demands: {1e3 * two / joint.periods:.1f} ms a month, {two / one:,.0f} times one")

@@ -21,6 +21,8 @@ from aohr_pyomo.simulation.stepwise import follow_plan
 from aohr_pyomo.study.model import Study
 
 SOLVERS = ("ipopt", "highs", "dp")
+# Beyond this a Pyomo model takes gigabytes, and DP does not.
+LONG_RECORD = 12_000
 
 
 def bound(
@@ -45,17 +47,19 @@ def bound(
     simple = len(study.reservoirs) == len(study.demands) == 1
     if solver == "dp" and not simple:
         raise InputError("dp takes one reservoir and one demand; use the solver ipopt")
-    chosen = solver or ("ipopt" if ipopt.library() else "dp" if simple else "highs")
+    long = simple and study.periods > LONG_RECORD
+    chosen = solver or ("ipopt" if ipopt.library() and not long else "dp" if simple else "highs")
     horizon = Horizon(study, chosen, settings or load_settings(), max_shortage, end_storage)
     run = horizon.by_dp() if chosen == "dp" else horizon.best()
     if solver is None and chosen != "ipopt":
-        notice = f"Ipopt is not installed, so the bound comes from {chosen}."
+        reason = "The record is long" if long else "Ipopt is not installed"
+        notice = f"{reason}, so the bound comes from {chosen}."
         run = replace(run, notices=(notice, *run.notices))
     return run
 
 
 class Horizon:
-    """Solves the horizon model over the choices of when reservoirs run out (see docs/solvers.md)."""
+    """Solves the horizon model over choices of when reservoirs run out; see docs/solvers.md."""
 
     def __init__(
         self, study: Study, solver: str, settings: Settings, cap: float = 1.0, end: float = 0.0

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from aohr_pyomo.analyses.bound import Horizon, bound
-from aohr_pyomo.analyses.calibration.calibrate import Job, Options, calibrate_all, ensemble_for
+from aohr_pyomo.analyses.calibration.calibrate import calibrate_all, ensemble_for
 from aohr_pyomo.analyses.calibration.fit import Interrupted
+from aohr_pyomo.analyses.calibration.job import Job, Options
 from aohr_pyomo.analyses.comparison import Comparison
 from aohr_pyomo.analyses.critical import given_years, worst_years
 from aohr_pyomo.analyses.holdout import run_holdout

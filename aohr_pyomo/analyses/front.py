@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.analyses.calibration.calibrate import Job, Options, calibrate_all
+from aohr_pyomo.analyses.calibration.calibrate import calibrate_all
 from aohr_pyomo.analyses.calibration.fit import Fit
+from aohr_pyomo.analyses.calibration.job import Job, Options
 from aohr_pyomo.analyses.limits import check_cap
 from aohr_pyomo.analyses.simulate import simulate
 from aohr_pyomo.analyses.workers import Workers

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from aohr_pyomo.analyses.bound import bound
-from aohr_pyomo.analyses.calibration.calibrate import Job, Options, calibrate_all, ensemble_for
+from aohr_pyomo.analyses.calibration.calibrate import calibrate_all, ensemble_for
 from aohr_pyomo.analyses.calibration.fit import Fit
+from aohr_pyomo.analyses.calibration.job import Job, Options
 from aohr_pyomo.analyses.limits import check_cap
 from aohr_pyomo.analyses.methods import methods_for
 from aohr_pyomo.analyses.simulate import run_rule

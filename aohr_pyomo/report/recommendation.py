@@ -63,7 +63,7 @@ def _unseen(comparison: "Comparison", name: str, beside_sop: bool) -> Iterator[s
         )
     reliability = comparison.stress.mildest["reliability"][name]
     if reliability < comparison.study.limits.min_reliability:
-        yield f"Its reliability on synthetic inflows is {reliability:.1%}, which is under the limit."
+        yield f"Its reliability on synthetic inflows, {reliability:.1%}, is under the limit."
     if beside_sop and comparison.unseen_msi["sop"] < comparison.unseen_msi[name]:
         yield (
             "Not rationing at all had a lower MSI on unseen inflows, but breaks the limits; "

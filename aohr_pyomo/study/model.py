@@ -146,11 +146,6 @@ class Study:
         full = (replace(r, initial=float(r.capacity[0])) for r in self.reservoirs)
         return replace(self, reservoirs=tuple(full))
 
-    def with_inflow(self, inflow: Floats) -> Self:
-        """The study under other inflows, given as periods by reservoirs."""
-        pairs = zip(self.reservoirs, inflow.T, strict=True)
-        return replace(self, reservoirs=tuple(replace(r, inflow=frozen(q)) for r, q in pairs))
-
     def with_joint_demand(self) -> Self:
         """The study with its demands merged into one that may draw on any of their sources."""
         sources = dict.fromkeys(name for demand in self.demands for name in demand.sources)

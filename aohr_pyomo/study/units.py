@@ -112,11 +112,6 @@ def cubic_metres(unit: str) -> float:
     return found.size
 
 
-def is_rate(unit: str) -> bool:
-    """Whether a unit is per second, day, month and so on. An unknown unit is an InputError."""
-    return parse_unit(unit).per is not None
-
-
 def parse_unit(unit: str) -> Unit:
     if small := re.search(r"\b(ml|mL|mm\^?[3³])\b", unit):
         meant = "ML for megalitres" if small[1][1] in "lL" else "Mm3 for million m3"

@@ -123,9 +123,7 @@ def test_on_an_ensemble_the_cap_is_a_risk():
     study = lake(river(), 10, 40, {"max_shortage": 0.5})
     ensemble = aohr.generate(study, 300, seed=3)
     fit = aohr.calibrate(study, ensemble=ensemble, **QUICK)
-    runs = [
-        aohr.simulate(ensemble.setting(study).with_inflow(q), fit.rule) for q in ensemble.inflows
-    ]
+    runs = [aohr.simulate(lake(q[:, 0], 10, 40), fit.rule) for q in ensemble.inflows]
     worst = np.array([run.table["shortage_ratio"] for run in runs]).reshape(-1, 12).max(axis=1)
     assert fit.feasible
     assert 0 < (worst > 0.5 + 1e-9).mean() <= 0.05

@@ -1,7 +1,7 @@
 import pytest
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.units import cubic_metres, is_rate, parse_unit
+from aohr_pyomo.study.units import cubic_metres, parse_unit
 
 ACRE_FOOT = 1233.48183754752
 VOLUMES = {
@@ -31,7 +31,7 @@ RATES = {
 def test_volumes(size, spellings):
     for spelling in spellings.split("|"):
         assert cubic_metres(spelling) == pytest.approx(size, rel=1e-12), spelling
-        assert not is_rate(spelling)
+        assert parse_unit(spelling).per is None
 
 
 @pytest.mark.parametrize(("meaning", "spellings"), RATES.items())
@@ -39,7 +39,7 @@ def test_rates(meaning, spellings):
     for spelling in spellings.split("|"):
         unit = parse_unit(spelling)
         assert (unit.size, unit.per) == (pytest.approx(meaning[0], rel=1e-12), meaning[1]), spelling
-        assert is_rate(spelling)
+        assert parse_unit(spelling).per
 
 
 @pytest.mark.parametrize("unit", ["cfs", "mm", "", "buckets", "MCF", "m3/fortnight", "5 m3"])
