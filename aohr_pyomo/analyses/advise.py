@@ -170,17 +170,18 @@ def _reasons(advice: Advice, run: Run, rule: Rule, start: float) -> Iterator[str
         where = f"zone {zone} ({' and '.join(sides)})"
         yield f"The storage of {volume(start)} is in {where}{triggered}."
     yield f"After inflow, losses and minimum releases, {volume(advice.available)} is available."
-    if advice.hedging_starts is not None and advice.hedging_ends is not None:
-        side = "on"
-        if not advice.hedging_starts <= advice.available < advice.hedging_ends:
-            side = "below" if advice.available < advice.hedging_starts else "above"
-        yield (
-            f"Hedging starts at {volume(advice.hedging_starts)} available and ends at "
-            f"{volume(advice.hedging_ends)}: between them the release rises with the water. "
-            f"This month is {side} that stretch."
-        )
     if advice.share < 1 and advice.release >= advice.available:
-        yield "All the water available is released, and it is not enough."
+        yield "All of it is released, and it is not enough."
+    elif advice.hedging_starts is not None and advice.hedging_ends is not None and advice.demand:
+        stretch = f"from {volume(advice.hedging_starts)} to {volume(advice.hedging_ends)} available"
+        if advice.available >= advice.hedging_ends:
+            yield f"That is enough to supply in full: the rule's last hedging line runs {stretch}."
+        elif advice.available >= advice.hedging_starts:
+            yield f"That is on a hedging line, along which the release rises {stretch}."
+        else:
+            held = any(abs(advice.share - share) < 1e-9 for share in getattr(rule, "rationing", ()))
+            what = "Supply is held at this zone's share" if held else "Storage is held at its floor"
+            yield f"{what} until the next hedging line, along which the release rises {stretch}."
     spilled = f", and {volume(advice.spill)} spills" if advice.spill > 0 else ""
     yield f"That leaves {volume(advice.storage)} in storage at the end of the month{spilled}."
     if run.table["unmet_min_release"].iloc[0] > 0:

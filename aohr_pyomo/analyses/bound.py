@@ -1,6 +1,7 @@
 """The perfect-foresight bound: the least MSI that any way of running the reservoirs can reach."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +10,8 @@ import pyomo.environ as pyo
 from aohr_pyomo.arrays import Floats
 from aohr_pyomo.backends import ipopt
 from aohr_pyomo.backends.dp import best_releases
-from aohr_pyomo.backends.program import Program
-from aohr_pyomo.backends.solve import solve_model
-from aohr_pyomo.errors import InfeasibleError, InputError
+from aohr_pyomo.backends.successive import solve_nearly_linear
+from aohr_pyomo.errors import InfeasibleError, InputError, SolverError
 from aohr_pyomo.formulations.drying import Drying, may_run_out, unavoidable_drying
 from aohr_pyomo.formulations.horizon import HorizonBlock
 from aohr_pyomo.rules import SopRule
@@ -80,9 +80,10 @@ class Horizon:
 
     def best(self, rivals: Sequence[Run] = ()) -> Run:
         """`rivals` are runs whose ways of running out are tried as well."""
+        errors: list[SolverError] = []
         unavoidable = unavoidable_drying(self.study)
-        waiting = [unavoidable, *map(self._drying_of, [*self._guides(unavoidable), *rivals])]
-        best, tried, errors = None, set(), []
+        waiting = [unavoidable, *map(self._drying_of, [*self._guides(), *rivals])]
+        best, tried, system = None, set(), len(self.study.reservoirs) > 1
         while waiting:
             drying = waiting.pop(0)
             if (key := np.array(drying).tobytes()) in tried:
@@ -90,7 +91,10 @@ class Horizon:
             tried.add(key)
             try:
                 run = self._solve(drying)
-            except InfeasibleError as error:
+            except SolverError as error:
+                # A system's search over patterns is local anyway; one reservoir's is exact.
+                if not isinstance(error, InfeasibleError) and (best is None or not system):
+                    raise
                 errors.append(error)
                 continue
             if best is None or run.metrics.msi < best.metrics.msi * (1 - 1e-9):
@@ -98,21 +102,23 @@ class Horizon:
                 waiting.append(self._drying_of(run))
         if best is None:
             raise errors[0]
+        if system and np.any(self._drying_of(best)):
+            caveat = "Reservoirs run out, so this is a local optimum that a rule could beat."
+            best = replace(best, notices=(*best.notices, caveat))
         return best
 
-    def _guides(self, unavoidable: Drying) -> Iterator[Run]:
+    def _guides(self) -> Iterator[Run]:
         study = self.study
         if not may_run_out(study):
             return
         if len(study.reservoirs) == len(study.demands) == 1:
-            yield self.by_dp()
+            # A limit at the very edge of what is possible may not fit DP's grid.
+            with suppress(SolverError):
+                yield self.by_dp()
         elif self.cap == 1:
             joint = study.with_joint_demand()
             trace = trace_of(joint, SopRule())
-            run = finish_run(joint, None, trace, trace.release[None])
-            # Skipping a minimum release that could be made is no way to save water.
-            if unavoidable.short.any() or not run.table["unmet_min_release"].any():
-                yield run
+            yield finish_run(joint, None, trace, trace.release[None])
 
     def _drying_of(self, run: Run) -> Drying:
         study = self.study
@@ -132,7 +138,7 @@ class Horizon:
         )
         # As a plain sum of squares the multipliers keep their size however long the record is.
         model.objective = pyo.Objective(expr=block.msi * (study.periods / 100))
-        duals = solve_model(model, Program.of(model), self.solver, self.settings)
+        duals = solve_nearly_linear(model, self.solver, self.settings)
         scale, periods = block.scale.value, range(study.periods)
         draws = np.zeros((study.periods, len(study.demands), len(study.reservoirs)))
         for d, demand in enumerate(study.demands):

@@ -75,14 +75,14 @@ def compare(
             held = run_holdout(study, None, ensemble, list(fits), lighter, workers)
             rules = {name: fit.rule for name, fit in fits.items()}
             stressed = stress(study, rules, traces=STRESS_TRACES, seed=seed, workers=workers)
-            notices += stressed.notices
+            notices += [*held.notices, *stressed.notices]
         else:
             notices.append(
                 f"Under {MIN_YEARS} years of record is too few to test on unseen droughts."
             )
     except KeyboardInterrupt:
         raise Interrupted(fits) from None
-    period = period or worst_years(best)
+    period = period or worst_years([best, *(fit.run for fit in fits.values())])
     return Comparison(
         study, fits, best, period, checks, held, stressed, seed, settings, tuple(notices)
     )

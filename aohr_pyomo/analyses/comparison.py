@@ -116,11 +116,11 @@ class Comparison:
     def unseen_msi(self) -> dict[str, float]:
         """The mean of each method's MSI on the held-out years and on the synthetic traces.
 
-        Without either, it is the fitted MSI.
+        A holdout with no drought to learn from is left out. Without either, it is the fitted MSI.
         """
         scores: dict[str, list[float]] = {name: [] for name in self.fits}
         for name, own in scores.items():
-            if self.holdout:
+            if self.holdout and self.holdout.is_informative:
                 own.append(self.holdout.test[name].metrics.msi)
             if self.stress:
                 own.append(float(self.stress.mildest["msi"][name]))

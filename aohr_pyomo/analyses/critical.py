@@ -1,6 +1,7 @@
 """The critical period: the run of years in which the record is hardest on the reservoirs."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,18 +13,18 @@ from aohr_pyomo.study.months import parse_month
 YEARS = 5
 
 
-def worst_years(best: Run) -> slice:
-    """The five years, as in the paper, that hold most of the bound's MSI.
+def worst_years(runs: Sequence[Run]) -> slice:
+    """The five years, as in the paper, that hold most of these runs' MSI.
 
     Among equals, and where nothing is ever short, it is those with the lowest storage.
     """
-    study, table = best.study, best.table
+    study, tables = runs[0].study, [run.table for run in runs]
     year, length = study.seasons, YEARS * study.seasons
     firsts = np.arange(0, max(study.periods - length, 0) + year, year)
     lasts = np.minimum(firsts + length, study.periods)
     shortage, storage = (
-        np.append(0, np.cumsum(values))
-        for values in (table["shortage_ratio"].to_numpy() ** 2, table["storage"].to_numpy())
+        np.append(0, np.cumsum(sum(table[column].to_numpy() ** power for table in tables)))
+        for column, power in (("shortage_ratio", 2), ("storage", 1))
     )
     harm = np.round(shortage[lasts] - shortage[firsts], 8)
     k = np.lexsort(((storage[lasts] - storage[firsts]) / (lasts - firsts), -harm))[0]

@@ -32,6 +32,16 @@ class Holdout:
     ensemble: Ensemble | None = None
 
     @property
+    def is_informative(self) -> bool:
+        """Whether the inflows fitted to ever force a shortage; if not, the fits are arbitrary."""
+        return self.ensemble is not None or self.train["bound"].metrics.reliability < 1
+
+    @property
+    def notices(self) -> list[str]:
+        lacking = "The holdout's training years have no shortage, so its rules are arbitrary."
+        return [] if self.is_informative else [lacking]
+
+    @property
     def table(self) -> pd.DataFrame:
         rows = {
             name: {"train_msi": self.train[name].metrics.msi}

@@ -4,8 +4,7 @@ from math import ceil
 
 import pyomo.environ as pyo
 
-from aohr_pyomo.backends.program import Program
-from aohr_pyomo.backends.solve import solve_model
+from aohr_pyomo.backends.successive import solve_nearly_linear
 from aohr_pyomo.errors import LimitsError
 from aohr_pyomo.formulations.horizon import HorizonBlock
 from aohr_pyomo.rules import SopRule
@@ -29,9 +28,8 @@ def least_max_shortage(study: Study, settings: Settings | None = None) -> float:
         model.lake.shortage.index_set(), rule=lambda m, *key: m.lake.shortage[key] <= m.worst
     )
     model.objective = pyo.Objective(expr=model.worst)
-    program = Program.of(model)
-    solver = "highs" if program.is_quadratic else "ipopt"
-    solve_model(model, program, solver, settings or load_settings())
+    solver = "ipopt" if any(reservoir.area for reservoir in study.reservoirs) else "highs"
+    solve_nearly_linear(model, solver, settings or load_settings())
     return min(model.worst.value, even if len(study.demands) == 1 else 1.0)
 
 

@@ -93,7 +93,10 @@ def run_ipopt(program: Program, time_limit: float, options: Mapping[str, Any]) -
         cu=program.row_upper[kept],
     )
     quiet = {"print_level": 0, "sb": "yes", "check_derivatives_for_naninf": "yes"}
-    for name, setting in (quiet | dict(options)).items():
+    # Slack in the bounds keeps multipliers finite where there is no interior, but would let
+    # fractional powers see negative arguments.
+    slack = {"bound_relax_factor": 1e-9 if program.is_quadratic else 0.0}
+    for name, setting in (slack | quiet | dict(options)).items():
         try:
             problem.add_option(name, setting)
         except TypeError:
@@ -102,7 +105,7 @@ def run_ipopt(program: Program, time_limit: float, options: Mapping[str, Any]) -
                 "and write a real number with a decimal point"
             ) from None
     x, found = problem.solve(program.current())
-    message = found["status_msg"]
+    x, message = x.clip(reduced.lower, reduced.upper), found["status_msg"]
     message = message.decode() if isinstance(message, bytes) else message
     status = STATUS.get(found["status"], "error")
     message = "Time limit reached" if status == "time limit" else message

@@ -15,9 +15,8 @@ from aohr_pyomo.arrays import Flags, Floats
 from aohr_pyomo.backends.program import Outcome, Program, sum_at
 
 EXACT = 1e-13
-# Keeps the system regular where the optimum or its multipliers are not unique.
-PROXIMAL = 1e-10
-STEPS = 25
+# Keeps the system regular where the multipliers are not unique.
+DUAL_DAMPING = 1e-10
 
 
 Point = tuple[Floats, Floats]
@@ -29,8 +28,8 @@ def polish(program: Program, outcome: Outcome) -> Outcome:
     best = program.residual(*start)
     if best == np.inf:
         return outcome
-    for steps in (_bold, _careful):
-        for x, duals in islice(steps(program, *start), STEPS) if best > EXACT else ():
+    for steps, damping, most in PLANS:
+        for x, duals in islice(steps(program, *start, damping), most if best > EXACT else 0):
             x = x.clip(program.lower, program.upper)
             if (residual := program.residual(x, duals)) < best:
                 best, outcome = residual, outcome._replace(x=x, duals=duals)
@@ -44,11 +43,11 @@ def _limits(program: Program) -> Point:
     return np.append(program.lower, program.row_lower), np.append(program.upper, program.row_upper)
 
 
-def _bold(program: Program, x: Floats, duals: Floats) -> Iterator[Point]:
+def _bold(program: Program, x: Floats, duals: Floats, damping: float) -> Iterator[Point]:
     """Guess the whole active set afresh at each step. Quick on large models, but it can cycle."""
     size, (lower, upper), at = len(x), _limits(program), program.hessian_at
     own = at.rows == at.columns
-    for _ in range(6):
+    while True:
         # A variable belongs on its bound if a step scaled by its own curvature takes it there.
         curvature = np.ones(size)
         curvature[at.rows[own]] = program.hessian(x, np.append(-duals, 1.0))[own].clip(min=1.0)
@@ -56,13 +55,13 @@ def _bold(program: Program, x: Floats, duals: Floats) -> Iterator[Point]:
         pushed = np.append(x - slope / curvature, program.values(x)[:-1] - duals)
         held, bound = (pushed <= lower) | (pushed >= upper), pushed.clip(lower, upper)
         x, duals = np.where(held[:size], bound[:size], x), np.where(held[size:], duals, 0.0)
-        step = _newton(program, x, duals, held, bound[size:])
+        step = _newton(program, x, duals, held, bound[size:], damping)
         x, duals = x + step[:size], duals - step[size:]
         x = x if program.is_quadratic else x.clip(program.lower, program.upper)
         yield x, duals
 
 
-def _careful(program: Program, x: Floats, duals: Floats) -> Iterator[Point]:
+def _careful(program: Program, x: Floats, duals: Floats, damping: float) -> Iterator[Point]:
     """Stay feasible, and hold or release one bound at a time. For optima a hair from a bound."""
     size, (lower, upper) = len(x), _limits(program)
     point = np.append(x, program.values(x)[:-1])
@@ -70,7 +69,7 @@ def _careful(program: Program, x: Floats, duals: Floats) -> Iterator[Point]:
     held = (np.abs(point - bound) < 1e-10) | (lower == upper)
     while True:
         x, duals = np.where(held[:size], bound[:size], x), np.where(held[size:], duals, 0.0)
-        step = _newton(program, x, duals, held, bound[size:])
+        step = _newton(program, x, duals, held, bound[size:], damping)
         point = np.append(x, program.values(x)[:-1])
         at = program.jacobian_at
         along = sum_at(at.rows, program.jacobian(x) * step[at.columns], len(duals) + 1)[:-1]
@@ -92,7 +91,9 @@ def _careful(program: Program, x: Floats, duals: Floats) -> Iterator[Point]:
             return
 
 
-def _newton(program: Program, x: Floats, duals: Floats, held: Flags, targets: Floats) -> Floats:
+def _newton(
+    program: Program, x: Floats, duals: Floats, held: Flags, targets: Floats, damping: float
+) -> Floats:
     """One step on the KKT equations in the free variables and the active rows."""
     size, total = len(x), len(held)
     moving = np.append(~held[:size], held[size:])
@@ -103,7 +104,7 @@ def _newton(program: Program, x: Floats, duals: Floats, held: Flags, targets: Fl
     columns = np.concatenate([h.columns, h.rows[off], j.columns[inner], size + j.rows[inner]])
     entries = np.concatenate([hessian, hessian[off], jacobian[inner], jacobian[inner]])
     kept = moving[rows] & moving[columns]
-    shift = np.where(moving, np.where(diagonal < size, PROXIMAL, -PROXIMAL), 1.0)
+    shift = np.where(moving, np.where(diagonal < size, damping, -DUAL_DAMPING), 1.0)
     places = np.append(rows[kept], diagonal), np.append(columns[kept], diagonal)
     matrix = coo_array((np.append(entries[kept], shift), places), shape=(total, total))
     miss = np.append(program.reduced_costs(x, duals), program.values(x)[:-1] - targets)
@@ -111,3 +112,8 @@ def _newton(program: Program, x: Floats, duals: Floats, held: Flags, targets: Fl
         return splu(matrix.tocsc()).solve(-np.where(moving, miss, 0.0))
     except RuntimeError:  # singular
         return np.zeros(total)
+
+
+# Each is a way of stepping, its damping and its most steps. Heavy damping is slow, but holds where
+# the objective is all but flat.
+PLANS = ((_bold, 1e-9, 6), (_careful, 1e-9, 25), (_bold, 1e-3, 12), (_bold, 1e-1, 25))

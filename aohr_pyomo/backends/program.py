@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,6 +136,27 @@ class Program:
         """Whether the constraints are linear and the objective at most quadratic."""
         return not self._terms and bool(self.is_linear.all())
 
+    def linearised(self, x: Floats, reach: float) -> "Program":
+        """This program with its nonlinear terms replaced by their tangents at `x`.
+
+        Their variables may move by no more than `reach`.
+        """
+        flat, parts = copy(self), [self.linear]
+        flat.constant, room = self.constant.copy(), np.full(len(x), np.inf)
+        for terms, jet in zip(self._terms, self._jets(x), strict=True):
+            room[terms.columns] = reach
+            offsets = jet.value - (jet.gradient * x[terms.columns]).sum(axis=0)
+            flat.constant += sum_at(terms.rows, offsets, len(self.constant))
+            rows = np.tile(terms.rows, len(terms.columns))
+            parts.append([rows, terms.columns.ravel(), jet.gradient.ravel()])
+        at = Pattern([part[0] for part in parts], [part[1] for part in parts], len(x))
+        flat.linear = [at.rows, at.columns, at.summed([part[2] for part in parts])]
+        flat.is_linear = ~np.isin(range(len(self.constraints)), self._quadratic[0])
+        flat.lower, flat.upper = np.maximum(self.lower, x - room), np.minimum(self.upper, x + room)
+        flat._terms, flat._last = [], None
+        flat._lay_out()
+        return flat
+
     def _jets(self, x: Floats) -> list[Jet]:
         if self._last is None or self._last[0] != x.tobytes():
             self._last = x.tobytes(), [terms.at(x) for terms in self._terms]
@@ -181,6 +203,8 @@ class Program:
         moved = point - np.concatenate([self.reduced_costs(x, duals), duals]) / steepest
         lower, upper = np.append(self.lower, self.row_lower), np.append(self.upper, self.row_upper)
         worst = np.abs(point - moved.clip(lower, upper)).max(initial=0.0)
+        # Huge multipliers that cancel prove nothing beyond their own rounding error.
+        worst += 1e-16 * np.abs(duals).max(initial=0.0) / steepest
         return float(worst) if np.isfinite(worst) else np.inf
 
     def judged(self, x: Floats, duals: Floats) -> Outcome:

@@ -15,7 +15,7 @@ from aohr_pyomo.errors import InfeasibleError, InputError, SolverError
 from aohr_pyomo.settings import Settings
 
 RUNNERS = {"highs": run_highs, "ipopt": run_ipopt}
-CHECKED = 1e-7
+CHECKED, SETTLED = 1e-7, 1e-11
 CAUSES = {
     "infeasible": "a limit or an added constraint cannot be met",
     "unbounded": "a variable that the objective rewards has no bound",
@@ -42,12 +42,13 @@ def attempt(
     if outcome.status not in ("optimal", "error") or outcome.x.shape != x.shape:
         return outcome
     # Both solvers can stall a hair from the optimum, with multipliers that are of no use.
+    least, best = CHECKED, outcome
     for start in (outcome, outcome._replace(duals=duals)):
-        if start.duals.shape == duals.shape:
+        if start.duals.shape == duals.shape and least > SETTLED:
             polished = polish(program, start)
-            if program.residual(polished.x, polished.duals) <= CHECKED:
-                return polished._replace(status="optimal")
-    return outcome
+            if (residual := program.residual(polished.x, polished.duals)) <= least:
+                least, best = residual, polished._replace(status="optimal")
+    return best
 
 
 def solve_checked(program: Program, solver: str, settings: Settings) -> Outcome:

@@ -138,6 +138,7 @@ def holdout(
         terminal.say(f"Fitted to {result.ensemble.label}, here beside the training years:")
         statistics = result.ensemble.statistics(result.train["bound"].study)
         terminal.table(tables.as_text(statistics.iloc[:-24]))
+    terminal.notify(result.notices)
     unseen = result.test["bound"].study.dates
     terminal.say(f"{loaded.name}, tested on {unseen[0]} to {unseen[-1]}")
     terminal.table(tables.as_text(result.table))

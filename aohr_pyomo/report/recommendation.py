@@ -50,12 +50,13 @@ def _unseen(comparison: "Comparison", name: str, beside_sop: bool) -> Iterator[s
         return
     test, cap = comparison.holdout.test, comparison.study.limits.max_shortage
     dates, own = test[name].study.dates, test[name].metrics
-    yield (
-        f"Fitted without {dates[0]} to {dates[-1]} and then run over those years, the same "
-        f"method scored an MSI of {index(own.msi)}"
-        + (f" (no rationing: {index(test['sop'].metrics.msi)})" if beside_sop else "")
-        + f", with a worst month {percent(own.msr)} short."
-    )
+    if comparison.holdout.is_informative:
+        yield (
+            f"Fitted without {dates[0]} to {dates[-1]} and then run over those years, the same "
+            f"method scored an MSI of {index(own.msi)}"
+            + (f" (no rationing: {index(test['sop'].metrics.msi)})" if beside_sop else "")
+            + f", with a worst month {percent(own.msr)} short."
+        )
     if over := comparison.stress.mildest["years_over_cap"][name]:
         yield (
             f"On synthetic inflows the rule cuts supply by more than the cap of {100 * cap:g}% in "

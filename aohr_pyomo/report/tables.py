@@ -108,7 +108,7 @@ def breaking_frame(points: Mapping[str, Mapping[str, float | None]]) -> pd.DataF
     def words(factor: float | None) -> str:
         if factor is None:
             return "never on this grid"
-        return "no change" if factor == 1 else f"{factor - 1:+.0%}"
+        return "already broken" if factor == 1 else f"{factor - 1:+.0%}"
 
     rows = {
         rule: {f"breaks_at_{axis.removesuffix('_factor')}": words(v) for axis, v in own.items()}

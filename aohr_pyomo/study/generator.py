@@ -1,9 +1,11 @@
 """Synthetic inflows with the record's seasonal distributions, persistence and links between sites.
 
 Each flow is turned into a normal score within its season. The scores are the sum of a fast part,
-a seasonal AR(1) that gives persistence from month to month, and a slow part whose share is set to
-give the persistence from year to year.
+a seasonal AR(1) that gives persistence from month to month, and a slow part that is fitted to
+give the spread and persistence from year to year.
 """
+
+from itertools import product
 
 import numpy as np
 from scipy.optimize import brentq
@@ -15,7 +17,7 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.model import Study
 
 MIN_YEARS = 5
-SLOW_YEARS = 3.0
+SLOW_SHARES, SLOW_YEARS = np.linspace(0, 0.9, 31), np.array([0.5, 1, 2, 4, 8])
 SCORES = np.linspace(-5, 5, 801)
 
 
@@ -78,6 +80,39 @@ def _root(matrix: Floats) -> Floats:
     return root * np.sqrt(np.diag(matrix))[:, None] / np.where(lengths > 0, lengths, 1.0)
 
 
+def _fast_lag(lag: Floats, share: Floats | float, slow: Floats | float) -> Floats:
+    return ((lag - share * slow) / (1 - share)).clip(-0.999, 0.999)
+
+
+def _slow_part(flows: Floats, scores: Floats, lag: Floats) -> tuple[float, float]:
+    """One site's slow part, as its share of the variance and its correlation a period apart.
+
+    They are the pair that best gives the yearly totals their spread and lag-1 correlation, each
+    miss being weighed by its sampling error.
+    """
+    weights, count = ((flows.T - flows.mean(axis=1)).T * scores).mean(axis=1), len(flows)
+    # What a flow's variance has beyond its linear part follows the square of the correlation.
+    bends, totals = np.sqrt((flows.var(axis=1) - weights**2).clip(min=0)), flows.sum(axis=0)
+    if np.ptp(totals) == 0 or not weights.any():
+        return 0.0, 0.0
+    wanted = correlation(totals[1:], totals[:-1])
+    apart = np.abs(np.subtract.outer(range(2 * count), range(2 * count)))
+
+    def miss(pair: tuple[float, float]) -> float:
+        share, slow = pair
+        steps, fast = np.tile(_fast_lag(lag, share, slow), 2), np.eye(2 * count)
+        for t in range(1, 2 * count):
+            fast[t, :t] = fast[:t, t] = fast[t - 1, :t] * steps[t]
+        joint = (1 - share) * fast + share * slow**apart
+        variance, across = (
+            weights @ block @ weights + bends @ block**2 @ bends
+            for block in (joint[:count, :count], joint[:count, count:])
+        )
+        return np.log(variance / totals.var()) ** 2 / 2 + (across / variance - wanted) ** 2
+
+    return min(product(SLOW_SHARES, np.exp(-1 / (SLOW_YEARS * count))), key=miss)
+
+
 class Generator:
     """Fitted to a study's record alone. Its seasons are counted from the record's first period."""
 
@@ -101,54 +136,27 @@ class Generator:
         links = _as_normal([(z := ranks[s::seasons]).T @ z / len(z) for s in range(seasons)])
         links[:, range(flows.shape[1]), range(flows.shape[1])] = 1.0
 
-        self.slow = np.exp(-1 / (SLOW_YEARS * seasons))
         by_year = (a[: years * seasons].reshape(years, seasons, -1).T for a in (flows, scores))
-        self.share = np.array(
-            [self._slow_share(*site) for site in zip(*by_year, lag.T, strict=True)]
-        )
-        self.fast = self._fast_lag(lag, self.share)
-        slow_links, part = links.mean(axis=0), np.sqrt(self.share)
-        rest = np.sqrt(1 - self.share)
+        sites = zip(*by_year, lag.T, strict=True)
+        self.share, self.slow = np.array([_slow_part(*site) for site in sites]).T
+        self.fast = _fast_lag(lag, self.share, self.slow)
+        slow_links, part, rest = links.mean(axis=0), np.sqrt(self.share), np.sqrt(1 - self.share)
         fast_links = (links - np.outer(part, part) * slow_links) / np.outer(rest, rest)
-        self.slow_root, self.first_root = _root(slow_links), _root(fast_links[-1])
+        self.first_roots = _root(slow_links), _root(fast_links[-1])
+        self.slow_root = _root(slow_links * (1 - np.outer(self.slow, self.slow)))
         self.fast_roots = [
             _root(fast_links[s] - np.outer(self.fast[s], self.fast[s]) * fast_links[s - 1])
             for s in range(seasons)
         ]
 
-    def _fast_lag(self, lag: Floats, share: Floats | float) -> Floats:
-        return ((lag - share * self.slow) / (1 - share)).clip(-0.999, 0.999)
-
-    def _slow_share(self, flows: Floats, scores: Floats, lag: Floats) -> float:
-        """The share of variance that gives one site's yearly totals their lag-1 correlation."""
-        weights = (flows * scores).mean(axis=1)
-        if not weights.any():
-            return 0.0
-        totals = weights @ scores
-        wanted, count = correlation(totals[1:], totals[:-1]), self.seasons
-        apart = np.abs(np.subtract.outer(range(2 * count), range(2 * count)))
-
-        def excess(share: float) -> float:
-            steps = np.tile(self._fast_lag(lag, share), 2)
-            fast = np.eye(2 * count)
-            for t in range(1, 2 * count):
-                fast[t, :t] = fast[:t, t] = fast[t - 1, :t] * steps[t]
-            joint = (1 - share) * fast + share * self.slow**apart
-            across, within = joint[:count, count:], joint[:count, :count]
-            return weights @ across @ weights / (weights @ within @ weights) - wanted
-
-        return 0.0 if excess(0) >= 0 else 0.9 if excess(0.9) <= 0 else brentq(excess, 0, 0.9)
-
     def sample(self, traces: int, years: int, rng: np.random.Generator) -> Floats:
         """Flows as (trace, period, reservoir)."""
         shape = (traces, len(self.share))
         flows = np.empty((traces, years * self.seasons, shape[1]))
-        slow = rng.standard_normal(shape) @ self.slow_root.T
-        fast = rng.standard_normal(shape) @ self.first_root.T
+        slow, fast = (rng.standard_normal(shape) @ root.T for root in self.first_roots)
         for t in range(flows.shape[1]):
             s = t % self.seasons
-            fresh = np.sqrt(1 - self.slow**2) * rng.standard_normal(shape) @ self.slow_root.T
-            slow = self.slow * slow + fresh
+            slow = self.slow * slow + rng.standard_normal(shape) @ self.slow_root.T
             fast = self.fast[s] * fast + rng.standard_normal(shape) @ self.fast_roots[s].T
             scores = np.sqrt(self.share) * slow + np.sqrt(1 - self.share) * fast
             for site, marginal in enumerate(self.marginals[s]):

@@ -40,7 +40,9 @@ def read_toml(path: Path) -> dict[str, Any]:
 def check_format(content: Mapping[str, Any], origin: str) -> None:
     """A newer file may have keys this release lacks, so say that before listing them."""
     found = content.get("format", FORMAT)
-    if type(found) is not int or found != FORMAT:
+    if type(found) is not int:
+        raise InputError(f"{origin}: format: write format = {FORMAT}, with no quotes or decimals")
+    if found != FORMAT:
         raise InputError(
             f"{origin}: format: this release reads format {FORMAT}, not {found!r}; "
             f"write format = {FORMAT}, or upgrade aohr-pyomo if a later release made the file"

@@ -48,3 +48,12 @@ def test_bad_questions_name_the_argument(wrong):
         aohr.advise(
             lake(river(2), 10, 100), "sop", **{"month": 1, "storage": 5, "inflow": 1} | wrong
         )
+
+
+@pytest.mark.parametrize(
+    ("inflow", "reason"),
+    [(9, "enough to supply in full"), (3, "on a hedging line"), (-9, "held at this zone's share")],
+)
+def test_the_reason_fits_the_branch(inflow, reason):
+    advice = aohr.advise(lake(river(2), 10, 100), flat_rule(), month=1, storage=65, inflow=inflow)
+    assert reason in " ".join(advice.reasons)

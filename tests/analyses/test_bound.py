@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 import aohr_pyomo as aohr
-from aohr_pyomo.backends import dp, ipopt
+from aohr_pyomo.backends import dp, ipopt, successive
 
 from support import (
     HEDGING,
@@ -121,3 +121,21 @@ def test_the_least_possible_cap():
     demands = {"d": {"target": 10, "sources": ["a", "b"]}}
     system = aohr.make_study(lakes, demands, start="2000-01", end="2000-04")
     assert aohr.least_max_shortage(system) == pytest.approx(0.6)
+
+
+@needs_ipopt
+@pytest.mark.parametrize("rain", [0, 150])
+def test_linearising_reaches_the_optimum_when_the_nlp_is_cut_short(rain, monkeypatch):
+    area = {"total_storage": [0, 15, 35, 60], "km2": [0, 4, 7, 8]}
+    study = lake(river(6), 13, 60, evaporation_mm=np.linspace(0, 250, 12) - rain, area=area)
+    monkeypatch.setattr(successive, "DIRECT_ITERATIONS", 2)
+    assert aohr.bound(study).metrics.msi == pytest.approx(
+        aohr.bound(study, "dp").metrics.msi, rel=1e-4
+    )
+
+
+@needs_ipopt
+def test_a_cap_just_above_the_least_possible_is_met():
+    study = lake(river(6) - 3, 11, 60)
+    cap = aohr.least_max_shortage(study) + 1e-6
+    assert aohr.bound(study, "ipopt", max_shortage=cap).metrics.msr == pytest.approx(cap, abs=2e-6)

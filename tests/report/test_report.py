@@ -133,3 +133,11 @@ def test_the_page_in_a_browser(result):
         assert page.evaluate("document.documentElement.scrollWidth") <= 680
         browser.close()
     assert set(events) <= {"file:", "data:"}
+
+
+def test_a_holdout_with_no_drought_to_learn_from_is_set_aside():
+    inflow = river(12) + 15
+    inflow[100:110] = 0
+    comparison = aohr.compare(lake(inflow, 10, 50), methods=["sop", "taghian"], evaluations=2000)
+    assert comparison.unseen_msi == comparison.stress.mildest["msi"].to_dict()
+    assert "arbitrary" in comparison.notices[0]

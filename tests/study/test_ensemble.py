@@ -48,7 +48,8 @@ def test_persistence_is_kept(sites):
         record, made = (flows[..., site] for flows in sites)
         assert yearly_lag(record) > 0.3
         assert monthly_lag(made) == pytest.approx(monthly_lag(record), abs=0.06)
-        assert yearly_lag(made) == pytest.approx(yearly_lag(record), abs=0.08)
+        # Eighty years give this figure a standard error of 0.1.
+        assert yearly_lag(made) == pytest.approx(yearly_lag(record), abs=0.1)
 
 
 def test_correlation_between_sites_is_kept(sites):

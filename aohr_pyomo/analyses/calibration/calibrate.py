@@ -15,7 +15,9 @@ from aohr_pyomo.analyses.calibration.restart import (
 from aohr_pyomo.analyses.calibration.smoothing import finish
 from aohr_pyomo.analyses.limits import check_cap
 from aohr_pyomo.analyses.workers import Workers
-from aohr_pyomo.rules import Rule
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.rules import Rule, policy_named
+from aohr_pyomo.rules.zoned import ZonedRule
 from aohr_pyomo.settings import Settings, load_settings
 from aohr_pyomo.study.ensemble import Ensemble, generate
 from aohr_pyomo.study.model import Study
@@ -46,6 +48,8 @@ def calibrate(
     `start` is a rule to begin from. `ensemble` is traces, or a number of synthetic years, to fit to
     in place of the record. `solver` and `extend` put the Pyomo model in the loop, as in `simulate`.
     """
+    if (curves or 1) > 1 and not issubclass(policy_named(method), ZonedRule):
+        raise InputError(f"curves: {method} has no choice of curves; leave the option out")
     options = Options(seed, search, curves, evaluations, restarts, settings or load_settings())
     job = Job(study, method, options, ensemble_for(study, ensemble, seed), start, solver, extend)
     if ensemble is None and not extend:
