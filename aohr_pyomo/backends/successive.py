@@ -15,7 +15,7 @@ from aohr_pyomo.settings import Settings, load_settings
 
 DIRECT_ITERATIONS = 100
 ROUNDS, FREE_ROUNDS = 20, 3
-SETTLED = 1e-6
+SETTLED, SETTLED_REINED = 1e-6, 1e-4
 
 
 def solve_nearly_linear(model: Any, solver: str, settings: Settings) -> dict[Any, float]:
@@ -35,7 +35,8 @@ def solve_nearly_linear(model: Any, solver: str, settings: Settings) -> dict[Any
             if outcome.status not in ("optimal", "error"):
                 break
             cost = program.values(outcome.x)[-1]
-            if outcome.status == "optimal" and abs(cost - last) <= SETTLED * (cost + 1e-6):
+            near = (SETTLED if reach == inf else SETTLED_REINED) * (cost + 1e-6)
+            if outcome.status == "optimal" and abs(cost - last) <= near:
                 break
             # A storage that belongs on a corner of its area table hops across it until reined in.
             if turn >= FREE_ROUNDS:
