@@ -45,8 +45,7 @@ def main(cases: Path) -> None:
         show(
             f"{name}: bound {aohr.bound(study).metrics.msi:.5f}; aohr {fit.metrics.msi:.4f} "
             f"({fit.metrics.msi / POOLED:.2f} of pooled) in {seconds:.0f} s, within the limits: "
-            f"{fit.feasible}; minimum releases missed in {(missed > 1e-6).sum()} months, "
-            f"which charged as shortage gives {min(m for m in fit.restarts if m):.4f}"
+            f"{fit.feasible}; minimum releases missed in {(missed > 1e-6).sum()} months"
         )
     for shape, below in SHAPES.items():
         jobs = []

@@ -10,6 +10,9 @@ from aohr_pyomo.errors import SolverError
 from aohr_pyomo.formulations.one_period import Piece
 from aohr_pyomo.settings import Settings, load_settings
 
+# On a curve a high power is scaled so steeply that Ipopt's usual first steps can strand it.
+CAUTIOUS = {"ipopt": {"options": {"mu_strategy": "monotone", "bound_push": 1e-7}}}
+
 
 class PeriodSolution(NamedTuple):
     """`water_value` is the fall in the policy's objective for each extra unit of water."""
@@ -37,6 +40,8 @@ def solve_period(
         # Always start from the same point, so that no answer depends on the one before.
         program.load((0 * program.current()).clip(program.lower, program.upper))
         outcome = solve_checked(program, solver, settings)
+        if solver == "ipopt" and outcome.status in ("error", "iteration limit"):
+            outcome = solve_checked(program, solver, load_settings(settings.model_dump(), CAUTIOUS))
         if outcome.status == "optimal":
             cost = program.values(outcome.x)[-1] / program.weight
             if best is None or cost < best[0]:

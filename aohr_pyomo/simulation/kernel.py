@@ -9,7 +9,7 @@ import numpy as np
 from aohr_pyomo.arrays import Floats
 from aohr_pyomo.rules.base import ClosedForm, Now, Tables
 from aohr_pyomo.simulation.compiling import compiled
-from aohr_pyomo.simulation.metrics import SCORES, score, undefined_as_nan
+from aohr_pyomo.simulation.metrics import MSI, SCORES, score, undefined_as_nan
 from aohr_pyomo.simulation.network import END, RECORDED, WATER, Network, Scratch
 from aohr_pyomo.simulation.period import begin, gather, place, route, settled, share_supply
 from aohr_pyomo.study.model import ON_CURVE
@@ -39,7 +39,7 @@ def _kernel(closed_form: ClosedForm) -> Callable[..., None]:
         seasonal: Floats,
         constant: Floats,
         targets: Floats,
-        charge_unmet: bool,
+        unmet_price: float,
         scratch: Scratch,
         trace: Trace,
         out: Floats,
@@ -53,7 +53,7 @@ def _kernel(closed_form: ClosedForm) -> Callable[..., None]:
             routed |= not net.serving[i]
         for run in range(out.shape[0] * out.shape[1]):
             candidate, member = divmod(run, out.shape[1])
-            inflow, aims = inflows[member], targets[candidate]
+            inflow, aims, unmet = inflows[member], targets[candidate], 0.0
             for i in range(count):
                 work[END, i] = net.initial[i]
             for t in range(len(net.demand)):
@@ -70,15 +70,15 @@ def _kernel(closed_form: ClosedForm) -> Callable[..., None]:
                         route(net, t, work)
                     if not has_area or settled(net, t, work, SETTLED):
                         break
-                if charge_unmet:
-                    for i in range(count):
-                        release -= max(net.min_release[t, i] - work[WATER, i], 0.0)
-                trace.available[t], trace.release[t] = available, max(release, 0.0)
+                for i in range(count):
+                    unmet += max(net.min_release[t, i] - work[WATER, i], 0.0)
+                trace.available[t], trace.release[t] = available, release
                 if recording:
                     for row in range(RECORDED):
                         for i in range(count):
                             trace.flows[t, row, i] = work[row, i]
             score(trace.release, net.demand, net.seasons, net.cap, out[candidate, member])
+            out[candidate, member, MSI] += unmet_price * unmet
 
     return compiled(run_system, closed_form)
 
@@ -95,17 +95,18 @@ def run_many(
 ) -> Floats:
     """Scores for each candidate under each member of `inflows` (member, period, reservoir).
 
-    `targets` is (candidate, 2, reservoir). With `charge_unmet`, a minimum release that is not made
-    counts as a shortage, so that a search gains nothing by running a reservoir dry.
+    `targets` is (candidate, 2, reservoir). With `charge_unmet`, MSI is raised by the most that the
+    water of each missed minimum release could save, so that a search gains nothing by missing one.
     """
     arrays: list[Any] = [np.require(a, float, ["C", "W"]) for a in (inflows, *tables, targets)]
+    price = 200 / net.demand.sum() if charge_unmet and net.demand.any() else 0.0
     out = np.empty((len(targets), len(inflows), SCORES))
     trace = trace or Trace.sized(len(net.demand), 0)
     in_kernel(
         _kernel(closed_form),
         net,
         *arrays,
-        charge_unmet,
+        price,
         Scratch.sized(len(net.initial)),
         trace,
         out,

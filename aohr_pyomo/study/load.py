@@ -16,7 +16,7 @@ from aohr_pyomo.study.records import SeriesFile
 from aohr_pyomo.study.schema import ReservoirSpec, StudySpec
 from aohr_pyomo.study.series import SeriesSet
 from aohr_pyomo.study.tables import FORMAT, check_format, checked, read_toml
-from aohr_pyomo.study.topology import link_problems, upstream_first
+from aohr_pyomo.study.topology import link_problems, upstream_first, waterless
 from aohr_pyomo.study.units import cubic_metres
 
 RESERVOIR_SERIES = ("capacity", "inflow", "loss", "evaporation_mm", "min_release")
@@ -79,6 +79,8 @@ def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
         )
         for name, demand in spec.demands.items()
     )
+    if not problems and len(reservoirs) > 1:
+        problems += waterless(reservoirs, demands)
     stop_on_problems()
     notices = [*series.notices, *unit_warnings(reservoirs, demands, spec.unit)]
     return Study(

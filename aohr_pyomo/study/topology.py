@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from aohr_pyomo.study.model import Demand, Reservoir
 from aohr_pyomo.study.schema import StudySpec
 from aohr_pyomo.study.tables import nearest
 
@@ -44,3 +45,17 @@ def upstream_first(spec: StudySpec, below: str | None = None) -> Iterator[str]:
         if reservoir.downstream == below:
             yield from upstream_first(spec, name)
             yield name
+
+
+def waterless(reservoirs: tuple[Reservoir, ...], demands: tuple[Demand, ...]) -> Iterator[str]:
+    """Demands whose sources start empty and are never fed, as happens when a link is left out."""
+    wet: set[str | None] = set()
+    for r in reservoirs:
+        if r.name in wet or r.initial > 0 or (r.inflow > r.loss).any() or (r.depth < 0).any():
+            wet |= {r.name, r.downstream}
+    for demand in demands:
+        if wet.isdisjoint(demand.sources):
+            yield (
+                f"demands.{demand.name}.sources: no water can reach this demand, since its sources "
+                "start empty and nothing flows into them; check their inflow and downstream links"
+            )

@@ -157,3 +157,17 @@ def test_a_system_gets_targets_that_survive_a_file(tmp_path):
 def test_bad_options_are_refused(study, options):
     with pytest.raises(aohr.InputError):
         aohr.calibrate(study, **options)
+
+
+def test_the_search_does_not_miss_minimum_releases_to_save_water():
+    # Emptying the first reservoir would free its minimum release for the demand.
+    wet = [30] * 6 + [0] * 6
+    lakes = {
+        "a": {"capacity": 20, "inflow": wet, "min_release": 2},
+        "b": {"capacity": 20, "inflow": wet},
+    }
+    study = aohr.make_study(
+        lakes, {"d": {"target": 10, "sources": ["a", "b"]}}, start="2000-01", end="2003-12"
+    )
+    assert aohr.simulate(study, "sop").table["unmet_min_release"].sum() > 0
+    assert aohr.calibrate(study, "taghian").run.table["unmet_min_release"].sum() < 0.01

@@ -126,3 +126,15 @@ def test_a_likely_wrong_unit_is_pointed_out():
 def test_bundled_studies_load_cleanly(name, months):
     study = aohr.load_study(name)
     assert (study.periods, study.notices) == (months, ())
+
+
+def test_a_demand_whose_sources_never_hold_water_is_refused():
+    lakes = {
+        "up": {"capacity": 9, "inflow": monthly([1])},
+        "down": {"capacity": 9, "initial": 0, "inflow": 0},
+    }
+    demands = {"town": {"target": 1, "sources": ["down"]}}
+    with pytest.raises(aohr.InputError, match="no water can reach"):
+        aohr.make_study(lakes, demands)
+    lakes["up"]["downstream"] = "down"
+    assert aohr.simulate(aohr.make_study(lakes, demands), "sop").metrics.reliability == 1
