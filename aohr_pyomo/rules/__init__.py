@@ -17,6 +17,6 @@ POLICIES: dict[str, type[Rule]] = {
 
 
 def policy_named(method: object, origin: str = "method") -> type[Rule]:
-    if not isinstance(method, str) or method not in POLICIES:
+    if not isinstance(method, str) or method.lower() not in POLICIES:
         raise InputError(f"{origin}: {method!r} is not a method; {nearest(method, POLICIES)}")
-    return POLICIES[method]
+    return POLICIES[method.lower()]

@@ -86,3 +86,9 @@ def test_every_point_of_the_search_space_obeys_equation_25(curves):
         assert ((penalties >= 50) & (penalties <= 150)).all()
     first = {name: values[..., 0] for name, values in p.items()}
     assert space.encode(first) == pytest.approx(space.ordered(points)[:, 0])
+
+
+def test_a_pasted_rule_opens(tmp_path):
+    pasted = TYPED.replace("= ", "=\N{NO-BREAK SPACE}").replace("aohr", "AOHR")
+    (tmp_path / "r.toml").write_text(pasted, "utf-8")
+    assert aohr.load_rule(tmp_path / "r.toml") == flat_rule()
