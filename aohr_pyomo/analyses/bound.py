@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
+from aohr_pyomo.analyses.simulate import run_rule
 from aohr_pyomo.arrays import Floats
 from aohr_pyomo.backends import ipopt
 from aohr_pyomo.backends.dp import best_releases
@@ -16,7 +17,7 @@ from aohr_pyomo.formulations.drying import Drying, may_run_out, unavoidable_dryi
 from aohr_pyomo.formulations.horizon import HorizonBlock
 from aohr_pyomo.rules import SopRule
 from aohr_pyomo.settings import Settings, load_settings
-from aohr_pyomo.simulation.run import Run, finish_run, trace_of
+from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.simulation.stepwise import follow_plan
 from aohr_pyomo.study.model import Study
 
@@ -116,9 +117,7 @@ class Horizon:
             with suppress(SolverError):
                 yield self.by_dp()
         elif self.cap == 1:
-            joint = study.with_joint_demand()
-            trace = trace_of(joint, SopRule())
-            yield finish_run(joint, None, trace, trace.release[None])
+            yield run_rule(study.with_joint_demand(), SopRule(), self.settings)
 
     def _drying_of(self, run: Run) -> Drying:
         study = self.study

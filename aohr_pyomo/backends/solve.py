@@ -78,7 +78,11 @@ def failure(model: Any, solver: str, outcome: Outcome) -> SolverError:
 
 def solve_model(model: Any, program: Program, solver: str, settings: Settings) -> dict[Any, float]:
     """Load the optimum into the model and return each constraint's dual."""
-    outcome = solve_checked(program, solver, settings)
+    return load_optimum(model, program, solver, solve_checked(program, solver, settings))
+
+
+def load_optimum(model: Any, program: Program, solver: str, outcome: Outcome) -> dict[Any, float]:
+    """The same for an outcome already in hand; any but an optimum raises."""
     if outcome.status != "optimal":
         raise failure(model, solver, outcome)
     program.load(outcome.x)

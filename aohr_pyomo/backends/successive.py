@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from aohr_pyomo.backends.program import Program
-from aohr_pyomo.backends.solve import failure, solve_checked
+from aohr_pyomo.backends.solve import load_optimum, solve_checked
 from aohr_pyomo.settings import Settings, load_settings
 
 DIRECT_ITERATIONS = 100
@@ -43,7 +43,4 @@ def solve_nearly_linear(model: Any, solver: str, settings: Settings) -> dict[Any
                 reach = min(reach, np.abs(outcome.x - x).max()) / 3
         else:
             outcome = outcome._replace(status="error", message="the optimum does not settle")
-    if outcome.status != "optimal":
-        raise failure(model, solver, outcome)
-    program.load(outcome.x)
-    return program.duals_by_constraint(outcome.duals)
+    return load_optimum(model, program, solver, outcome)
