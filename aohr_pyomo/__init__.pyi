@@ -1,0 +1,34 @@
+# The public interface. Each name is imported from here on first use.
+from .analyses.advise import advise as advise
+from .analyses.bound import bound as bound
+from .analyses.calibration.calibrate import calibrate as calibrate
+from .analyses.calibration.fit import Interrupted as Interrupted
+from .analyses.compare import compare as compare
+from .analyses.front import front as front
+from .analyses.holdout import holdout as holdout
+from .analyses.limits import least_max_shortage as least_max_shortage
+from .analyses.simulate import simulate as simulate
+from .analyses.starter import init_study as init_study
+from .analyses.stress import stress as stress
+from .analyses.verification.verify import verify as verify
+from .analyses.workers import Workers as Workers
+from .backends.pieces import solve_period as solve_period
+from .errors import (
+    AohrError as AohrError,
+    InputError as InputError,
+    LimitsError as LimitsError,
+    SolverError as SolverError,
+)
+from .formulations.carryover import ShiauBlock as ShiauBlock
+from .formulations.horizon import HorizonBlock as HorizonBlock
+from .formulations.linear_penalties import TaghianBlock as TaghianBlock
+from .formulations.reservoir import ReservoirBlock as ReservoirBlock
+from .formulations.two_trigger import PeriodBlock as PeriodBlock
+from .report.files import figures as figures, save as save
+from .rules import Rule as Rule
+from .rules.files import load_rule as load_rule, make_rule as make_rule, save_rule as save_rule
+from .settings import load_settings as load_settings
+from .study.ensemble import generate as generate, load_ensemble as load_ensemble
+from .study.load import load_study as load_study, make_study as make_study
+from .study.model import Study as Study
+from .version import __version__ as __version__
