@@ -8,7 +8,6 @@ import numpy as np
 import pyomo.environ as pyo
 
 from aohr_pyomo.analyses.simulate import run_rule
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.backends import ipopt
 from aohr_pyomo.backends.dp import best_releases
 from aohr_pyomo.backends.successive import solve_nearly_linear
@@ -16,10 +15,11 @@ from aohr_pyomo.errors import InfeasibleError, InputError, SolverError
 from aohr_pyomo.formulations.drying import Drying, may_run_out, unavoidable_drying
 from aohr_pyomo.formulations.horizon import HorizonBlock
 from aohr_pyomo.rules import SopRule
-from aohr_pyomo.settings import Settings, load_settings
 from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.simulation.stepwise import follow_plan
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.settings import Settings, load_settings
 
 SOLVERS = ("ipopt", "highs", "dp")
 # Beyond this a Pyomo model takes gigabytes, and DP does not.

@@ -10,10 +10,10 @@ from aohr_pyomo.analyses.calibration.fit import Fit
 from aohr_pyomo.analyses.holdout import Holdout
 from aohr_pyomo.analyses.stress import Stress
 from aohr_pyomo.analyses.verification.verify import Verification
-from aohr_pyomo.settings import Settings
 from aohr_pyomo.simulation.metrics import FAILURE, similarity
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)

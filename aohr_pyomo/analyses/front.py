@@ -10,11 +10,11 @@ from aohr_pyomo.analyses.calibration.fit import Fit
 from aohr_pyomo.analyses.calibration.job import Job, Options
 from aohr_pyomo.analyses.limits import check_cap
 from aohr_pyomo.analyses.simulate import simulate
-from aohr_pyomo.analyses.workers import Workers
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.settings import Settings, load_settings
 from aohr_pyomo.simulation.metrics import Metrics
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.settings import Settings, load_settings
+from aohr_pyomo.support.workers import Workers
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from aohr_pyomo.errors import LimitsError
 from aohr_pyomo.formulations.horizon import HorizonBlock
 from aohr_pyomo.rules import SopRule
 from aohr_pyomo.rules.placement import default_targets
-from aohr_pyomo.settings import Settings, load_settings
 from aohr_pyomo.simulation.kernel import run_many
 from aohr_pyomo.simulation.metrics import MSR, ROUNDING
 from aohr_pyomo.simulation.network import network_of
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.settings import Settings, load_settings
 
 
 def least_max_shortage(study: Study, settings: Settings | None = None) -> float:

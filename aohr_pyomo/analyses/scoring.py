@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.kernel import run_many
 from aohr_pyomo.simulation.metrics import MSR, OVER_CAP, Metrics, metrics_from
 from aohr_pyomo.simulation.network import network_of
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
 
 
 def ensemble_scores(study: Study, inflows: Floats, rule: Rule, demand: float = 1.0) -> Floats:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import rule_for
-from aohr_pyomo.settings import Settings, load_settings
 from aohr_pyomo.simulation.run import Run, finish_run, trace_of
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.settings import Settings, load_settings
 
 if TYPE_CHECKING:
     from aohr_pyomo.analyses.solver_loop import Extend

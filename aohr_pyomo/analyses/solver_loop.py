@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.backends.pieces import PeriodSolution, solve_period
 from aohr_pyomo.backends.program import Program
 from aohr_pyomo.backends.solve import check_solver, solve_model
@@ -18,12 +17,13 @@ from aohr_pyomo.formulations.placement import PlacementBlock
 from aohr_pyomo.formulations.two_trigger import PeriodBlock
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.placement import targets_of
-from aohr_pyomo.settings import Settings
 from aohr_pyomo.simulation.network import CUT, END, LOSS, START, SUPPLY, WATER
 from aohr_pyomo.simulation.period import share_supply
 from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.simulation.stepwise import Step, step_through
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.settings import Settings
 
 BLOCKS = {
     "sop": FixedShareBlock,

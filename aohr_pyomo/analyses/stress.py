@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from aohr_pyomo.analyses.scoring import ensemble_scores, pooled_metrics
-from aohr_pyomo.analyses.workers import Advance, Workers
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.simulation.metrics import NAMES
 from aohr_pyomo.study.ensemble import Ensemble, generate
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.workers import Advance, Workers
 
 INFLOW_FACTORS = (1.0, 0.95, 0.9, 0.85, 0.8)
 DEMAND_FACTORS = (1.0, 1.05, 1.1, 1.15, 1.2)

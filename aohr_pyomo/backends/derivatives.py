@@ -12,8 +12,8 @@ import numpy as np
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.environ import value
 
-from aohr_pyomo.arrays import Floats, Ints
 from aohr_pyomo.errors import SolverError
+from aohr_pyomo.support.arrays import Floats, Ints
 
 Shape = tuple[Any, ...]
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numba import njit
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.errors import SolverError
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
 
 # Cost-to-go tables are kept for this many states at a time; longer records recompute them.
 STATES_KEPT = 10_000_000

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from aohr_pyomo.arrays import Flags, Floats, Ints
 from aohr_pyomo.backends.presolve import Reduced
 from aohr_pyomo.backends.program import Outcome, Program, sum_at
 from aohr_pyomo.errors import InputError, SolverError
+from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
 MISSING = (
     "Ipopt is not installed; install this package with its ipopt extra "

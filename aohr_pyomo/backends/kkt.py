@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.backends.program import Program
+from aohr_pyomo.support.arrays import Floats
 
 ACTIVE = 1e-9
 # This near a change of active set, a solver may rightly give the multiplier of either side.

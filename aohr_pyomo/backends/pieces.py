@@ -8,7 +8,7 @@ from aohr_pyomo.backends.program import Outcome, Program
 from aohr_pyomo.backends.solve import check_solver, failure, solve_checked
 from aohr_pyomo.errors import SolverError
 from aohr_pyomo.formulations.one_period import Piece
-from aohr_pyomo.settings import Settings, load_settings
+from aohr_pyomo.support.settings import Settings, load_settings
 
 # On a curve a high power is scaled so steeply that Ipopt's usual first steps can strand it.
 CAUTIOUS = {"ipopt": {"options": {"mu_strategy": "monotone", "bound_push": 1e-7}}}

@@ -77,7 +77,7 @@ class Ipopt(SolverBase):
     def solve(self, model: Any, **options: Any) -> Any:
         from aohr_pyomo.backends.program import Program
         from aohr_pyomo.backends.solve import attempt
-        from aohr_pyomo.settings import load_settings
+        from aohr_pyomo.support.settings import load_settings
 
         results, started = Results(), time.perf_counter()
         results.timing_info.start_timestamp = datetime.datetime.now(datetime.UTC)

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
-from aohr_pyomo.arrays import Flags, Floats
 from aohr_pyomo.backends.program import Outcome, Program, sum_at
+from aohr_pyomo.support.arrays import Flags, Floats
 
 EXACT = 1e-13
 # Keeps the system regular where the multipliers are not unique.

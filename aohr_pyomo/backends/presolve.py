@@ -6,8 +6,8 @@ interior-point method's multipliers run off to infinity.
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats, Ints
 from aohr_pyomo.backends.program import Program, sum_at
+from aohr_pyomo.support.arrays import Floats, Ints
 
 ROUNDS = 10
 ROUNDING = 1e-11

@@ -9,9 +9,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 
-from aohr_pyomo.arrays import Floats, Ints
 from aohr_pyomo.backends.derivatives import Jet, Shape, Terms, shape_of, split_terms
 from aohr_pyomo.errors import SolverError
+from aohr_pyomo.support.arrays import Floats, Ints
 
 UNSUPPORTED = ("Disjunction", "SOSConstraint", "LogicalConstraint", "Complementarity")
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
 
 SAMPLES = 40
 MAX_YEARS = 400

@@ -12,7 +12,7 @@ from aohr_pyomo.backends.ipopt import run_ipopt
 from aohr_pyomo.backends.polish import polish
 from aohr_pyomo.backends.program import Outcome, Program
 from aohr_pyomo.errors import InfeasibleError, InputError, SolverError
-from aohr_pyomo.settings import Settings
+from aohr_pyomo.support.settings import Settings
 
 RUNNERS = {"highs": run_highs, "ipopt": run_ipopt}
 CHECKED, SETTLED = 1e-7, 1e-11

@@ -11,7 +11,7 @@ import numpy as np
 
 from aohr_pyomo.backends.program import Program
 from aohr_pyomo.backends.solve import load_optimum, solve_checked
-from aohr_pyomo.settings import Settings, load_settings
+from aohr_pyomo.support.settings import Settings, load_settings
 
 DIRECT_ITERATIONS = 100
 ROUNDS, FREE_ROUNDS = 20, 3

@@ -11,8 +11,8 @@ from typer import Option
 import aohr_pyomo as aohr
 from aohr_pyomo.cli.options import Folder, Method, Methods, StudyName, Years
 from aohr_pyomo.cli.terminal import INTERRUPTED, Terminal
-from aohr_pyomo.output import check_writable
-from aohr_pyomo.words import index
+from aohr_pyomo.support.output import check_writable
+from aohr_pyomo.support.words import index
 
 
 @contextmanager

@@ -15,8 +15,8 @@ from aohr_pyomo.cli.terminal import Terminal
 from aohr_pyomo.errors import InputError
 
 if TYPE_CHECKING:
-    from aohr_pyomo.settings import Settings
     from aohr_pyomo.study.model import Study
+    from aohr_pyomo.support.settings import Settings
 
 STUDY_HELP = "A study file, or a bundled study: flatbrook, xujiahe-like, three-lakes."
 StudyName = Annotated[str, Argument(metavar="STUDY", help=STUDY_HELP)]
@@ -39,7 +39,7 @@ def _settings(
         list[Path] | None, Option(metavar="FILE", help="Solver or search settings; repeatable.")
     ] = None,
 ) -> "Settings":
-    from aohr_pyomo.settings import load_settings
+    from aohr_pyomo.support.settings import load_settings
 
     return load_settings(*settings or ())
 
@@ -51,7 +51,7 @@ def _workers(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
 ) -> Any:
-    from aohr_pyomo.analyses.workers import Workers
+    from aohr_pyomo.support.workers import Workers
 
     return Workers(threads, scheduler, terminal.progress)
 
@@ -69,7 +69,7 @@ def _searching(
     ] = None,
     exponent: Annotated[float | None, Option(help="m, for aohr and shiau; 2 by default.")] = None,
 ) -> dict[str, Any]:
-    from aohr_pyomo.settings import load_settings
+    from aohr_pyomo.support.settings import load_settings
 
     space = {"penalties": penalty_range, "exponent": exponent}
     changes = {"space": {key: value for key, value in space.items() if value is not None}}

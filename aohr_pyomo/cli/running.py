@@ -11,7 +11,7 @@ import aohr_pyomo as aohr
 from aohr_pyomo.cli.options import STUDY_HELP, Folder, RuleFile, Seed, StudyName, by_name, numbers
 from aohr_pyomo.cli.terminal import Terminal
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.output import check_writable
+from aohr_pyomo.support.output import check_writable
 
 if TYPE_CHECKING:
     from aohr_pyomo.simulation.run import Run

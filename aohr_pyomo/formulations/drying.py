@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.arrays import Flags
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Flags
 
 
 class Drying(NamedTuple):

@@ -7,9 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData, declare_custom_block
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.formulations.system import typical_volume, wire_system
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
 
 if TYPE_CHECKING:
     PlacementBlock: Any

@@ -12,13 +12,13 @@ from aohr_pyomo.analyses.comparison import Comparison
 from aohr_pyomo.analyses.front import Front
 from aohr_pyomo.analyses.holdout import Holdout
 from aohr_pyomo.analyses.stress import Stress
-from aohr_pyomo.output import as_json, check_writable, write_table, write_text
 from aohr_pyomo.report import page, result_figures, rule_figures, summaries
 from aohr_pyomo.report.run_file import save_run
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import save_rule
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.output import as_json, check_writable, write_table, write_text
 from aohr_pyomo.version import __version__
 
 Files = Iterator[tuple[str, Rule | pd.DataFrame | str]]

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from aohr_pyomo.analyses.comparison import Comparison
 from aohr_pyomo.report import record_figures, result_figures, rule_figures, style, tables
 from aohr_pyomo.report.recommendation import TITLES, instructions, recommendation
+from aohr_pyomo.support.words import number, percent
 from aohr_pyomo.version import __version__
-from aohr_pyomo.words import number, percent
 
 
 def comparison_figures(comparison: Comparison) -> dict[str, Figure]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from aohr_pyomo.rules import AohrRule, Rule
-from aohr_pyomo.words import index, number, percent
+from aohr_pyomo.support.words import index, number, percent
 
 if TYPE_CHECKING:
     from aohr_pyomo.analyses.comparison import Comparison

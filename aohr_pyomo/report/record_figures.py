@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from aohr_pyomo.report.style import BLUE, GREY, ORANGE, SKY, legend, month_axis, panels, styled
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.words import number
+from aohr_pyomo.support.words import number
 
 
 @styled

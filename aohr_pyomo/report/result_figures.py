@@ -14,7 +14,7 @@ from aohr_pyomo.report.style import BLUE, GREY, RED, legend, line_of, panels, st
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.months import month_label
-from aohr_pyomo.words import number
+from aohr_pyomo.support.words import number
 
 
 def _date_axis(axes: Axes, study: Study, period: slice) -> None:

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.output import as_json, write_table, write_text
 from aohr_pyomo.simulation.run import Run
+from aohr_pyomo.support.output import as_json, write_table, write_text
 from aohr_pyomo.version import __version__
 
 

@@ -9,7 +9,7 @@ from aohr_pyomo.analyses.calibration.fit import Fit
 from aohr_pyomo.report.recommendation import TITLES
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.months import NAMES
-from aohr_pyomo.words import index, number, percent
+from aohr_pyomo.support.words import index, number, percent
 
 HEADINGS = {
     "msi": ("MSI", index),

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.rules.base import Exponent, Now, Tables
 from aohr_pyomo.rules.space import Frame, Range
 from aohr_pyomo.rules.zoned import ZonedRule
-from aohr_pyomo.study.tables import Positive
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.tables import Positive
 
 
 def release(curves: Floats, constant: Floats, i: int, now: Now) -> float:

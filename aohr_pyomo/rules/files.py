@@ -9,10 +9,10 @@ import numpy as np
 import tomli_w
 
 from aohr_pyomo.errors import InputError, InputWarning
-from aohr_pyomo.output import write_text
 from aohr_pyomo.rules import POLICIES, Rule, SopRule, policy_named
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.tables import FORMAT, check_format, checked, read_toml
+from aohr_pyomo.support.output import write_text
+from aohr_pyomo.support.tables import FORMAT, check_format, checked, read_toml
 
 
 def make_rule(method: str, **keys: Any) -> Rule:

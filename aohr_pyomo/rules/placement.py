@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.rules.base import Rule
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
 
 
 def default_targets(study: Study) -> Floats:

@@ -1,8 +1,8 @@
 """Conventional rule curves: the zone of the start storage alone sets the share released."""
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.rules.base import Now
 from aohr_pyomo.rules.zoned import ZonedRule
+from aohr_pyomo.support.arrays import Floats
 
 
 def release(curves: Floats, rationing: Floats, i: int, now: Now) -> float:

@@ -6,11 +6,11 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import model_validator
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules.base import Now, Rule, Tables
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.tables import Number, Positive, Volume
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.tables import Number, Positive, Volume
 
 
 def release(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:

@@ -6,10 +6,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.rules.base import Exponent, Now, Rule, Tables
 from aohr_pyomo.rules.space import Frame, Range
-from aohr_pyomo.study.tables import Number, Volume
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.tables import Number, Volume
 
 
 def release(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.rules.base import Now, Rule, Tables
+from aohr_pyomo.support.arrays import Floats
 
 
 def release(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:

@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 from numba import njit
 
-from aohr_pyomo.arrays import Floats, Ints
+from aohr_pyomo.support.arrays import Floats, Ints
 
 # Keeps Eq. 25's inequalities strict even where the search sits on a bound.
 GAP = 1e-9

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.rules.base import Rule, Tables
 from aohr_pyomo.rules.space import Frame, Range
-from aohr_pyomo.study.tables import Fraction, Volume
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.tables import Fraction, Volume
 
 MAX_CURVES = 6
 

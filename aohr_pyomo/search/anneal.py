@@ -3,8 +3,8 @@
 import numpy as np
 from numba import njit
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.search.problem import Tracker
+from aohr_pyomo.support.arrays import Floats
 
 DRAWS = 10
 QUENCH_FROM = 0.8

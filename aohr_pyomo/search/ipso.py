@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.search.problem import Tracker
+from aohr_pyomo.support.arrays import Floats
 
 
 def ipso(

@@ -6,14 +6,11 @@ from math import inf
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.workers import Stop
 
 Cost = Callable[[Floats], tuple[Floats, Floats]]
 """From points, one a column, to each one's objective and by how much it breaks the limits."""
-
-
-class Stop(Exception):
-    """Raised through a search to end it early; the tracker still holds the best point."""
 
 
 @dataclass

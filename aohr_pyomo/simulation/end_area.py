@@ -4,8 +4,8 @@ With `half` for half the period's depth, what is left is S1 + half * area(S1). T
 and is piecewise linear, so the end area follows from it without iteration.
 """
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.simulation.compiling import inlined, part
+from aohr_pyomo.support.arrays import Floats
 
 # Up to this many pieces, adding up hinges in vector registers beats a search for each candidate.
 SHORT_TABLE = 16

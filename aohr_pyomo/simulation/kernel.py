@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.rules.base import ClosedForm, Now, Tables
 from aohr_pyomo.simulation.compiling import compiled
 from aohr_pyomo.simulation.metrics import MSI, SCORES, score, undefined_as_nan
 from aohr_pyomo.simulation.network import END, RECORDED, WATER, Network, Scratch
 from aohr_pyomo.simulation.period import begin, gather, place, route, settled, share_supply
 from aohr_pyomo.study.model import ON_CURVE
-from aohr_pyomo.turns import in_kernel
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.turns import in_kernel
 
 SETTLED = 1e-14
 MAX_ROUNDS = 10_000

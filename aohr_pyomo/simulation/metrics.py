@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.simulation.compiling import part
 from aohr_pyomo.study.model import Limits
+from aohr_pyomo.support.arrays import Floats
 
 FAILURE = 1e-6
 """A period fails when its shortage ratio exceeds this."""

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.arrays import Flags, Floats, Ints
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
 # Rows of the work table. It has a column a reservoir, and a last one for the whole system, which
 # is where a `downstream` of -1 points.

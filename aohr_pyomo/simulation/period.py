@@ -4,7 +4,6 @@ Every limit is a limit on a catchment, meaning a reservoir with all those upstre
 keep and supply more than it has, less its minimum release. docs/systems.md derives the placement.
 """
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.simulation.compiling import part
 from aohr_pyomo.simulation.network import (
     AREA,
@@ -23,6 +22,7 @@ from aohr_pyomo.simulation.network import (
     Network,
     Scratch,
 )
+from aohr_pyomo.support.arrays import Floats
 
 UNBOUNDED = 1e300
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numba import uintp
 
-from aohr_pyomo.arrays import Floats, Ints
 from aohr_pyomo.rules.base import ClosedForm, Now, Tables
 from aohr_pyomo.simulation.compiling import compiled, part, rows_of, stack_table
 from aohr_pyomo.simulation.end_area import SHORT_TABLE, end_area, shift_table
 from aohr_pyomo.simulation.kernel import MAX_ROUNDS
 from aohr_pyomo.simulation.metrics import FAILURE, ROUNDING
 from aohr_pyomo.study.model import ON_CURVE, Study
-from aohr_pyomo.turns import in_kernel
+from aohr_pyomo.support.arrays import Floats, Ints
+from aohr_pyomo.support.turns import in_kernel
 
 LANES = 128
 SETTLED = 1e-13

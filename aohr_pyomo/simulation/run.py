@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.kernel import Trace, run_many
 from aohr_pyomo.simulation.metrics import Metrics, measure, measure_several, shortage_ratio
 from aohr_pyomo.simulation.network import CUT, END, LOSS, OUTFLOW, START, SUPPLY, WATER, network_of
 from aohr_pyomo.study.model import ON_CURVE, Study
+from aohr_pyomo.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.simulation.kernel import MAX_ROUNDS, Trace
 from aohr_pyomo.simulation.network import END, FREE, RECORDED, SUPPLY, Network, Scratch, network_of
 from aohr_pyomo.simulation.period import begin, gather, place, route, settled
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
 
 SETTLED = 1e-12
 

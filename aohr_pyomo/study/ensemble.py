@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.arrays import Floats, frozen
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.months import NAMES
 from aohr_pyomo.study.records import SeriesFile, read_traces
-from aohr_pyomo.study.tables import checked
+from aohr_pyomo.support.arrays import Floats, frozen
+from aohr_pyomo.support.tables import checked
 
 TRACE_YEARS = 100
 MAX_VALUES = 120_000_000

@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
 
 MIN_YEARS = 5
 SLOW_SHARES, SLOW_YEARS = np.linspace(0, 0.9, 31), np.array([0.5, 1, 2, 4, 8])

@@ -6,8 +6,8 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from aohr_pyomo.arrays import Flags, Floats, Ints, frozen
 from aohr_pyomo.study.months import month_label
+from aohr_pyomo.support.arrays import Flags, Floats, Ints, frozen
 
 # A storage within this share of capacity below a curve is on it. Rules steer storage exactly onto
 # their curves, and without this margin rounding would pick the next period's sub-rule.

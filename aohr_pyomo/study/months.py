@@ -5,8 +5,8 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aohr_pyomo.arrays import Ints
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.support.arrays import Ints
 
 NAMES = (
     *("January", "February", "March", "April", "May", "June"),

@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats, frozen
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.months import month_label, parse_month
 from aohr_pyomo.study.records import Record, SeriesFile, read_record
+from aohr_pyomo.support.arrays import Floats, frozen
 
 MAX_YEARS = 10_000
 KINDS: dict[str, Literal["depth", "storage"]] = {"evaporation_mm": "depth", "capacity": "storage"}

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from aohr_pyomo.arrays import Flags, Floats
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.simulation.metrics import Metrics
 from aohr_pyomo.simulation.run import Run
+from aohr_pyomo.support.arrays import Flags, Floats
 
 PINNED = 0.1
 """A curve value is pinned down if its leeway is within this share of capacity."""

@@ -21,9 +21,9 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule, SdpRule, SopRule, policy_named
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.rules.zoned import MAX_CURVES, ZonedRule
-from aohr_pyomo.settings import Settings
 from aohr_pyomo.study.ensemble import Ensemble
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.settings import Settings
 from aohr_pyomo.version import __version__
 
 if TYPE_CHECKING:

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats, frozen
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.placement import default_targets, targets_of
 from aohr_pyomo.rules.space import Frame, Range, Space
 from aohr_pyomo.search.problem import Cost
-from aohr_pyomo.settings import Settings
 from aohr_pyomo.simulation.kernel import run_many
 from aohr_pyomo.simulation.metrics import MSI, MSR, OVER_CAP, RELIABILITY
 from aohr_pyomo.simulation.network import network_of
 from aohr_pyomo.simulation.population import Scores, lake_of, score_population
 from aohr_pyomo.study.model import Demand, Reservoir, Study
+from aohr_pyomo.support.arrays import Floats, frozen
+from aohr_pyomo.support.settings import Settings
 
 if TYPE_CHECKING:
     from aohr_pyomo.analyses.solver_loop import Extend

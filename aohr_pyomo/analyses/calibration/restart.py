@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from aohr_pyomo.analyses.calibration.problem import Problem
-from aohr_pyomo.analyses.workers import Advance
-from aohr_pyomo.arrays import Floats
 from aohr_pyomo.search.anneal import anneal
 from aohr_pyomo.search.ipso import ipso
 from aohr_pyomo.search.problem import Tracker
 from aohr_pyomo.simulation.population import LANES
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.workers import Advance
 
 SEARCHES = ("anneal", "ipso")
 # The cost of a month beside the plain kernel's: with an area table, and for a system's reservoir.

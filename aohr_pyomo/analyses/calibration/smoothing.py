@@ -5,8 +5,8 @@ from itertools import product
 import numpy as np
 
 from aohr_pyomo.analyses.calibration.problem import Problem
-from aohr_pyomo.analyses.workers import Advance
-from aohr_pyomo.arrays import Floats
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.workers import Advance
 
 EQUAL = 1e-5
 """MSIs this close, relatively, are the same."""

@@ -12,17 +12,17 @@ from aohr_pyomo.analyses.branches import branch_of
 from aohr_pyomo.analyses.solver_loop import Extend, PeriodModel, SystemModel, simulate_by_solver
 from aohr_pyomo.analyses.verification import cases as random_cases
 from aohr_pyomo.analyses.verification.checks import Check, State, check_period, check_placement
-from aohr_pyomo.analyses.workers import Progress
 from aohr_pyomo.backends import ipopt
 from aohr_pyomo.backends.solve import check_solver
 from aohr_pyomo.errors import InputError, SolverError
 from aohr_pyomo.rules import AohrRule, Rule, SopRule
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.rules.placement import targets_of
-from aohr_pyomo.settings import Settings, load_settings
 from aohr_pyomo.simulation.network import START
 from aohr_pyomo.simulation.run import trace_of
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.settings import Settings, load_settings
+from aohr_pyomo.support.workers import Progress
 
 TOLERANCE = 1e-6
 

@@ -12,7 +12,7 @@ from aohr_pyomo.study.records.source import SeriesFile
 from aohr_pyomo.study.records.table import Table
 from aohr_pyomo.study.records.wide import bare_years, days_across, months_across, years_across
 from aohr_pyomo.study.records.workbook import is_workbook, read_sheets
-from aohr_pyomo.study.text import file_version, read_bytes
+from aohr_pyomo.support.text import file_version, read_bytes
 
 
 def tables_in(source: SeriesFile, folder: Path) -> list[Table]:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aohr_pyomo.arrays import Flags, Floats, Ints
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.months import month_label
 from aohr_pyomo.study.records.grid import cell, quoted
@@ -14,6 +13,7 @@ from aohr_pyomo.study.records.source import SeriesFile
 from aohr_pyomo.study.records.table import Table
 from aohr_pyomo.study.records.timeline import Timeline, first_days
 from aohr_pyomo.study.units import Unit
+from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
 _AVOID = "or set start and end to leave it out"
 

@@ -8,8 +8,8 @@ from itertools import filterfalse
 
 import numpy as np
 
-from aohr_pyomo.arrays import Flags, Floats
 from aohr_pyomo.study.records.grid import NumberCell
+from aohr_pyomo.support.arrays import Flags, Floats
 
 
 def _spelling(decimal: str, group: str) -> re.Pattern[str]:

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.arrays import Floats, Ints, frozen
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.months import month_label
+from aohr_pyomo.support.arrays import Floats, Ints, frozen
 
 _MOST_SHOWN = 5
 

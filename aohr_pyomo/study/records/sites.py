@@ -6,13 +6,13 @@ from itertools import groupby
 
 import numpy as np
 
-from aohr_pyomo.arrays import Ints
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.records.columns import columns_named
 from aohr_pyomo.study.records.grid import cell, listed, quoted
 from aohr_pyomo.study.records.numbers import is_number
 from aohr_pyomo.study.records.table import Table
 from aohr_pyomo.study.records.words import fold, role
+from aohr_pyomo.support.arrays import Ints
 
 
 def choose_rows(table: Table, where: str | None, combining: bool) -> Ints:

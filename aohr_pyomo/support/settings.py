@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
-from aohr_pyomo.bundle import bundled_folder
-from aohr_pyomo.study.tables import Count, Fraction, Positive, Table, Volume, checked, read_toml
+from aohr_pyomo.support.bundle import bundled_folder
+from aohr_pyomo.support.tables import Count, Fraction, Positive, Table, Volume, checked, read_toml
 
 Several = Annotated[Count, Field(ge=2, le=100_001)]
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.search.problem import Stop
-from aohr_pyomo.turns import taking_turns
+from aohr_pyomo.support.turns import taking_turns
 
 Progress = Callable[[str, float], None]
 """Called with the name of a stage and the share of it that is done."""
@@ -18,6 +17,10 @@ Progress = Callable[[str, float], None]
 Advance = Callable[[float], None]
 Task = Callable[[Advance], Any]
 """Reports each further share of its own work. That call raises `Stop` after Ctrl-C."""
+
+
+class Stop(Exception):
+    """Raised through a search to end it early; the tracker still holds the best point."""
 
 
 def _unwatched(share: float) -> None:
