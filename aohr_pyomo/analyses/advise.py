@@ -9,13 +9,13 @@ import numpy as np
 
 from aohr_pyomo.analyses.simulate import run_rule
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.records.calendar import NAMES, parse_month
 from aohr_pyomo.rules import AohrRule, Rule
 from aohr_pyomo.rules.base import Target
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import ON_CURVE, Study
-from aohr_pyomo.study.months import NAMES, parse_month
 from aohr_pyomo.support.arrays import Floats, frozen
 from aohr_pyomo.support.settings import load_settings
 from aohr_pyomo.support.words import number

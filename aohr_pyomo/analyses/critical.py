@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.records.calendar import parse_month
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.months import parse_month
 
 YEARS = 5
 

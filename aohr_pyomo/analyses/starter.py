@@ -11,10 +11,10 @@ from typing import Any
 import tomli_w
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.records import SeriesFile, read_record
+from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.study.load import build_study
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.records import SeriesFile, read_record
-from aohr_pyomo.study.units import cubic_metres
 from aohr_pyomo.support.output import write_text
 from aohr_pyomo.support.tables import checked
 

@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from aohr_pyomo.analyses.front import Front
 from aohr_pyomo.analyses.stress import Stress
+from aohr_pyomo.records.calendar import month_label
 from aohr_pyomo.report.style import BLUE, GREY, RED, legend, line_of, panels, styled
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.months import month_label
 from aohr_pyomo.support.words import number
 
 

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from aohr_pyomo.analyses.calibration.fit import Fit
+from aohr_pyomo.records.calendar import NAMES
 from aohr_pyomo.report.style import DASHES, GREY, SERIES, legend, month_axis, panels, styled
 from aohr_pyomo.rules import AohrRule
 from aohr_pyomo.simulation.run import Run
-from aohr_pyomo.study.months import NAMES
 
 
 def curve_names(count: int) -> list[str]:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from aohr_pyomo.study.months import NAMES
+from aohr_pyomo.records.calendar import NAMES
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Dashes do the same in print.
 BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY = (

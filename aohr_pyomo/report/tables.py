@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from aohr_pyomo.analyses.calibration.fit import Fit
+from aohr_pyomo.records.calendar import NAMES
 from aohr_pyomo.report.recommendation import TITLES
 from aohr_pyomo.simulation.run import Run
-from aohr_pyomo.study.months import NAMES
 from aohr_pyomo.support.words import index, number, percent
 
 HEADINGS = {

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.rules.space import Frame, Range
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.study.schema import VolumeUnit
-from aohr_pyomo.study.units import cubic_metres
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.tables import Number, Table, nearest
 

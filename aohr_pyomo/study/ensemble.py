@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.records import SeriesFile, read_traces
+from aohr_pyomo.records.calendar import NAMES
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.months import NAMES
-from aohr_pyomo.study.records import SeriesFile, read_traces
 from aohr_pyomo.support.arrays import Floats, frozen
 from aohr_pyomo.support.tables import checked
 

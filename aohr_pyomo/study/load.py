@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.records import SeriesFile
+from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.study.model import AreaTable, Demand, Limits, Reservoir, Study
 from aohr_pyomo.study.plausibility import unit_warnings
-from aohr_pyomo.study.records import SeriesFile
 from aohr_pyomo.study.schema import ReservoirSpec, StudySpec
 from aohr_pyomo.study.series import SeriesSet
 from aohr_pyomo.study.topology import link_problems, upstream_first, waterless
-from aohr_pyomo.study.units import cubic_metres
 from aohr_pyomo.support.arrays import Floats, frozen
 from aohr_pyomo.support.bundle import bundled_studies
 from aohr_pyomo.support.tables import FORMAT, check_format, checked, read_toml

@@ -6,7 +6,7 @@ from typing import Self, TypeVar
 
 import numpy as np
 
-from aohr_pyomo.study.months import month_label
+from aohr_pyomo.records.calendar import month_label
 from aohr_pyomo.support.arrays import Flags, Floats, Ints, frozen
 
 # A storage within this share of capacity below a curve is on it. Rules steer storage exactly onto

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
+from aohr_pyomo.records import SeriesFile
+from aohr_pyomo.records.calendar import parse_month
+from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.study.model import Limits
-from aohr_pyomo.study.months import parse_month
-from aohr_pyomo.study.records import SeriesFile
-from aohr_pyomo.study.units import cubic_metres
 from aohr_pyomo.support.tables import Fraction, Number, Table, Volume
 
 MAX_RESERVOIRS = 100

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.months import month_label, parse_month
-from aohr_pyomo.study.records import Record, SeriesFile, read_record
+from aohr_pyomo.records import Record, SeriesFile, read_record
+from aohr_pyomo.records.calendar import month_label, parse_month
 from aohr_pyomo.support.arrays import Floats, frozen
 
 MAX_YEARS = 10_000

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.months import days_in, month_label
-from aohr_pyomo.study.records.dates import ANY_ORDER, NO_DAY, PLAIN, SHORT_YEAR
-from aohr_pyomo.study.records.grid import MAX_YEARS, cell, quoted
-from aohr_pyomo.study.records.numbers import is_number
-from aohr_pyomo.study.records.table import Table
+from aohr_pyomo.records.calendar import days_in, month_label
+from aohr_pyomo.records.dates import ANY_ORDER, NO_DAY, PLAIN, SHORT_YEAR
+from aohr_pyomo.records.grid import MAX_YEARS, cell, quoted
+from aohr_pyomo.records.numbers import is_number
+from aohr_pyomo.records.table import Table
 from aohr_pyomo.support.arrays import Flags, Ints
 
 # Fixed, not taken from the clock, so that a study gives the same result in any year.

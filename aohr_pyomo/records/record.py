@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.months import month_label
+from aohr_pyomo.records.calendar import month_label
 from aohr_pyomo.support.arrays import Floats, Ints, frozen
 
 _MOST_SHOWN = 5

@@ -6,10 +6,10 @@ from difflib import get_close_matches
 from itertools import islice, pairwise
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records.grid import cell, listed, quoted
-from aohr_pyomo.study.records.numbers import is_absent, is_number
-from aohr_pyomo.study.records.table import Table
-from aohr_pyomo.study.records.words import fold, role
+from aohr_pyomo.records.grid import cell, listed, quoted
+from aohr_pyomo.records.numbers import is_absent, is_number
+from aohr_pyomo.records.table import Table
+from aohr_pyomo.records.words import fold, role
 
 
 def value_columns(table: Table) -> list[int]:

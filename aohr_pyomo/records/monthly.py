@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.months import month_label
-from aohr_pyomo.study.records.grid import cell, quoted
-from aohr_pyomo.study.records.numbers import Numbers
-from aohr_pyomo.study.records.record import Fault, Record, counted
-from aohr_pyomo.study.records.source import SeriesFile
-from aohr_pyomo.study.records.table import Table
-from aohr_pyomo.study.records.timeline import Timeline, first_days
-from aohr_pyomo.study.units import Unit
+from aohr_pyomo.records.calendar import month_label
+from aohr_pyomo.records.grid import cell, quoted
+from aohr_pyomo.records.numbers import Numbers
+from aohr_pyomo.records.record import Fault, Record, counted
+from aohr_pyomo.records.source import SeriesFile
+from aohr_pyomo.records.table import Table
+from aohr_pyomo.records.timeline import Timeline, first_days
+from aohr_pyomo.records.units import Unit
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
 _AVOID = "or set start and end to leave it out"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import pairwise
 
-from aohr_pyomo.study.records.dates import (
+from aohr_pyomo.records.dates import (
     NO_DAY,
     Stamp,
     parse_date,
@@ -15,8 +15,8 @@ from aohr_pyomo.study.records.dates import (
     parse_whole,
     parse_year,
 )
-from aohr_pyomo.study.records.grid import Grid, cell, sample
-from aohr_pyomo.study.records.words import role
+from aohr_pyomo.records.grid import Grid, cell, sample
+from aohr_pyomo.records.words import role
 
 HEADER_ROWS = 500  # how far down a header is looked for
 _Rows = list[list[str]]

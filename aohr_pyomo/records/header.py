@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import takewhile
 
-from aohr_pyomo.study.records.dates import parse_date
-from aohr_pyomo.study.records.grid import Grid, cell
-from aohr_pyomo.study.records.numbers import is_number
-from aohr_pyomo.study.records.words import role
-from aohr_pyomo.study.units import recognise
+from aohr_pyomo.records.dates import parse_date
+from aohr_pyomo.records.grid import Grid, cell
+from aohr_pyomo.records.numbers import is_number
+from aohr_pyomo.records.units import recognise
+from aohr_pyomo.records.words import role
 
 DATE_ROLES = ("date", "year", "water year", "month", "day")
 # Underlining, and the field widths that follow the header of a USGS RDB file.

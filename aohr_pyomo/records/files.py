@@ -4,14 +4,14 @@ from functools import lru_cache
 from pathlib import Path
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records.delimited import split_text
-from aohr_pyomo.study.records.grid import Grid, listed, quoted
-from aohr_pyomo.study.records.layout import find_layout
-from aohr_pyomo.study.records.long import long_tables
-from aohr_pyomo.study.records.source import SeriesFile
-from aohr_pyomo.study.records.table import Table
-from aohr_pyomo.study.records.wide import bare_years, days_across, months_across, years_across
-from aohr_pyomo.study.records.workbook import is_workbook, read_sheets
+from aohr_pyomo.records.delimited import split_text
+from aohr_pyomo.records.grid import Grid, listed, quoted
+from aohr_pyomo.records.layout import find_layout
+from aohr_pyomo.records.long import long_tables
+from aohr_pyomo.records.source import SeriesFile
+from aohr_pyomo.records.table import Table
+from aohr_pyomo.records.wide import bare_years, days_across, months_across, years_across
+from aohr_pyomo.records.workbook import is_workbook, read_sheets
 from aohr_pyomo.support.text import file_version, read_bytes
 
 

@@ -6,10 +6,10 @@ from collections import Counter
 from pathlib import Path
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records.dates import ANY_ORDER, parse_date
-from aohr_pyomo.study.records.grid import MAX_ROWS, MAX_YEARS, Grid, sample
-from aohr_pyomo.study.records.numbers import is_number
-from aohr_pyomo.study.records.words import month_named, role
+from aohr_pyomo.records.dates import ANY_ORDER, parse_date
+from aohr_pyomo.records.grid import MAX_ROWS, MAX_YEARS, Grid, sample
+from aohr_pyomo.records.numbers import is_number
+from aohr_pyomo.records.words import month_named, role
 from aohr_pyomo.support.text import decode
 
 # In order of trust: commas and spaces also occur inside numbers and dates.

@@ -7,24 +7,24 @@ from typing import Literal
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records.columns import (
+from aohr_pyomo.records.columns import (
     check_one_sheet,
     choose_column,
     no_values,
     value_columns,
 )
-from aohr_pyomo.study.records.files import tables_in
-from aohr_pyomo.study.records.grid import cell, listed, quoted
-from aohr_pyomo.study.records.meaning import choose_decimal, choose_unit
-from aohr_pyomo.study.records.monthly import Series, to_record
-from aohr_pyomo.study.records.numbers import is_number, read_numbers
-from aohr_pyomo.study.records.record import Record, counted
-from aohr_pyomo.study.records.sites import choose_rows
-from aohr_pyomo.study.records.source import SeriesFile
-from aohr_pyomo.study.records.table import Table
-from aohr_pyomo.study.records.timeline import Timeline, read_timeline
-from aohr_pyomo.study.records.words import role
-from aohr_pyomo.study.units import cubic_metres
+from aohr_pyomo.records.files import tables_in
+from aohr_pyomo.records.grid import cell, listed, quoted
+from aohr_pyomo.records.meaning import choose_decimal, choose_unit
+from aohr_pyomo.records.monthly import Series, to_record
+from aohr_pyomo.records.numbers import is_number, read_numbers
+from aohr_pyomo.records.record import Record, counted
+from aohr_pyomo.records.sites import choose_rows
+from aohr_pyomo.records.source import SeriesFile
+from aohr_pyomo.records.table import Table
+from aohr_pyomo.records.timeline import Timeline, read_timeline
+from aohr_pyomo.records.units import cubic_metres
+from aohr_pyomo.records.words import role
 
 Kind = Literal["flow", "depth", "storage"]
 

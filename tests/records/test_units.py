@@ -1,7 +1,7 @@
 import pytest
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.units import cubic_metres, parse_unit
+from aohr_pyomo.records.units import cubic_metres, parse_unit
 
 ACRE_FOOT = 1233.48183754752
 VOLUMES = {

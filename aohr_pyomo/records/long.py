@@ -4,13 +4,13 @@ from dataclasses import replace
 from itertools import pairwise
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records.dates import parse_year
-from aohr_pyomo.study.records.grid import Grid, cell
-from aohr_pyomo.study.records.header import DATE_ROLES, Header, find_header
-from aohr_pyomo.study.records.layout import Layout
-from aohr_pyomo.study.records.numbers import is_number
-from aohr_pyomo.study.records.table import Table, water_year_start
-from aohr_pyomo.study.records.words import role
+from aohr_pyomo.records.dates import parse_year
+from aohr_pyomo.records.grid import Grid, cell
+from aohr_pyomo.records.header import DATE_ROLES, Header, find_header
+from aohr_pyomo.records.layout import Layout
+from aohr_pyomo.records.numbers import is_number
+from aohr_pyomo.records.table import Table, water_year_start
+from aohr_pyomo.records.words import role
 
 
 def long_tables(grid: Grid, layout: Layout, water_year: str | None) -> list[Table]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records.dates import (
+from aohr_pyomo.records.dates import (
     NO_DAY,
     Stamp,
     parse_date,
@@ -13,12 +13,12 @@ from aohr_pyomo.study.records.dates import (
     parse_whole,
     parse_year,
 )
-from aohr_pyomo.study.records.grid import Grid, cell
-from aohr_pyomo.study.records.header import Header
-from aohr_pyomo.study.records.layout import HEADER_ROWS
-from aohr_pyomo.study.records.numbers import is_number
-from aohr_pyomo.study.records.table import Table, water_year_start
-from aohr_pyomo.study.records.words import ROMAN, month_named, role
+from aohr_pyomo.records.grid import Grid, cell
+from aohr_pyomo.records.header import Header
+from aohr_pyomo.records.layout import HEADER_ROWS
+from aohr_pyomo.records.numbers import is_number
+from aohr_pyomo.records.table import Table, water_year_start
+from aohr_pyomo.records.words import ROMAN, month_named, role
 
 VALUES = "values"  # the name of the one series, which has no heading of its own
 _Cells = list[tuple[int, int, Stamp]]  # row, column and date

@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records import SeriesFile, read_record, read_traces
+from aohr_pyomo.records import SeriesFile, read_record, read_traces
 
 TWO = "Date, Inflow (Mm3) ,Demand\n2000-01,1,5\n2000-02,2,6\n"
 
@@ -112,7 +112,7 @@ def test_traces(tmp_path, count, keys, date):
 def test_a_plain_file_needs_no_heavy_library(tmp_path):
     (tmp_path / "q.csv").write_text("date,q\n2000-01,1\n")
     script = (
-        "import sys, pathlib; from aohr_pyomo.study.records import *\n"
+        "import sys, pathlib; from aohr_pyomo.records import *\n"
         "before = set(sys.modules)\n"
         "read_record(SeriesFile(file='q.csv', unit='cfs'), pathlib.Path(sys.argv[1]), 'Mm3')\n"
         "assert not {'pandas', 'python_calamine'} & (set(sys.modules) - before)"

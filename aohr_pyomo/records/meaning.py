@@ -6,12 +6,12 @@ from functools import lru_cache
 from itertools import chain, islice
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records.grid import cell, quoted
-from aohr_pyomo.study.records.labels import units_in
-from aohr_pyomo.study.records.numbers import decimal_mark, has_mark
-from aohr_pyomo.study.records.table import Table
-from aohr_pyomo.study.records.words import fold
-from aohr_pyomo.study.units import DEPTHS, RATES, VOLUMES, Unit, parse_unit
+from aohr_pyomo.records.grid import cell, quoted
+from aohr_pyomo.records.labels import units_in
+from aohr_pyomo.records.numbers import decimal_mark, has_mark
+from aohr_pyomo.records.table import Table
+from aohr_pyomo.records.units import DEPTHS, RATES, VOLUMES, Unit, parse_unit
+from aohr_pyomo.records.words import fold
 
 _UNIT_WORD = re.compile(r"\b(units?|unite|unidad(es|e)?|unita|einheit|eenheid)\b|单位")
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from aohr_pyomo.study.records.words import month_named
+from aohr_pyomo.records.words import month_named
 
 NO_DAY = -1
 PLAIN, SHORT_YEAR, ANY_ORDER = range(3)

@@ -7,11 +7,11 @@ from itertools import groupby
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records.columns import columns_named
-from aohr_pyomo.study.records.grid import cell, listed, quoted
-from aohr_pyomo.study.records.numbers import is_number
-from aohr_pyomo.study.records.table import Table
-from aohr_pyomo.study.records.words import fold, role
+from aohr_pyomo.records.columns import columns_named
+from aohr_pyomo.records.grid import cell, listed, quoted
+from aohr_pyomo.records.numbers import is_number
+from aohr_pyomo.records.table import Table
+from aohr_pyomo.records.words import fold, role
 from aohr_pyomo.support.arrays import Ints
 
 

@@ -8,7 +8,7 @@ from itertools import filterfalse
 
 import numpy as np
 
-from aohr_pyomo.study.records.grid import NumberCell
+from aohr_pyomo.records.grid import NumberCell
 from aohr_pyomo.support.arrays import Flags, Floats
 
 

@@ -2,7 +2,7 @@
 
 import re
 
-from aohr_pyomo.study.units import Unit, recognise
+from aohr_pyomo.records.units import Unit, recognise
 
 _BREAK = re.compile(r"[()\[\]{}<>（）:：;=\"|]|,(?!000)")
 # In running text these are more often words, initials or Portuguese months than units.

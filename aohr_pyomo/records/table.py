@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.records.dates import Stamp
-from aohr_pyomo.study.records.grid import Grid
-from aohr_pyomo.study.records.header import Header
+from aohr_pyomo.records.dates import Stamp
+from aohr_pyomo.records.grid import Grid
+from aohr_pyomo.records.header import Header
 
 
 @dataclass(frozen=True, eq=False)

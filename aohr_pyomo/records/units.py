@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.months import days_in
+from aohr_pyomo.records.calendar import days_in
 from aohr_pyomo.support.arrays import Floats, Ints
 
 VOLUMES = "m3, 1000 m3, 10^4 m3, Mm3, MCM, hm3, 10^8 m3, km3, ML, GL, acre-ft, TAF, kaf, MAF, MG"

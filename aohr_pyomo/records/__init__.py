@@ -7,8 +7,8 @@
 3. `monthly` gathers it into a `Record` of whole months, with whatever is wrong in any of them.
 """
 
-from aohr_pyomo.study.records.reading import read_record, read_traces
-from aohr_pyomo.study.records.record import Record
-from aohr_pyomo.study.records.source import SeriesFile
+from aohr_pyomo.records.reading import read_record, read_traces
+from aohr_pyomo.records.record import Record
+from aohr_pyomo.records.source import SeriesFile
 
 __all__ = ["Record", "SeriesFile", "read_record", "read_traces"]

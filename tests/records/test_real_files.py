@@ -3,8 +3,8 @@
 import pytest
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.months import month_label
-from aohr_pyomo.study.records import SeriesFile, read_record
+from aohr_pyomo.records import SeriesFile, read_record
+from aohr_pyomo.records.calendar import month_label
 
 NATURAL = {"sheet": "Total Natural Flow", "column": "TaylorRiver.Inflow", "unit": "acre-ft"}
 RAW = {

@@ -1,8 +1,8 @@
 import openpyxl
 import pytest
 
-from aohr_pyomo.study.months import month_label
-from aohr_pyomo.study.records import SeriesFile, read_record
+from aohr_pyomo.records import SeriesFile, read_record
+from aohr_pyomo.records.calendar import month_label
 
 
 class Read:
