@@ -12,6 +12,7 @@ from .analyses.starter import init_study as init_study
 from .analyses.stress import stress as stress
 from .analyses.verification.verify import verify as verify
 from .backends.pieces import solve_period as solve_period
+from .ensembles.ensemble import generate as generate, load_ensemble as load_ensemble
 from .errors import (
     AohrError as AohrError,
     InputError as InputError,
@@ -26,7 +27,6 @@ from .formulations.two_trigger import PeriodBlock as PeriodBlock
 from .report.files import figures as figures, save as save
 from .rules import Rule as Rule
 from .rules.files import load_rule as load_rule, make_rule as make_rule, save_rule as save_rule
-from .study.ensemble import generate as generate, load_ensemble as load_ensemble
 from .study.load import load_study as load_study, make_study as make_study
 from .study.model import Study as Study
 from .support.settings import load_settings as load_settings

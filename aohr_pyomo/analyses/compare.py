@@ -15,7 +15,7 @@ from aohr_pyomo.analyses.methods import methods_for
 from aohr_pyomo.analyses.solver_loop import BLOCKS
 from aohr_pyomo.analyses.stress import stress
 from aohr_pyomo.analyses.verification.verify import verify
-from aohr_pyomo.study.ensemble import Ensemble
+from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings, load_settings
 from aohr_pyomo.support.workers import Workers

@@ -13,10 +13,10 @@ from aohr_pyomo.analyses.calibration.job import Job, Options
 from aohr_pyomo.analyses.limits import check_cap
 from aohr_pyomo.analyses.methods import methods_for
 from aohr_pyomo.analyses.simulate import run_rule
+from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import month_label, parse_month
 from aohr_pyomo.simulation.run import Run
-from aohr_pyomo.study.ensemble import Ensemble
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings, load_settings
 from aohr_pyomo.support.workers import Workers

@@ -87,7 +87,7 @@ def _outside(
     traces_unit: Annotated[str | None, Option(help="Its unit; the study's by default.")] = None,
 ) -> Callable[["Study", int | None], Any]:
     def ensemble(study: "Study", years: int | None) -> Any:
-        from aohr_pyomo.study.ensemble import load_ensemble
+        from aohr_pyomo.ensembles.ensemble import load_ensemble
 
         if not traces_file:
             return years

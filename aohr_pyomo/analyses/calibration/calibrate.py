@@ -14,10 +14,10 @@ from aohr_pyomo.analyses.calibration.restart import (
 )
 from aohr_pyomo.analyses.calibration.smoothing import finish
 from aohr_pyomo.analyses.limits import check_cap
+from aohr_pyomo.ensembles.ensemble import Ensemble, generate
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule, policy_named
 from aohr_pyomo.rules.zoned import ZonedRule
-from aohr_pyomo.study.ensemble import Ensemble, generate
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings, load_settings
 from aohr_pyomo.support.workers import Workers

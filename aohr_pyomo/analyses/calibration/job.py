@@ -17,11 +17,11 @@ from aohr_pyomo.analyses.calibration.restart import (
 from aohr_pyomo.analyses.scoring import ensemble_scores, pooled_metrics
 from aohr_pyomo.analyses.simulate import simulate
 from aohr_pyomo.backends.sdp import water_values
+from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule, SdpRule, SopRule, policy_named
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.rules.zoned import MAX_CURVES, ZonedRule
-from aohr_pyomo.study.ensemble import Ensemble
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings
 from aohr_pyomo.version import __version__

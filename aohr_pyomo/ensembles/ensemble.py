@@ -50,7 +50,7 @@ class Ensemble:
 
 def generate(study: Study, years: int, *, traces: int | None = None, seed: int = 0) -> Ensemble:
     """Synthetic inflows: `traces` of `years` each, or else `years` in all, a century a trace."""
-    from aohr_pyomo.study.generator import Generator
+    from aohr_pyomo.ensembles.generator import Generator
 
     if years < 1 or (traces is not None and traces < 1) or seed < 0:
         raise InputError("ensemble: give at least one year and one trace, and a seed from 0")
@@ -103,7 +103,7 @@ def load_ensemble(
 def _statistics(inflows: Floats, start: int, seasons: int) -> dict[str, float]:
     from scipy.stats import rankdata
 
-    from aohr_pyomo.study.generator import correlation
+    from aohr_pyomo.ensembles.generator import correlation
 
     years = inflows.shape[1] // seasons
     if years < 3:

@@ -1,0 +1,1 @@
+"""Synthetic and imported traces of inflow."""
