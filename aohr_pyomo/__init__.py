@@ -6,7 +6,7 @@ starts quickly.
 
 import lazy_loader
 
-from aohr_pyomo.registration import register_solver
+from aohr_pyomo.backends.registration import register_solver
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 

@@ -19,11 +19,11 @@ from .errors import (
     LimitsError as LimitsError,
     SolverError as SolverError,
 )
-from .formulations.carryover import ShiauBlock as ShiauBlock
+from .formulations.aohr import PeriodBlock as PeriodBlock
 from .formulations.horizon import HorizonBlock as HorizonBlock
-from .formulations.linear_penalties import TaghianBlock as TaghianBlock
 from .formulations.reservoir import ReservoirBlock as ReservoirBlock
-from .formulations.two_trigger import PeriodBlock as PeriodBlock
+from .formulations.shiau import ShiauBlock as ShiauBlock
+from .formulations.taghian import TaghianBlock as TaghianBlock
 from .report.files import figures as figures, save as save
 from .rules import Rule as Rule
 from .rules.files import load_rule as load_rule, make_rule as make_rule, save_rule as save_rule

@@ -10,11 +10,11 @@ from aohr_pyomo.backends.pieces import PeriodSolution, solve_period
 from aohr_pyomo.backends.program import Program
 from aohr_pyomo.backends.solve import check_solver, solve_model
 from aohr_pyomo.errors import InputError, SolverError
-from aohr_pyomo.formulations.carryover import ShiauBlock
-from aohr_pyomo.formulations.fixed_share import FixedShareBlock
-from aohr_pyomo.formulations.linear_penalties import TaghianBlock
+from aohr_pyomo.formulations.aohr import PeriodBlock
 from aohr_pyomo.formulations.placement import PlacementBlock
-from aohr_pyomo.formulations.two_trigger import PeriodBlock
+from aohr_pyomo.formulations.rule_curves import FixedShareBlock
+from aohr_pyomo.formulations.shiau import ShiauBlock
+from aohr_pyomo.formulations.taghian import TaghianBlock
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.network import CUT, END, LOSS, START, SUPPLY, WATER
