@@ -1,17 +1,17 @@
 # The public interface. Each name is imported from here on first use.
 from .analyses.advise import advise as advise
 from .analyses.bound import bound as bound
-from .analyses.calibration.calibrate import calibrate as calibrate
-from .analyses.calibration.fit import Interrupted as Interrupted
+from .analyses.calibrate import calibrate as calibrate
 from .analyses.compare import compare as compare
 from .analyses.front import front as front
 from .analyses.holdout import holdout as holdout
-from .analyses.limits import least_max_shortage as least_max_shortage
+from .analyses.init import init_study as init_study
 from .analyses.simulate import simulate as simulate
-from .analyses.starter import init_study as init_study
 from .analyses.stress import stress as stress
-from .analyses.verification.verify import verify as verify
+from .analyses.verify import verify as verify
 from .backends.pieces import solve_period as solve_period
+from .calibration.fit import Interrupted as Interrupted
+from .calibration.limits import least_max_shortage as least_max_shortage
 from .ensembles.ensemble import generate as generate, load_ensemble as load_ensemble
 from .errors import (
     AohrError as AohrError,

@@ -10,7 +10,7 @@ import pandas as pd
 from measure import fastest, show, timed
 
 import aohr_pyomo as aohr
-from aohr_pyomo.analyses.scoring import ensemble_scores
+from aohr_pyomo.simulation.scoring import ensemble_scores
 
 POOLED = 0.7296
 SHAPES: dict[str, Callable[[int], int | None]] = {

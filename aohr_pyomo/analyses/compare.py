@@ -4,21 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from aohr_pyomo.analyses.bound import Horizon, bound
-from aohr_pyomo.analyses.calibration.calibrate import calibrate_all, ensemble_for
-from aohr_pyomo.analyses.calibration.fit import Interrupted
-from aohr_pyomo.analyses.calibration.job import Job, Options
+from aohr_pyomo.analyses.calibrate import calibrate_all, ensemble_for
 from aohr_pyomo.analyses.comparison import Comparison
-from aohr_pyomo.analyses.critical import given_years, worst_years
 from aohr_pyomo.analyses.holdout import run_holdout
-from aohr_pyomo.analyses.limits import check_cap
-from aohr_pyomo.analyses.methods import methods_for
-from aohr_pyomo.analyses.solver_loop import BLOCKS
 from aohr_pyomo.analyses.stress import stress
-from aohr_pyomo.analyses.verification.verify import verify
+from aohr_pyomo.analyses.verify import verify
+from aohr_pyomo.calibration.fit import Interrupted
+from aohr_pyomo.calibration.job import Job, Options
+from aohr_pyomo.calibration.limits import check_cap
+from aohr_pyomo.calibration.methods import methods_for
 from aohr_pyomo.ensembles.ensemble import Ensemble
+from aohr_pyomo.simulation.critical import given_years, worst_years
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings, load_settings
 from aohr_pyomo.support.workers import Workers
+from aohr_pyomo.verification.solver_loop import BLOCKS
 
 MIN_YEARS = 10
 HOLDOUT_EFFORT = 0.25

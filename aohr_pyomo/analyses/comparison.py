@@ -6,10 +6,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.analyses.calibration.fit import Fit
 from aohr_pyomo.analyses.holdout import Holdout
 from aohr_pyomo.analyses.stress import Stress
-from aohr_pyomo.analyses.verification.verify import Verification
+from aohr_pyomo.analyses.verify import Verification
+from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.simulation.metrics import FAILURE, similarity
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study

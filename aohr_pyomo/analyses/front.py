@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.analyses.calibration.calibrate import calibrate_all
-from aohr_pyomo.analyses.calibration.fit import Fit
-from aohr_pyomo.analyses.calibration.job import Job, Options
-from aohr_pyomo.analyses.limits import check_cap
+from aohr_pyomo.analyses.calibrate import calibrate_all
 from aohr_pyomo.analyses.simulate import simulate
+from aohr_pyomo.calibration.fit import Fit
+from aohr_pyomo.calibration.job import Job, Options
+from aohr_pyomo.calibration.limits import check_cap
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.simulation.metrics import Metrics
 from aohr_pyomo.study.model import Study

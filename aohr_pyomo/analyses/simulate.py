@@ -11,7 +11,7 @@ from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings, load_settings
 
 if TYPE_CHECKING:
-    from aohr_pyomo.analyses.solver_loop import Extend
+    from aohr_pyomo.verification.solver_loop import Extend
 
 
 def simulate(
@@ -42,7 +42,7 @@ def run_rule(
 ) -> Run:
     """For a rule already checked, perhaps against other years of the same study."""
     if solver or len(study.demands) > 1:
-        from aohr_pyomo.analyses.solver_loop import simulate_by_solver
+        from aohr_pyomo.verification.solver_loop import simulate_by_solver
 
         return simulate_by_solver(study, rule, solver, settings, extend)
     trace = trace_of(study, rule)

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.analyses.scoring import ensemble_scores, pooled_metrics
 from aohr_pyomo.ensembles.ensemble import Ensemble, generate
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.simulation.metrics import NAMES
+from aohr_pyomo.simulation.scoring import ensemble_scores, pooled_metrics
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.workers import Advance, Workers
 

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from aohr_pyomo.analyses.calibration.fit import Fit
 from aohr_pyomo.analyses.comparison import Comparison
 from aohr_pyomo.analyses.front import Front
 from aohr_pyomo.analyses.holdout import Holdout
 from aohr_pyomo.analyses.stress import Stress
+from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report import page, result_figures, rule_figures, summaries
 from aohr_pyomo.report.run_file import save_run
 from aohr_pyomo.rules import Rule

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from aohr_pyomo.analyses.calibration.fit import Fit
+from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.records.calendar import NAMES
 from aohr_pyomo.report.style import DASHES, GREY, SERIES, legend, month_axis, panels, styled
 from aohr_pyomo.rules import AohrRule

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from aohr_pyomo.analyses.calibration.fit import Fit
+from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.simulation.run import Run
 
 if TYPE_CHECKING:
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from aohr_pyomo.analyses.front import Front
     from aohr_pyomo.analyses.holdout import Holdout
     from aohr_pyomo.analyses.stress import Stress
-    from aohr_pyomo.analyses.verification.verify import Verification
+    from aohr_pyomo.analyses.verify import Verification
 
 Summary = dict[str, Any]
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from aohr_pyomo.analyses.calibration.fit import Fit
+from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.records.calendar import NAMES
 from aohr_pyomo.report.recommendation import TITLES
 from aohr_pyomo.simulation.run import Run

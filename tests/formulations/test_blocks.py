@@ -2,7 +2,7 @@ import pyomo.environ as pyo
 import pytest
 
 import aohr_pyomo as aohr
-from aohr_pyomo.analyses.solver_loop import PeriodModel
+from aohr_pyomo.verification.solver_loop import PeriodModel
 
 from support import SOLVERS, flat_rule, lake, needs_ipopt
 

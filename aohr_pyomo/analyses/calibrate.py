@@ -6,14 +6,14 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from aohr_pyomo.analyses.calibration.fit import Fit, Interrupted
-from aohr_pyomo.analyses.calibration.job import Job, Options
-from aohr_pyomo.analyses.calibration.restart import (
+from aohr_pyomo.calibration.fit import Fit, Interrupted
+from aohr_pyomo.calibration.job import Job, Options
+from aohr_pyomo.calibration.limits import check_cap
+from aohr_pyomo.calibration.restart import (
     Found,
     direct_share,
 )
-from aohr_pyomo.analyses.calibration.smoothing import finish
-from aohr_pyomo.analyses.limits import check_cap
+from aohr_pyomo.calibration.smoothing import finish
 from aohr_pyomo.ensembles.ensemble import Ensemble, generate
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule, policy_named
@@ -23,7 +23,7 @@ from aohr_pyomo.support.settings import Settings, load_settings
 from aohr_pyomo.support.workers import Workers
 
 if TYPE_CHECKING:
-    from aohr_pyomo.analyses.solver_loop import Extend
+    from aohr_pyomo.verification.solver_loop import Extend
 
 
 def calibrate(

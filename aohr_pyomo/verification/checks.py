@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.analyses.solver_loop import PeriodModel, SystemModel
 from aohr_pyomo.backends.kkt import certify
 from aohr_pyomo.backends.pieces import program_of, solve_period
 from aohr_pyomo.backends.solve import solve_checked
@@ -14,6 +13,7 @@ from aohr_pyomo.errors import SolverError
 from aohr_pyomo.simulation.network import END, OUTFLOW, SUPPLY
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.settings import Settings
+from aohr_pyomo.verification.solver_loop import PeriodModel, SystemModel
 
 
 class State(NamedTuple):

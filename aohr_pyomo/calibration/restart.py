@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.analyses.calibration.problem import Problem
+from aohr_pyomo.calibration.problem import Problem
 from aohr_pyomo.search.anneal import anneal
 from aohr_pyomo.search.ipso import ipso
 from aohr_pyomo.search.problem import Tracker

@@ -19,7 +19,7 @@ from aohr_pyomo.support.arrays import Floats, frozen
 from aohr_pyomo.support.settings import Settings
 
 if TYPE_CHECKING:
-    from aohr_pyomo.analyses.solver_loop import Extend
+    from aohr_pyomo.verification.solver_loop import Extend
 
 ENDS = "target_ends"
 # Overstepping the cap saves far more MSI than losing the same share of reliability does.
@@ -117,7 +117,7 @@ class Problem:
         return cost
 
     def _by_solver(self, points: Floats) -> Scores:
-        from aohr_pyomo.analyses.solver_loop import simulate_by_solver
+        from aohr_pyomo.verification.solver_loop import simulate_by_solver
 
         runs = [
             simulate_by_solver(self.study, self.rule_at(p), self.solver, self.settings, self.extend)

@@ -6,28 +6,28 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aohr_pyomo.analyses.calibration.fit import Fit
-from aohr_pyomo.analyses.calibration.problem import Problem
-from aohr_pyomo.analyses.calibration.restart import (
+from aohr_pyomo.analyses.simulate import simulate
+from aohr_pyomo.backends.sdp import water_values
+from aohr_pyomo.calibration.fit import Fit
+from aohr_pyomo.calibration.problem import Problem
+from aohr_pyomo.calibration.restart import (
     SEARCHES,
     Found,
     Restart,
     default_evaluations,
 )
-from aohr_pyomo.analyses.scoring import ensemble_scores, pooled_metrics
-from aohr_pyomo.analyses.simulate import simulate
-from aohr_pyomo.backends.sdp import water_values
 from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule, SdpRule, SopRule, policy_named
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.rules.zoned import MAX_CURVES, ZonedRule
+from aohr_pyomo.simulation.scoring import ensemble_scores, pooled_metrics
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings
 from aohr_pyomo.version import __version__
 
 if TYPE_CHECKING:
-    from aohr_pyomo.analyses.solver_loop import Extend
+    from aohr_pyomo.verification.solver_loop import Extend
 
 SMOOTHING_SHARE = 0.02
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import aohr_pyomo as aohr
-from aohr_pyomo.analyses.verification import verify as verifying
-from aohr_pyomo.analyses.verification.cases import CORNERS
 from aohr_pyomo.rules import AohrRule
 from aohr_pyomo.simulation.network import END
+from aohr_pyomo.verification import verify as verifying
+from aohr_pyomo.verification.cases import CORNERS
 
 import paper
 from support import (

@@ -8,10 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.analyses.branches import branch_of
-from aohr_pyomo.analyses.solver_loop import Extend, PeriodModel, SystemModel, simulate_by_solver
-from aohr_pyomo.analyses.verification import cases as random_cases
-from aohr_pyomo.analyses.verification.checks import Check, State, check_period, check_placement
 from aohr_pyomo.backends import ipopt
 from aohr_pyomo.backends.solve import check_solver
 from aohr_pyomo.errors import InputError, SolverError
@@ -23,6 +19,10 @@ from aohr_pyomo.simulation.run import trace_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings, load_settings
 from aohr_pyomo.support.workers import Progress
+from aohr_pyomo.verification import cases as random_cases
+from aohr_pyomo.verification.branches import branch_of
+from aohr_pyomo.verification.checks import Check, State, check_period, check_placement
+from aohr_pyomo.verification.solver_loop import Extend, PeriodModel, SystemModel, simulate_by_solver
 
 TOLERANCE = 1e-6
 
