@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from aohr_pyomo.analyses.simulate import run_rule
+from aohr_pyomo.calibration.running import run_rule
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import NAMES, parse_month
 from aohr_pyomo.rules import AohrRule, Rule

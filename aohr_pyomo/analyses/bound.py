@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
-from aohr_pyomo.analyses.simulate import run_rule
 from aohr_pyomo.backends import ipopt
 from aohr_pyomo.backends.dp import best_releases
 from aohr_pyomo.backends.successive import solve_nearly_linear
+from aohr_pyomo.calibration.running import run_rule
 from aohr_pyomo.errors import InfeasibleError, InputError, SolverError
 from aohr_pyomo.formulations.drying import Drying, may_run_out, unavoidable_drying
 from aohr_pyomo.formulations.horizon import HorizonBlock

@@ -1,20 +1,13 @@
 """`calibrate`: the best rule of a method for a record or an ensemble."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from aohr_pyomo.calibration.batch import calibrate_all, ensemble_for
 from aohr_pyomo.calibration.fit import Fit, Interrupted
 from aohr_pyomo.calibration.job import Job, Options
 from aohr_pyomo.calibration.limits import check_cap
-from aohr_pyomo.calibration.restart import (
-    Found,
-    direct_share,
-)
-from aohr_pyomo.calibration.smoothing import finish
-from aohr_pyomo.ensembles.ensemble import Ensemble, generate
+from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule, policy_named
 from aohr_pyomo.rules.zoned import ZonedRule
@@ -60,50 +53,3 @@ def calibrate(
         if method not in stopped.fits:
             raise
         return stopped.fits[method]
-
-
-def ensemble_for(study: Study, ensemble: Ensemble | int | None, seed: int) -> Ensemble | None:
-    if ensemble is None or isinstance(ensemble, Ensemble):
-        return ensemble
-    return generate(study, ensemble, seed=seed)
-
-
-def calibrate_all(
-    jobs: Mapping[str, Job], workers: Workers, stage: str = "Searching"
-) -> dict[str, Fit]:
-    """Every job's restarts as one batch of tasks, then each best point's smoothing as another."""
-    if any(job.problem.solver for job in jobs.values()):
-        # Pyomo models are built and solved under the interpreter's lock.
-        workers = replace(workers, threads=1)
-    tasks = [(name, restart) for name, job in jobs.items() for restart in job.restarts()]
-    results, interrupted = workers.run(stage, [restart for _, restart in tasks])
-    found: dict[str, list[Found]] = {}
-    for (name, _), result in zip(tasks, results, strict=True):
-        if result is not None:
-            found.setdefault(name, []).append(result)
-    best = {name: min(own, key=lambda one: one[:2]).point for name, own in found.items()}
-    finished: dict[str, Any] = {}
-    if not interrupted:
-        last = [
-            partial(
-                finish,
-                (job := jobs[name]).problem,
-                point,
-                int(job.smoothing * min(10 * direct_share(job.problem), 1)),
-            )
-            for name, point in best.items()
-        ]
-        results, interrupted = workers.run("Smoothing", last)
-        finished = dict(zip(best, results, strict=True))
-    fits = {}
-    for name, job in jobs.items():
-        if name in best:
-            point, spent, leeway = finished.get(name) or (best[name], 0, None)
-            spent += sum(one.evaluations for one in found[name])
-            details = {"evaluations": spent, "leeway": leeway, "interrupted": interrupted}
-            fits[name] = job.fit(job.problem.rule_at(point), found[name], **details)
-        elif not interrupted:
-            fits[name] = job.fit(job.unsearched(), [])
-    if interrupted:
-        raise Interrupted(fits)
-    return fits

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.analyses.calibrate import calibrate_all
 from aohr_pyomo.analyses.simulate import simulate
+from aohr_pyomo.calibration.batch import calibrate_all
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.calibration.job import Job, Options
 from aohr_pyomo.calibration.limits import check_cap

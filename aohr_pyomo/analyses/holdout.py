@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from aohr_pyomo.analyses.bound import bound
-from aohr_pyomo.analyses.calibrate import calibrate_all, ensemble_for
-from aohr_pyomo.analyses.simulate import run_rule
+from aohr_pyomo.calibration.batch import calibrate_all, ensemble_for
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.calibration.job import Job, Options
 from aohr_pyomo.calibration.limits import check_cap
 from aohr_pyomo.calibration.methods import methods_for
+from aohr_pyomo.calibration.running import run_rule
 from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import month_label, parse_month

@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from aohr_pyomo.calibration.running import run_rule
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import rule_for
-from aohr_pyomo.simulation.run import Run, finish_run, trace_of
+from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings, load_settings
 
@@ -31,19 +32,3 @@ def simulate(
     if extend and not solver:
         raise InputError('extend changes the Pyomo model, so it needs solver="highs" or "ipopt"')
     return run_rule(study, rule, settings or load_settings(), solver, extend)
-
-
-def run_rule(
-    study: Study,
-    rule: Rule,
-    settings: Settings,
-    solver: str | None = None,
-    extend: "Extend | None" = None,
-) -> Run:
-    """For a rule already checked, perhaps against other years of the same study."""
-    if solver or len(study.demands) > 1:
-        from aohr_pyomo.verification.solver_loop import simulate_by_solver
-
-        return simulate_by_solver(study, rule, solver, settings, extend)
-    trace = trace_of(study, rule)
-    return finish_run(study, rule, trace, trace.release[None])

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aohr_pyomo.analyses.simulate import simulate
 from aohr_pyomo.backends.sdp import water_values
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.calibration.problem import Problem
@@ -16,6 +15,7 @@ from aohr_pyomo.calibration.restart import (
     Restart,
     default_evaluations,
 )
+from aohr_pyomo.calibration.running import run_rule
 from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule, SdpRule, SopRule, policy_named
@@ -146,13 +146,7 @@ class Job:
         used = {"ipso", "space", options.search} if found else {rule.method}
         record["settings"] = problem.settings.model_dump(mode="json", include=used)
         rule = rule.model_copy(update={"provenance": record})
-        run = simulate(
-            self.study,
-            rule,
-            solver=problem.solver,
-            extend=problem.extend,
-            settings=problem.settings,
-        )
+        run = run_rule(self.study, rule, problem.settings, problem.solver, problem.extend)
         broken, metrics = run.broken, None
         if self.ensemble:
             metrics, over = pooled_metrics(ensemble_scores(problem.study, problem.inflows, rule))

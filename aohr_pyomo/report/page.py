@@ -8,7 +8,7 @@ import matplotlib as mpl
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from aohr_pyomo.analyses.comparison import Comparison
+from aohr_pyomo.analyses.compare import Comparison
 from aohr_pyomo.report import record_figures, result_figures, rule_figures, style, tables
 from aohr_pyomo.report.recommendation import TITLES, instructions, recommendation
 from aohr_pyomo.support.words import number, percent

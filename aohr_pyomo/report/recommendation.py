@@ -7,7 +7,7 @@ from aohr_pyomo.rules import AohrRule, Rule
 from aohr_pyomo.support.words import index, number, percent
 
 if TYPE_CHECKING:
-    from aohr_pyomo.analyses.comparison import Comparison
+    from aohr_pyomo.analyses.compare import Comparison
 
 TITLES = {
     "sop": "the standard operating policy",

@@ -6,7 +6,7 @@ from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.simulation.run import Run
 
 if TYPE_CHECKING:
-    from aohr_pyomo.analyses.comparison import Comparison
+    from aohr_pyomo.analyses.compare import Comparison
     from aohr_pyomo.analyses.front import Front
     from aohr_pyomo.analyses.holdout import Holdout
     from aohr_pyomo.analyses.stress import Stress

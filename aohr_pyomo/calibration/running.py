@@ -1,0 +1,27 @@
+"""One rule over a record, by its closed form or with a solver in the loop."""
+
+from typing import TYPE_CHECKING
+
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.simulation.run import Run, finish_run, trace_of
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.settings import Settings
+
+if TYPE_CHECKING:
+    from aohr_pyomo.verification.solver_loop import Extend
+
+
+def run_rule(
+    study: Study,
+    rule: Rule,
+    settings: Settings,
+    solver: str | None = None,
+    extend: "Extend | None" = None,
+) -> Run:
+    """For a rule already checked, perhaps against other years of the same study."""
+    if solver or len(study.demands) > 1:
+        from aohr_pyomo.verification.solver_loop import simulate_by_solver
+
+        return simulate_by_solver(study, rule, solver, settings, extend)
+    trace = trace_of(study, rule)
+    return finish_run(study, rule, trace, trace.release[None])
