@@ -1,7 +1,7 @@
 """One restart of a search, and the share of the budget that it gets."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,7 +102,7 @@ class Restart:
                 share = budget if self.search == "ipso" else int(own.ipso_share * budget)
                 # A small budget shrinks the swarm, so that it still gets to move.
                 particles = max(min(swarm.particles, share // (5 * swarm.swarms)), 1)
-                size = {
+                size: dict[str, Any] = {
                     "particles": particles,
                     "iterations": max(share // (particles * swarm.swarms), 1),
                 }

@@ -125,7 +125,8 @@ class Rule(Table):
         if unit == self.unit:
             return self
         factor = cubic_metres(self.unit) / cubic_metres(unit)
-        content = self.model_dump() | {"unit": unit}
+        content = self.model_dump()
+        content["unit"] = unit
         for name in self.volumes.keys() & content.keys():
             content[name] = (np.array(content[name]) * factor ** self.volumes[name]).tolist()
         for target in content["targets"].values():

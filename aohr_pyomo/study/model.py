@@ -158,4 +158,5 @@ Part = TypeVar("Part", Reservoir, Demand)
 def _take(part: Part, periods: Ints) -> Part:
     values = {field.name: getattr(part, field.name) for field in fields(part)}
     series = {name: frozen(v[periods]) for name, v in values.items() if isinstance(v, np.ndarray)}
-    return type(part)(**values | series)
+    values.update(series)
+    return type(part)(**values)

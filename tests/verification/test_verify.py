@@ -4,7 +4,7 @@ import pytest
 import aohr_pyomo as aohr
 from aohr_pyomo.rules import AohrRule
 from aohr_pyomo.simulation.network import END
-from aohr_pyomo.verification import verify as verifying
+from aohr_pyomo.verification import checker as verifying
 from aohr_pyomo.verification.cases import CORNERS
 
 import paper
