@@ -1,6 +1,11 @@
-"""Months as whole numbers (12 * year + month - 1), which unlike timestamps fit any year."""
+"""Periods as whole numbers, which unlike timestamps fit any year.
+
+A month is 12 * year + month - 1, and ten-day periods and weeks are counted likewise. A day is
+counted from 1970-01-01, as NumPy does.
+"""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,5 +33,104 @@ def month_label(month: int) -> str:
 
 def days_in(months: ArrayLike) -> Ints:
     """Each month's true length, leap years included."""
-    starts = (np.asarray(months, dtype=np.int64) - 12 * 1970).astype("datetime64[M]")
-    return ((starts + 1).astype("datetime64[D]") - starts.astype("datetime64[D]")).astype(np.int64)
+    return MONTH.days(months)
+
+
+def _first_day(months: Ints) -> Ints:
+    return (months - 12 * 1970).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+
+
+def _month_of(days: Ints) -> Ints:
+    return days.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) + 12 * 1970
+
+
+@dataclass(frozen=True)
+class Step:
+    """A way of dividing the year into `seasons`. 29 February is a period in the 28th's season."""
+
+    name: str
+    noun: str
+    seasons: int
+
+    def first_day(self, periods: ArrayLike) -> Ints:
+        periods = np.asarray(periods, dtype=np.int64)
+        if self.name == "month":
+            return _first_day(periods)
+        if self.name == "ten-day":
+            return _first_day(periods // 3) + periods % 3 * 10
+        if self.name == "week":
+            return _first_day(periods // 52 * 12) + periods % 52 * 7
+        return periods
+
+    def containing(self, days: ArrayLike) -> Ints:
+        """The period that each day falls in."""
+        days = np.asarray(days, dtype=np.int64)
+        months = _month_of(days)
+        if self.name == "month":
+            return months
+        if self.name == "ten-day":
+            return 3 * months + np.minimum((days - _first_day(months)) // 10, 2)
+        if self.name == "week":
+            return months // 12 * 52 + np.minimum((days - _first_day(months // 12 * 12)) // 7, 51)
+        return days
+
+    def days(self, periods: ArrayLike) -> Ints:
+        """Each period's true length."""
+        return self.first_day(np.add(periods, 1)) - self.first_day(periods)
+
+    def season(self, periods: ArrayLike) -> Ints:
+        """Each period's place in the year, from 0 on 1 January."""
+        periods = np.asarray(periods, dtype=np.int64)
+        if self.name != "day":
+            return periods % self.seasons
+        january = _month_of(periods) // 12 * 12
+        within = periods - _first_day(january)
+        return within - ((MONTH.days(january + 1) == 29) & (within > 58))
+
+    @property
+    def common_year(self) -> Ints:
+        """The periods of a year of 365 days."""
+        return self.containing(_first_day(np.array(12 * 2001))) + np.arange(self.seasons)
+
+    @property
+    def season_names(self) -> list[str]:
+        if self.name == "month":
+            return list(NAMES)
+        periods = self.common_year
+        ends = (self.first_day(periods).tolist(), (self.first_day(periods + 1) - 1).tolist())
+        return [_span(*map(_month_and_day, pair)) for pair in zip(*ends, strict=True)]
+
+    def labels(self, periods: ArrayLike) -> list[str]:
+        """A month as YYYY-MM, and any other period as its first day."""
+        if self.name == "month":
+            return [month_label(month) for month in np.ravel(periods).tolist()]
+        return np.ravel(self.first_day(periods)).astype("datetime64[D]").astype(str).tolist()
+
+    def label(self, period: int) -> str:
+        return self.labels([period])[0]
+
+    def parse(self, text: str, *, last: bool = False) -> int:
+        """The period that holds a YYYY-MM-DD, or the first or `last` day of a YYYY-MM."""
+        dated = re.fullmatch(r"(\d{4,5}-\d{1,2})-(\d{1,2})", text.strip())
+        if not dated or self.name == "month":
+            return int(self.containing(MONTH.first_day(parse_month(text) + last) - last))
+        month = parse_month(dated[1])
+        if not 1 <= int(dated[2]) <= MONTH.days(month):
+            raise InputError(f"{text!r} is not a day; write it as YYYY-MM-DD, such as 1985-09-30")
+        return int(self.containing(MONTH.first_day(month) + int(dated[2]) - 1))
+
+
+def _month_and_day(day: int) -> tuple[str, int]:
+    month = _month_of(np.array(day))
+    return NAMES[month % 12], int(day - _first_day(month)) + 1
+
+
+def _span(first: tuple[str, int], last: tuple[str, int]) -> str:
+    if first[0] != last[0]:
+        return f"{first[1]} {first[0]} to {last[1]} {last[0]}"
+    return f"{first[1]} to " * (first != last) + f"{last[1]} {last[0]}"
+
+
+MONTH, TEN_DAY = Step("month", "month", 12), Step("ten-day", "ten-day period", 36)
+WEEK, DAY = Step("week", "week", 52), Step("day", "day", 365)
+STEPS = {step.name: step for step in (MONTH, TEN_DAY, WEEK, DAY)}
