@@ -1,17 +1,18 @@
 """Dated values gathered into whole months, with every gap and repeat accounted for."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.calendar import month_label
+from aohr_pyomo.records.calendar import DAY, MONTH
 from aohr_pyomo.records.grid import cell, quoted
 from aohr_pyomo.records.numbers import Numbers
 from aohr_pyomo.records.record import Fault, Record, counted
 from aohr_pyomo.records.source import SeriesFile
 from aohr_pyomo.records.table import Table
-from aohr_pyomo.records.timeline import Timeline, first_days
+from aohr_pyomo.records.timeline import Timeline
 from aohr_pyomo.records.units import Unit
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
@@ -41,7 +42,13 @@ class Series:
 
 
 def to_record(
-    series: Series, source: SeriesFile, unit: Unit, scale: float, level: bool, notices: list[str]
+    series: Series,
+    source: SeriesFile,
+    unit: Unit,
+    scale: float,
+    level: bool,
+    notices: list[str],
+    path: Path,
 ) -> Record:
     timeline, numbers = series.timeline, series.numbers
     spoiled = numbers.unreadable | (series.ragged & ~np.isnan(numbers.values))
@@ -54,31 +61,33 @@ def to_record(
     values = _one_each(series, inside, slots, len(ticks), source.duplicates, faults, notices)
     empty = np.isnan(values)
     empty[slots[spoiled[inside]]] = False
-    starts = np.flatnonzero(np.diff(months, prepend=months[0] - 1))
-    ends = np.append(starts[1:], len(ticks)) - 1
-    if level:
-        empty[np.setdiff1d(np.arange(len(ticks)), ends)] = False
     if source.fill and empty.any():
-        values[empty] = _estimates(values, months, source.fill)[empty]
+        values[empty] = _estimates(values, ticks, timeline, source.fill)[empty]
     faults += _gaps(series, ticks, empty & np.isnan(values), source.fill)
 
     values *= unit.amounts(months, timeline.daily) / scale
+    step = DAY if timeline.daily else MONTH
     return Record(
-        int(months[0]),
-        int(months[-1]),
-        "daily" if timeline.daily else "monthly",
+        step,
         series.table.header.names[series.column],
         tuple(notices),
         series.origin,
+        (path,),
         source.fill,
-        values[ends] if level else np.add.reduceat(values, starts),
-        np.add.reduceat(empty.astype(np.int64), starts),
-        tuple(sorted(faults)),
+        level,
+        step.first_day(np.append(ticks, ticks[-1] + 1)),
+        values,
+        empty,
+        tuple(
+            sorted(
+                one._replace(first=one.first - ticks[0], last=one.last - ticks[0]) for one in faults
+            )
+        ),
     )
 
 
 def _whole_months(series: Series, spoiled: Flags, notices: list[str]) -> Ints:
-    """Every day or month from the first whole month that has values to the last."""
+    """Every day or month from the first that has a value to the last."""
     timeline = series.timeline
     present = timeline.ticks[~np.isnan(series.numbers.values) | spoiled]
     if not len(present):
@@ -100,15 +109,13 @@ def _whole_months(series: Series, spoiled: Flags, notices: list[str]) -> Ints:
             )
     if not timeline.daily:
         return np.arange(first, last + 1)
-    before, opening, closing, after = timeline.months(np.array([first - 1, first, last, last + 1]))
+    before, after = timeline.months(np.array([first - 1, last + 1]))
     if before + 1 > after - 1:
         raise InputError(
             f"{series.origin}: the days from {timeline.label(first)} to {timeline.label(last)} "
             "make no whole month; give a longer record"
         )
-    for month in [opening] * int(before == opening) + [closing] * int(closing == after):
-        notices.append(f"{series.origin}: left out {month_label(month)}, a partial month.")
-    return np.arange(*first_days(np.array([before + 1, after])))
+    return np.arange(first, last + 1)
 
 
 def _one_each(
@@ -166,12 +173,15 @@ def _one_each(
     return values
 
 
-def _estimates(values: Floats, months: Ints, method: str) -> Floats:
+def _estimates(values: Floats, ticks: Ints, timeline: Timeline, method: str) -> Floats:
     known = np.flatnonzero(~np.isnan(values))
     if not len(known):
         return values
     if method == "linear":
         return np.interp(np.arange(len(values)), known, values[known])
+    months = timeline.months(ticks)
+    before, after = timeline.months(ticks[[0, -1]] + np.array([-1, 1]))
+    known = known[(months[known] > before) & (months[known] < after)]
     seasons = months % 12
     counts = np.bincount(seasons[known], minlength=12)
     totals = np.bincount(seasons[known], values[known], 12)
@@ -180,8 +190,10 @@ def _estimates(values: Floats, months: Ints, method: str) -> Floats:
 
 def _fault(series: Series, index: int, text: str) -> Fault:
     tick = series.timeline.ticks[index : index + 1]
-    month, date = int(series.timeline.months(tick)[0]), series.timeline.label(tick[0])
-    return Fault(month, month, f"{series.origin}, {series.spot(index)}: {date} {text}")
+    date = series.timeline.label(tick[0])
+    return Fault(
+        int(tick[0]), int(tick[0]), f"{series.origin}, {series.spot(index)}: {date} {text}"
+    )
 
 
 def _spoiled(series: Series, index: int) -> Fault:
@@ -222,6 +234,5 @@ def _gaps(series: Series, ticks: Ints, empty: Flags, fill: str | None) -> list[F
             f"{series.origin}, {series.spot(index)}: {cause}{real}, which leaves a gap at {span}; "
             f"supply the values, set {fills}, {_AVOID}"
         )
-        opening, closing = timeline.months(np.array([first, last]))
-        faults.append(Fault(int(opening), int(closing), message))
+        faults.append(Fault(int(first), int(last), message))
     return faults

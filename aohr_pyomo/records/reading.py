@@ -33,7 +33,7 @@ def read_record(source: SeriesFile, folder: Path, unit: str, kind: Kind = "flow"
     """One series by month: a flow or storage in the volume `unit`, or a depth in millimetres."""
     table, column = choose_column(tables_in(source, folder), source.column)
     notices = _passed_over(table, [column]) if source.column is None else []
-    return _read(table, column, source, unit, kind, notices)
+    return _read(table, column, source, unit, kind, notices, folder)
 
 
 def read_traces(source: SeriesFile, folder: Path, unit: str) -> dict[str, Record]:
@@ -50,7 +50,7 @@ def read_traces(source: SeriesFile, folder: Path, unit: str) -> dict[str, Record
     for table, columns in found:
         notices = _passed_over(table, columns)
         for column in columns:
-            record = _read(table, column, source, unit, "flow", notices)
+            record = _read(table, column, source, unit, "flow", notices, folder)
             if traces.setdefault(record.column, record) is not record:
                 raise InputError(
                     f"{table.place(0, column)}: a second table also has a column "
@@ -65,7 +65,13 @@ def _timeline(table: Table, where: str | None, date_order: str | None, combining
 
 
 def _read(
-    table: Table, column: int, source: SeriesFile, study_unit: str, kind: Kind, said: list[str]
+    table: Table,
+    column: int,
+    source: SeriesFile,
+    study_unit: str,
+    kind: Kind,
+    said: list[str],
+    folder: Path,
 ) -> Record:
     scale = 1.0 if kind == "depth" else cubic_metres(study_unit)
     timeline = _timeline(table, source.where, source.date_order, source.duplicates is not None)
@@ -85,7 +91,15 @@ def _read(
     series = Series(table, column, timeline, read_numbers(cells, decimal, source.missing), ragged)
     notices = [*table.grid.notices, *table.notices, *timeline.notices, *said, *on_decimal, *on_unit]
     notices += _oddities(series, source)
-    return to_record(series, source, unit, scale, kind == "storage", notices)
+    return to_record(
+        series,
+        source,
+        unit,
+        scale,
+        kind == "storage",
+        notices,
+        folder / source.file.replace("\\", "/"),
+    )
 
 
 def _passed_over(table: Table, chosen: list[int]) -> list[str]:

@@ -1,57 +1,105 @@
-"""A series in whole months, which objects to a fault only when a study's period touches it."""
+"""A series at its file's own step, which objects to a fault only when a study touches it."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.calendar import month_label
-from aohr_pyomo.support.arrays import Floats, Ints, frozen
+from aohr_pyomo.records.calendar import DAY, MONTH, TEN_DAY, WEEK, Step
+from aohr_pyomo.support.arrays import Flags, Floats, Ints, frozen
 
+ADJECTIVES = {MONTH: "monthly", TEN_DAY: "ten-day", WEEK: "weekly", DAY: "daily"}
 _MOST_SHOWN = 5
 
 
 class Fault(NamedTuple):
-    first: int  # the months it spoils
+    first: int  # the rows it spoils, as indices of the record's values
     last: int
     message: str
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    start: int
-    end: int  # inclusive
-    step: Literal["daily", "monthly"]  # of the file's rows
+    resolution: Step  # of the file's rows
     column: str
-    notices: tuple[str, ...]
+    remarks: tuple[str, ...]  # the notices that hold at any step
     origin: str  # the file and column, for messages
+    files: tuple[Path, ...]
     fill: str | None = field(repr=False)
-    _values: Floats = field(repr=False)
-    _filled: Ints = field(repr=False)  # how many of each month's rows were made up
-    _faults: tuple[Fault, ...] = field(repr=False)
+    level: bool = field(repr=False)  # a storage, which is not summed
+    edges: Ints = field(repr=False)  # each row's first day, then the day after the last row
+    values: Floats = field(repr=False)  # one for each row; NaN where there is a fault
+    filled: Flags = field(repr=False)
+    faults: tuple[Fault, ...] = field(repr=False)
 
-    def between(self, first: int, last: int) -> tuple[Floats, tuple[str, ...]]:
-        """The values from one month to another inclusive, and notices of what was filled."""
-        if not self.start <= first <= last <= self.end:
+    @property
+    def step(self) -> str:
+        return ADJECTIVES[self.resolution]
+
+    @property
+    def start(self) -> int:
+        return self.span(MONTH)[0]
+
+    @property
+    def end(self) -> int:
+        return self.span(MONTH)[1]
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return self.notices_at(MONTH)
+
+    def notices_at(self, step: Step) -> tuple[str, ...]:
+        """What reading took, and the periods at either end that the record only touches."""
+        first, last = self.span(step)
+        ends = step.containing(self.edges[[0, -1]] - np.array([0, 1])).tolist()
+        partial = [step.label(period) for period in ends if not first <= period <= last]
+        said = [f"{self.origin}: left out {label}, a partial {step.noun}." for label in partial]
+        return (*self.remarks, *said)
+
+    def span(self, step: Step) -> tuple[int, int]:
+        """The first and last of the whole periods that the record covers."""
+        before, after = step.containing([self.edges[0] - 1, self.edges[-1]]).tolist()
+        return before + 1, after - 1
+
+    def between(self, first: int, last: int, step: Step = MONTH) -> tuple[Floats, tuple[str, ...]]:
+        """The values from one period to another inclusive, and notices of what was filled."""
+        start, end = self.span(step)
+        if not start <= first <= last <= end:
             raise InputError(
-                f"{self.origin} covers {month_label(self.start)} to {month_label(self.end)}, not "
-                f"{month_label(first)} to {month_label(last)}; set start and end within it"
+                f"{self.origin} covers {step.label(start)} to {step.label(end)}, not "
+                f"{step.label(first)} to {step.label(last)}; set start and end within it"
             )
-        faults = [one.message for one in self._faults if one.first <= last and one.last >= first]
+        bounds = step.first_day(np.arange(first, last + 2))
+        # A piece is the part of one row that lies in one period; of a level, only the last counts.
+        inner = self.edges[(self.edges > bounds[0]) & (self.edges < bounds[-1])]
+        cuts = bounds if self.level else np.union1d(bounds, inner)
+        rows = np.searchsorted(self.edges, cuts[1:]) - 1
+        self._check(rows)
+        values = self.values[rows]
+        if not self.level:
+            shares = np.diff(cuts) / np.diff(self.edges)[rows]
+            values = np.add.reduceat(values * shares, np.searchsorted(cuts, bounds[:-1]))
+        return frozen(values), self._fill_notices(np.unique(rows[self.filled[rows]]))
+
+    def _check(self, rows: Ints) -> None:
+        faults = [
+            one.message
+            for one in self.faults
+            if rows.searchsorted(one.first) < rows.searchsorted(one.last, "right")
+        ]
         if len(faults) > _MOST_SHOWN + 1:
             more = f"{self.origin} has {len(faults) - _MOST_SHOWN:,} more such places"
             faults = [*faults[:_MOST_SHOWN], more]
         if faults:
             raise InputError(*faults)
-        window = slice(first - self.start, last - self.start + 1)
-        return frozen(self._values[window]), self._fill_notices(first, self._filled[window])
 
-    def _fill_notices(self, first: int, filled: Ints) -> tuple[str, ...]:
-        months = [month_label(first + int(index)) for index in np.flatnonzero(filled)]
-        if not months:
+    def _fill_notices(self, rows: Ints) -> tuple[str, ...]:
+        if not len(rows):
             return ()
-        count = counted(int(filled.sum()), "day" if self.step == "daily" else "month")
+        months = MONTH.labels(np.unique(MONTH.containing(self.edges[rows])))
+        count = counted(len(rows), self.resolution.noun)
         shown = ", ".join(months[:12]) + (f" and {len(months) - 12:,} more" * (len(months) > 12))
         return (f'{self.origin}: fill = "{self.fill}" filled {count} without a value, in {shown}.',)
 
