@@ -1,6 +1,6 @@
 """A study from a file, a bundled name or Python objects."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records import SeriesFile
+from aohr_pyomo.records.calendar import STEPS
 from aohr_pyomo.records.units import cubic_metres
-from aohr_pyomo.study.model import AreaTable, Demand, Limits, Reservoir, Study
-from aohr_pyomo.study.plausibility import unit_warnings
+from aohr_pyomo.study.model import AreaTable, Demand, LevelTable, Limits, Reservoir, Study
+from aohr_pyomo.study.plausibility import idle_keys, unit_warnings
 from aohr_pyomo.study.schema import ReservoirSpec, StudySpec
 from aohr_pyomo.study.series import SeriesSet
+from aohr_pyomo.study.stages import stage_problems, stages_of
 from aohr_pyomo.study.topology import link_problems, upstream_first, waterless
 from aohr_pyomo.support.arrays import Floats, frozen
 from aohr_pyomo.support.bundle import bundled_studies
@@ -48,51 +49,61 @@ def make_study(
     start: str | None = None,
     end: str | None = None,
     limits: Mapping[str, float] | None = None,
+    step: str = "month",
+    inflow_known: bool = True,
+    stages: Sequence[Mapping[str, Any]] = (),
 ) -> Study:
-    """A study from the keys of a study file. A series may also be a monthly pandas Series."""
+    """A study from the keys of a study file. A series may also be a pandas Series."""
     content = {"format": FORMAT, "name": name, "unit": unit, "start": start, "end": end}
     tables = {"reservoirs": reservoirs, "demands": demands, "limits": limits or {}}
-    return build_study(content | tables, Path(), name)
+    more = {"step": step, "inflow_known": inflow_known, "stages": stages}
+    return build_study({**content, **tables, **more}, Path(), name)
 
 
 def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
     check_format(content, origin)
     spec = checked(StudySpec, content, origin)
-    series = SeriesSet(dict(_series_specs(spec)), folder, spec.unit)
+    step = STEPS[spec.step]
+    series = SeriesSet(dict(_series_specs(spec)), folder, spec.unit, step)
     problems = series.problems
 
     def stop_on_problems() -> None:
         if problems:
             raise InputError(*(f"{origin}: {problem}" for problem in problems))
 
-    months = range(0) if problems else series.period(spec.start, spec.end)
-    problems += link_problems(spec)
+    periods = range(0) if problems else series.period(spec.start, spec.end)
+    problems += [*link_problems(spec), *stage_problems(spec)]
     stop_on_problems()
-    season = np.asarray(months, dtype=np.int64) % 12
+    season = step.season(periods)
     season.flags.writeable = False
-    reservoirs = tuple(_reservoir(name, spec, series, months) for name in upstream_first(spec))
+    reservoirs = tuple(_reservoir(name, spec, series, periods) for name in upstream_first(spec))
     demands = tuple(
         Demand(
             name,
-            series.values(f"demands.{name}.target", months),
+            series.values(f"demands.{name}.target", periods),
             tuple(dict.fromkeys(demand.sources or spec.reservoirs)),
+            demand.weight if len(spec.demands) > 1 else 1.0,
         )
         for name, demand in spec.demands.items()
     )
     if not problems and len(reservoirs) > 1:
         problems += waterless(reservoirs, demands)
     stop_on_problems()
-    notices = [*series.notices, *unit_warnings(reservoirs, demands, spec.unit)]
+    notices = [*series.notices, *unit_warnings(reservoirs, demands, spec.unit, step.seasons)]
+    notices += idle_keys(spec, reservoirs)
     return Study(
         name=spec.name or "Study",
         unit=spec.unit,
-        start=months[0],
+        start=periods[0],
         season=season,
         reservoirs=reservoirs,
         demands=demands,
         limits=Limits(**spec.limits.model_dump()),
+        seasons=step.seasons,
+        stages=stages_of(spec),
+        inflow_known=spec.inflow_known,
         notices=tuple(dict.fromkeys(notices)),
-        files=tuple(folder / s.file for _, s in _series_specs(spec) if isinstance(s, SeriesFile)),
+        files=series.files,
     )
 
 
@@ -105,10 +116,12 @@ def _series_specs(spec: StudySpec) -> Iterator[tuple[str, Any]]:
         yield f"demands.{name}.target", demand.target
 
 
-def _reservoir(name: str, study: StudySpec, series: SeriesSet, months: range) -> Reservoir:
+def _reservoir(name: str, study: StudySpec, series: SeriesSet, periods: range) -> Reservoir:
     spec, place = study.reservoirs[name], f"reservoirs.{name}"
     known = len(series.problems)
-    values = {key: series.values(f"{place}.{key}", months) for key in RESERVOIR_SERIES}
+    values: dict[str, Any] = {
+        key: series.values(f"{place}.{key}", periods) for key in RESERVOIR_SERIES
+    }
     # One millimetre over one km2 is 1,000 m3.
     depth = frozen(values.pop("evaporation_mm") * 1e3 / cubic_metres(study.unit))
     capacity = values["capacity"]
@@ -119,7 +132,15 @@ def _reservoir(name: str, study: StudySpec, series: SeriesSet, months: range) ->
         found = _reservoir_problems(spec, float(capacity.max()), area, depth)
         series.problems += [f"{place}.{problem}" for problem in found]
     area = area if depth.any() else None
-    return Reservoir(name, initial, depth=depth, area=area, downstream=spec.downstream, **values)
+    tables: dict[str, Any] = {"area": area, "level": _level_table(spec)}
+    return Reservoir(name, initial, depth=depth, downstream=spec.downstream, **tables, **values)
+
+
+def _level_table(spec: ReservoirSpec) -> LevelTable | None:
+    if (table := spec.level) is None:
+        return None
+    active = np.array(table.total_storage) - spec.dead_storage
+    return LevelTable(frozen(active), frozen(table.m or table.ft or ()), "m" if table.m else "ft")
 
 
 def _area_table(spec: ReservoirSpec, capacity: float) -> AreaTable | None:
@@ -141,17 +162,16 @@ def _reservoir_problems(
             f"initial: {spec.initial:g} is above the capacity of {capacity:g}; "
             "give active storage, without the dead storage"
         )
-    if spec.area is None or area is None:
-        return
-    low, high = spec.area.total_storage[0], spec.area.total_storage[-1]
     empty, full = spec.dead_storage, spec.dead_storage + capacity
-    if low > empty + 1e-9 * full or high < full * (1 - 1e-9):
-        yield (
-            f"area: total_storage runs from {low:g} to {high:g}; "
-            f"extend it to cover {empty:g} (dead storage) to {full:g} (full)"
-        )
+    for key, table in (("area", spec.area), ("level", spec.level)):
+        low, *_, high = table.total_storage if table else (empty, full)
+        if low > empty + 1e-9 * full or high < full * (1 - 1e-9):
+            yield (
+                f"{key}: total_storage runs from {low:g} to {high:g}; "
+                f"extend it to cover {empty:g} (dead storage) to {full:g} (full)"
+            )
     # Beyond this, rain on the area that rain adds leaves the end storage ill-defined.
-    elif -depth.min() * area.slopes.max() >= 1:
+    if area and -depth.min() * area.slopes.max() >= 1:
         yield (
             "area: the table is so steep that net rain would gain more water from a rise in "
             "storage than the rise itself; check the units of total_storage and km2"

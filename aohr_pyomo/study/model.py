@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from aohr_pyomo.records.calendar import month_label
+from aohr_pyomo.records.calendar import STEPS, Step
 from aohr_pyomo.support.arrays import Flags, Floats, Ints, frozen
 
 # A storage within this share of capacity below a curve is on it. Rules steer storage exactly onto
@@ -30,6 +31,18 @@ class AreaTable:
 
 
 @dataclass(frozen=True, eq=False)
+class LevelTable:
+    """Water level against active storage, which is negative within the dead storage."""
+
+    storage: Floats
+    level: Floats
+    unit: str
+
+    def at(self, storage: ArrayLike) -> Floats:
+        return np.interp(np.asarray(storage, float), self.storage, self.level)
+
+
+@dataclass(frozen=True, eq=False)
 class Reservoir:
     """Storage is active storage. `depth` is net evaporation as a volume for each km2."""
 
@@ -42,6 +55,7 @@ class Reservoir:
     min_release: Floats
     area: AreaTable | None = None
     downstream: str | None = None
+    level: LevelTable | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +63,16 @@ class Demand:
     name: str
     target: Floats
     sources: tuple[str, ...]
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A drought stage, with a cut for each demand. It may come in one year of `every_years`."""
+
+    name: str
+    cuts: tuple[float, ...]
+    every_years: float | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +98,27 @@ class Study:
     seasons: int = 12
     notices: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()
+    stages: tuple[Stage, ...] = ()
+    inflow_known: bool = True
+
+    @property
+    def calendar(self) -> Step:
+        return next(step for step in STEPS.values() if step.seasons == self.seasons)
+
+    @property
+    def step(self) -> str:
+        return self.calendar.name
+
+    @property
+    def year_edges(self) -> Ints:
+        """Where each year begins, counted from the first period; then the number of periods."""
+        begins = (self.season == self.season[0]) & (np.diff(self.season, prepend=-1) != 0)
+        return np.append(np.flatnonzero(begins), self.periods)
+
+    @property
+    def whole_years(self) -> int:
+        ends_whole = (self.season[-1] + 1) % self.seasons == self.season[0]
+        return len(self.year_edges) - 2 + int(ends_whole)
 
     @property
     def periods(self) -> int:
@@ -81,7 +126,7 @@ class Study:
 
     @property
     def dates(self) -> list[str]:
-        return [month_label(self.start + t) for t in range(self.periods)]
+        return self.calendar.labels(self.start + np.arange(self.periods))
 
     @property
     def names(self) -> list[str]:
@@ -94,9 +139,19 @@ class Study:
 
     @property
     def demand_weights(self) -> Floats:
+        """Each demand's part in the MSI: its share of the volume, times its weight."""
+        return self.demand_mix * [demand.weight for demand in self.demands]
+
+    @property
+    def demand_mix(self) -> Floats:
         """Each demand's share of the volume asked for."""
         volumes = np.array([demand.target.sum() for demand in self.demands])
         return volumes / volumes.sum() if volumes.any() else np.full(len(volumes), 1 / len(volumes))
+
+    @property
+    def stage_thresholds(self) -> Floats:
+        """(stage, demand): a year counts against a stage when a shortage ratio exceeds this."""
+        return np.array([(0.0,) * len(self.demands), *(stage.cuts for stage in self.stages)])[:-1]
 
     @property
     def downstream(self) -> Ints:
@@ -149,7 +204,9 @@ class Study:
     def with_joint_demand(self) -> Self:
         """The study with its demands merged into one that may draw on any of their sources."""
         sources = dict.fromkeys(name for demand in self.demands for name in demand.sources)
-        return replace(self, demands=(Demand("joint", frozen(self.demand), tuple(sources)),))
+        joint, mix = Demand("joint", frozen(self.demand), tuple(sources)), self.demand_mix
+        stages = (replace(stage, cuts=(float(mix @ stage.cuts),)) for stage in self.stages)
+        return replace(self, demands=(joint,), stages=tuple(stages))
 
 
 Part = TypeVar("Part", Reservoir, Demand)

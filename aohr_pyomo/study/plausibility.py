@@ -1,15 +1,16 @@
-"""Warnings for magnitudes that usually mean a wrong unit."""
+"""Notices of what is allowed but probably not meant: odd magnitudes, and keys with no effect."""
 
 from collections.abc import Iterator
 
 from aohr_pyomo.study.model import Demand, Reservoir
+from aohr_pyomo.study.schema import StudySpec
 
 
 def unit_warnings(
-    reservoirs: tuple[Reservoir, ...], demands: tuple[Demand, ...], unit: str
+    reservoirs: tuple[Reservoir, ...], demands: tuple[Demand, ...], unit: str, seasons: int
 ) -> Iterator[str]:
-    inflow = 12 * sum(reservoir.inflow.mean() for reservoir in reservoirs)
-    demand = 12 * sum(demand.target.mean() for demand in demands)
+    inflow = seasons * sum(reservoir.inflow.mean() for reservoir in reservoirs)
+    demand = seasons * sum(demand.target.mean() for demand in demands)
     capacity = sum(reservoir.capacity.max() for reservoir in reservoirs)
     if inflow <= 0:
         yield "Warning: mean inflow is not above zero. Check the inflow's column and sign."
@@ -25,3 +26,20 @@ def unit_warnings(
                 f"yearly inflow ({inflow:.4g} {unit}), so a unit is probably wrong. Check the "
                 f"inflow's unit, and that demand is in {unit} a month."
             )
+
+
+def idle_keys(spec: StudySpec, reservoirs: tuple[Reservoir, ...]) -> Iterator[str]:
+    for lake in reservoirs:
+        own, place = spec.reservoirs[lake.name], f"reservoirs.{lake.name}"
+        if own.area and not lake.area:
+            yield f"{place}.area: has no effect without evaporation_mm; add that, or remove it."
+        if own.dead_storage and not (lake.area or lake.level):
+            yield (
+                f"{place}.dead_storage: has no effect without evaporation or a level table. "
+                "It is not taken off capacity, which is active storage."
+            )
+    (name, demand), *others = spec.demands.items()
+    if demand.weight != 1 and not others:
+        yield f"demands.{name}.weight: has no effect with one demand."
+    if "shortage_risk" in spec.limits.model_fields_set and spec.limits.max_shortage == 1:
+        yield "limits.shortage_risk: has no effect without limits.max_shortage."

@@ -1,25 +1,53 @@
 """The study file, format 1."""
 
+import datetime
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Generic, Self, TypeVar
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from aohr_pyomo.records import SeriesFile
-from aohr_pyomo.records.calendar import parse_month
+from aohr_pyomo.records.calendar import STEPS
 from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.study.model import Limits
-from aohr_pyomo.support.tables import Fraction, Number, Table, Volume
+from aohr_pyomo.support.tables import Fraction, Number, Positive, Table, Volume
 
 MAX_RESERVOIRS = 100
+MAX_STAGES = 6
+Amount = TypeVar("Amount")
 
 
 def _form(value: Any) -> str:
+    if isinstance(value, dict) and "value" in value and "file" not in value:
+        return "<typed>"
     if isinstance(value, dict | SeriesFile):
         return "<file>"
     if hasattr(value, "to_numpy"):
         return "<pandas>"
     return "<list>" if hasattr(value, "__len__") and not isinstance(value, str) else "<number>"
+
+
+def _one_or_list(value: Any) -> str:
+    return "<list>" if _form(value) == "<list>" else "<number>"
+
+
+def _one_or_table(value: Any) -> str:
+    return "<table>" if isinstance(value, dict) else "<number>"
+
+
+def _share(value: float) -> float:
+    if not 0 <= value <= 1:
+        raise ValueError(f"{value:g} is not a share of demand; give 0 to 1, such as 0.1 for 10%")
+    return value
 
 
 def _twelve(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -33,16 +61,41 @@ def _volume_unit(unit: str) -> str:
     return unit
 
 
-def _month(text: str) -> str:
-    parse_month(text)
-    return text
+def _step(name: str) -> str:
+    if name.lower() not in STEPS:
+        raise ValueError(f"{name!r} is not a step; choose from {', '.join(STEPS)}")
+    return name.lower()
+
+
+def _as_text(date: Any) -> Any:
+    """TOML has dates of its own, which people type without quotes."""
+    return date.isoformat() if type(date) is datetime.date else date
+
+
+class Typed(Table, Generic[Amount]):
+    """One number or twelve, as a rate or in another unit."""
+
+    value: Amount
+    unit: str
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_file_settings(cls, keys: Any) -> Any:
+        if others := sorted(keys.keys() - cls.model_fields.keys()):
+            raise ValueError(f"{', '.join(others)}: unknown key; a typed series has value and unit")
+        return keys
 
 
 def _series(number: Any) -> Any:
-    return Annotated[
+    numbers: Any = (
         Annotated[number, Tag("<number>")]
         | Annotated[tuple[number, ...], AfterValidator(_twelve), Tag("<list>")]
+    )
+    value: Any = Annotated[numbers, Discriminator(_one_or_list)]
+    return Annotated[
+        numbers
         | Annotated[SeriesFile, Tag("<file>")]
+        | Annotated[Typed[value], Tag("<typed>")]
         | Annotated[Any, Tag("<pandas>")],
         Discriminator(_form),
     ]
@@ -51,7 +104,13 @@ def _series(number: Any) -> Any:
 Signed: Any = _series(Number)
 Unsigned: Any = _series(Volume)
 VolumeUnit = Annotated[str, AfterValidator(_volume_unit)]
-Month = Annotated[str, AfterValidator(_month)]
+StepName = Annotated[str, AfterValidator(_step)]
+Date = Annotated[str, BeforeValidator(_as_text)]
+Share = Annotated[Number, AfterValidator(_share)]
+ByDemand = Annotated[
+    Annotated[Share, Tag("<number>")] | Annotated[dict[str, Share], Tag("<table>")],
+    Discriminator(_one_or_table),
+]
 
 
 class AreaSpec(Table):
@@ -69,6 +128,23 @@ class AreaSpec(Table):
         return self
 
 
+class LevelSpec(Table):
+    total_storage: tuple[Volume, ...] = Field(min_length=2)
+    m: tuple[Number, ...] | None = None
+    ft: tuple[Number, ...] | None = None
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if (self.m is None) == (self.ft is None):
+            raise ValueError("give the levels once, as m = [...] or as ft = [...]")
+        levels = self.m or self.ft or ()
+        if len(self.total_storage) != len(levels):
+            raise ValueError("total_storage and the levels differ in length; give one a storage")
+        if any(a >= b for column in (self.total_storage, levels) for a, b in pairwise(column)):
+            raise ValueError("storage and level must both rise from each value to the next")
+        return self
+
+
 class ReservoirSpec(Table):
     capacity: Unsigned
     inflow: Signed
@@ -77,6 +153,7 @@ class ReservoirSpec(Table):
     loss: Signed = 0.0
     evaporation_mm: Signed | None = None
     area: AreaSpec | None = None
+    level: LevelSpec | None = None
     min_release: Unsigned = 0.0
     downstream: str | None = None
 
@@ -90,6 +167,13 @@ class ReservoirSpec(Table):
 class DemandSpec(Table):
     target: Unsigned
     sources: tuple[str, ...] | None = None
+    weight: Annotated[Positive, Field(ge=1e-6, le=1e6)] = 1.0
+
+
+class StageSpec(Table):
+    name: str = Field(min_length=1)
+    cut: ByDemand
+    every_years: Annotated[Number, Field(ge=1, le=1000)] | None = None
 
 
 class LimitsSpec(Table):
@@ -102,8 +186,18 @@ class StudySpec(Table):
     format: int
     name: str | None = None
     unit: VolumeUnit
-    start: Month | None = None
-    end: Month | None = None
+    step: StepName = "month"
+    inflow_known: bool = Field(True, strict=True)
+    start: Date | None = None
+    end: Date | None = None
     reservoirs: dict[str, ReservoirSpec] = Field(min_length=1, max_length=MAX_RESERVOIRS)
     demands: dict[str, DemandSpec] = Field(min_length=1)
     limits: LimitsSpec = LimitsSpec()
+    stages: tuple[StageSpec, ...] = Field((), max_length=MAX_STAGES)
+
+    @field_validator("start", "end")
+    @classmethod
+    def _names_a_period(cls, text: str | None, info: ValidationInfo) -> str | None:
+        if text is not None:
+            STEPS[info.data.get("step", "day")].parse(text)
+        return text

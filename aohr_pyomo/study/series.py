@@ -1,4 +1,4 @@
-"""Every form of series brought to one value a month over the study's period."""
+"""Every form of series brought to one value a period over the study's period."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,96 +8,169 @@ import numpy as np
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records import Record, SeriesFile, read_record
-from aohr_pyomo.records.calendar import month_label, parse_month
+from aohr_pyomo.records.calendar import DAY, MONTH, STEPS, Step
+from aohr_pyomo.records.units import cubic_metres, parse_unit
+from aohr_pyomo.study.schema import Typed
 from aohr_pyomo.support.arrays import Floats, frozen
 
-MAX_YEARS = 10_000
-KINDS: dict[str, Literal["depth", "storage"]] = {"evaporation_mm": "depth", "capacity": "storage"}
+MAX_YEARS = {"month": 10_000, "ten-day": 3_000, "week": 2_000, "day": 500}
+Kind = Literal["flow", "depth", "storage"]
+KINDS: dict[str, Kind] = {"evaporation_mm": "depth", "capacity": "storage"}
 NEVER_NEGATIVE = ("capacity", "min_release", "target")
 
 
 @dataclass(frozen=True)
-class _FromPandas:
-    start: int
-    end: int
+class _Dated:
+    """Values for consecutive periods from `first`, read as a file's record is."""
+
+    resolution: Step
+    first: int
     values: Floats
-    notices: tuple[str, ...] = ()
+    kind: Kind
 
-    def between(self, first: int, last: int) -> tuple[Floats, tuple[str, ...]]:
-        return self.values[first - self.start : last - self.start + 1], ()
+    def notices_at(self, step: Step) -> tuple[str, ...]:
+        first, last = self.span(step)
+        edges = self.resolution.first_day([self.first, self.first + len(self.values)])
+        if (step.first_day([first, last + 1]) == edges).all():
+            return ()
+        return (f"The series begins or ends within a {step.noun}, which is left out.",)
+
+    def span(self, step: Step) -> tuple[int, int]:
+        start, stop = self.resolution.first_day([self.first, self.first + len(self.values)])
+        return int(step.containing(start - 1)) + 1, int(step.containing(stop)) - 1
+
+    def between(self, first: int, last: int, step: Step) -> tuple[Floats, tuple[str, ...]]:
+        if step == self.resolution:
+            return self.values[first - self.first : last - self.first + 1], ()
+        edges = step.first_day(np.arange(first, last + 2))
+        own = self.resolution.containing(np.arange(edges[0], edges[-1]))
+        daily = self.values[own - self.first]
+        if self.kind == "storage":
+            return daily[edges[1:] - 1 - edges[0]], ()
+        return np.add.reduceat(daily / self.resolution.days(own), edges[:-1] - edges[0]), ()
 
 
-def _from_pandas(series: Any) -> _FromPandas:
-    if series.ndim != 1 or not hasattr(series.index, "month") or series.empty:
-        raise InputError("give a pandas Series with a monthly PeriodIndex or DatetimeIndex")
+def _from_pandas(series: Any, kind: Kind) -> _Dated:
+    index = getattr(series, "index", None)
+    if getattr(series, "ndim", 0) != 1 or not hasattr(index, "month") or series.empty:
+        raise InputError("give a pandas Series with a PeriodIndex or DatetimeIndex")
+    if series.index.hasnans:
+        row = int(series.index.isna().argmax()) + 1
+        raise InputError(f"row {row} has no date; give it one, or remove it")
     series = series.sort_index()
-    months = np.asarray(12 * series.index.year + series.index.month - 1)
-    if (odd := np.flatnonzero(np.diff(months) != 1)).size:
-        raise InputError(
-            f"a month is repeated or missing after {month_label(months[odd[0]])}; "
-            "give one volume for every month"
-        )
     try:
-        return _FromPandas(int(months[0]), int(months[-1]), series.to_numpy(dtype=float))
+        if series.dtype.kind in "bcmM":
+            raise TypeError
+        values = series.to_numpy(dtype=float, na_value=np.nan)
     except (TypeError, ValueError):
         raise InputError("holds values that are not numbers; convert or remove them") from None
+    year, month, day = (np.asarray(getattr(series.index, k), int) for k in ("year", "month", "day"))
+    days = MONTH.first_day(12 * year + month - 1) + day - 1
+    # A month may be dated by any of its days; a shorter period must be dated by its first.
+    fitting = [s for s in STEPS.values() if (np.diff(s.containing(days)) == 1).all()]
+    exact = [s for s in fitting if (s.first_day(s.containing(days)) == days).all()]
+    monthly = MONTH in fitting and (len(days) == 1 or np.diff(days).max() > 11)
+    if usable := [MONTH] if monthly else exact:
+        return _Dated(usable[0], int(usable[0].containing(days[0])), values, kind)
+    gap = np.median(np.diff(days))
+    step = min(STEPS.values(), key=lambda s: abs(365 / s.seasons - gap))
+    fault = "not dated by its first day" if step in fitting else "repeated or missing"
+    odd = (np.diff(step.containing(days)) != 1) | (step in fitting)
+    raise InputError(
+        f"a {step.noun} is {fault} after "
+        f"{step.label(int(step.containing(days[odd.argmax()])))}; "
+        f"give one volume for every {step.noun}"
+    )
+
+
+def _typed(spec: Any, kind: Kind, unit: str, step: Step, periods: range) -> _Dated:
+    """One number or twelve, as an amount for each month that the periods touch."""
+    first, last = MONTH.containing(step.first_day([periods.start, periods.stop]) - [0, 1])
+    months = np.arange(first, last + 1)
+    values = np.broadcast_to(spec.value if isinstance(spec, Typed) else spec, 12)[months % 12]
+    if isinstance(spec, Typed):
+        own, wanted = parse_unit(spec.unit), "depth" if kind == "depth" else "volume"
+        if own.measures != wanted or (own.per and kind == "storage"):
+            such = {"depth": "mm or mm/d", "storage": "Mm3", "flow": "Mm3 or m3/s"}[kind]
+            raise InputError(f"unit: {spec.unit!r} does not fit here; give one such as {such}")
+        values = values * own.amounts(months, False) / (kind == "depth" or cubic_metres(unit))
+    return _Dated(MONTH, int(first), values, kind)
+
+
+def _kind(place: str) -> Kind:
+    return KINDS.get(place.rpartition(".")[2], "flow")
 
 
 class SeriesSet:
     """The series of one study, by their place in the file. Collects problems instead of raising."""
 
-    def __init__(self, specs: dict[str, Any], folder: Path, unit: str) -> None:
+    def __init__(self, specs: dict[str, Any], folder: Path, unit: str, step: Step) -> None:
         self.problems: list[str] = []
         self.notices: list[str] = []
-        self._specs = specs
-        self._dated: dict[str, Record | _FromPandas] = {}
+        self._specs, self._unit, self._step = specs, unit, step
+        self._dated: dict[str, Record | _Dated] = {}
         for place, spec in specs.items():
             try:
                 if isinstance(spec, SeriesFile):
-                    kind = KINDS.get(place.rpartition(".")[2]) or "flow"
-                    self._dated[place] = read_record(spec, folder, unit, kind)
+                    self._dated[place] = read_record(spec, folder, unit, _kind(place))
                 elif hasattr(spec, "to_numpy"):
-                    self._dated[place] = _from_pandas(spec)
+                    self._dated[place] = _from_pandas(spec, _kind(place))
             except InputError as error:
                 self.problems += [f"{place}: {problem}" for problem in error.problems]
+        for place, series in self._dated.items():
+            if place.endswith(".inflow") and (own := series.resolution).seasons < step.seasons:
+                self.problems.append(
+                    f"{place}: has one value a {own.noun}, too coarse for step = "
+                    f'"{step.name}"; give a finer record, or write step = "{own.name}"'
+                )
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        records = [series for series in self._dated.values() if isinstance(series, Record)]
+        return tuple(file for record in records for file in record.files)
 
     def period(self, start: str | None, end: str | None) -> range:
-        """The months asked for, or else those that every dated series covers."""
-        dated = self._dated.values()
-        if not dated and not (start and end):
+        """The periods asked for, or else those that every dated series covers."""
+        step = self._step
+        spans = {place: series.span(step) for place, series in self._dated.items()}
+        if not spans and not (start and end):
             self.problems.append("no series has dates; set start and end, or name a file")
             return range(0)
-        first = parse_month(start) if start else max(series.start for series in dated)
-        last = parse_month(end) if end else min(series.end for series in dated)
-        span = f"{month_label(first)} to {month_label(last)}"
-        for place, series in self._dated.items():
-            covers = f"{place}: covers {month_label(series.start)} to {month_label(series.end)}"
-            if not (series.start <= first <= series.end and series.start <= last <= series.end):
-                self.problems.append(f"{covers}, not {span}; change start and end, or the series")
-            elif (series.start < first and not start) or (series.end > last and not end):
-                self.notices.append(f"{covers}; the study uses {span}, which every series covers.")
-            self.notices += series.notices
+        first = step.parse(start) if start else max(span[0] for span in spans.values())
+        last = step.parse(end, last=True) if end else min(span[1] for span in spans.values())
+        asked = " to ".join(step.labels([first, last]))
+        for place, (low, high) in spans.items():
+            covers = f"{place}: covers {' to '.join(step.labels([low, high]))}"
+            if high < low:
+                self.problems.append(f"{place}: covers no whole {step.noun}; give a longer series")
+            elif not (low <= first <= high and low <= last <= high):
+                self.problems.append(f"{covers}, not {asked}; change start and end, or the series")
+            elif (low < first and not start) or (high > last and not end):
+                self.notices.append(f"{covers}; the study uses {asked}, which every series covers.")
+            self.notices += self._dated[place].notices_at(step)
         if last < first and not self.problems:
-            self.problems.append(f"start: the period {span} is empty; put start before end")
-        if last - first >= 12 * MAX_YEARS:
-            self.problems.append(f"end: {span} is over {MAX_YEARS:,} years; shorten it")
+            self.problems.append(f"start: the period {asked} is empty; put start before end")
+        years = MAX_YEARS[step.name]
+        if last - first >= years * (step.seasons + 0.25 * (step == DAY)):
+            self.problems.append(
+                f"end: {asked} is over {years:,} years, the most for this step; shorten it"
+            )
         return range(first, last + 1)
 
-    def values(self, place: str, months: range) -> Floats:
-        if place not in self._dated:
-            return frozen(np.broadcast_to(self._specs[place], 12)[np.asarray(months) % 12])
+    def values(self, place: str, periods: range) -> Floats:
+        step, spec = self._step, self._specs[place]
         try:
-            values, notices = self._dated[place].between(months[0], months[-1])
+            series = self._dated.get(place) or _typed(spec, _kind(place), self._unit, step, periods)
+            values, notices = series.between(periods[0], periods[-1], step)
         except InputError as error:
             self.problems += [f"{place}: {problem}" for problem in error.problems]
-            return frozen(np.zeros(len(months)))
+            return frozen(np.zeros(len(periods)))
         self.notices += notices
         wrong = ~(np.abs(values) <= 1e30) | ((values < 0) & place.endswith(NEVER_NEGATIVE))
         if wrong.any():
             t = int(wrong.argmax())
-            file = getattr(self._specs[place], "file", "the series")
             self.problems.append(
-                f"{place}: {file} has {values[t]:g} in {month_label(months[t])}, "
-                "which this series cannot take; correct that month"
+                f"{place}: {getattr(spec, 'file', 'the series')} has {values[t]:g} in "
+                f"{step.label(periods[t])}, which this series cannot take; correct that {step.noun}"
             )
         return frozen(values)

@@ -99,11 +99,11 @@ def test_sizes_beyond_the_limits_are_refused():
 
 
 def test_pandas_series_must_be_monthly_and_whole():
-    for index in (
-        pd.date_range("2000", periods=3),
-        pd.PeriodIndex(["2000-01", "2000-03"], freq="M"),
+    for index, message in (
+        (pd.date_range("2000", periods=3), "no whole month"),
+        (pd.PeriodIndex(["2000-01", "2000-03"], freq="M"), "repeated or missing"),
     ):
-        with pytest.raises(aohr.InputError, match="repeated or missing"):
+        with pytest.raises(aohr.InputError, match=message):
             lake([1], 1, 1, loss=pd.Series(1.0, index))
     with pytest.raises(aohr.InputError, match="nan in 2000-02"):
         lake([1, np.nan], 1, 1)
