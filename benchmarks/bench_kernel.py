@@ -31,8 +31,8 @@ def population(
         kept = np.arange(space.size)[:, None] != rng.integers(space.size, size=count)
         points = np.where(kept, space.encode(near.parameters())[:, None], points)
     tables = AohrRule.tables(space.decode(points) | {"exponent": np.array([2.0])})
-    lake = lake_of(study, study.stack("inflow")[None])
-    return lambda: score_population(lake, AohrRule.closed_form, tables)
+    lake = lake_of(study, aohr.make_rule("sop").cues(study))
+    return lambda: score_population(lake, AohrRule, tables)
 
 
 def lossless(study: aohr.Study) -> aohr.Study:

@@ -1,5 +1,6 @@
 """Whether a study's shortage cap can be met at all."""
 
+from dataclasses import replace
 from math import ceil
 
 import pyomo.environ as pyo
@@ -35,12 +36,12 @@ def least_max_shortage(study: Study, settings: Settings | None = None) -> float:
 
 def _least_even_cut(study: Study) -> float:
     """The least cut that, made in every period, is never exceeded: exact for one reservoir."""
-    net, inflows = network_of(study), study.stack("inflow")[None]
+    net, cues = network_of(study), SopRule().cues(replace(study, inflow_known=True))
     tables, targets = SopRule().own_tables(), default_targets(study)[None]
 
     def holds(cut: float) -> bool:
         rationed = net._replace(demand=net.demand * (1 - cut))
-        return run_many(rationed, inflows, SopRule.closed_form, tables, targets)[0, 0, MSR] == 0
+        return run_many(rationed, cues, SopRule, tables, targets)[0, 0, MSR] == 0
 
     low, high = 0.0, float(not holds(0.0))
     while high - low > ROUNDING / 10:

@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules import Rule, SopRule
 from aohr_pyomo.rules.placement import default_targets, targets_of
 from aohr_pyomo.rules.space import Frame, Range, Space
 from aohr_pyomo.search.problem import Cost
-from aohr_pyomo.simulation.kernel import run_many
-from aohr_pyomo.simulation.metrics import MSI, MSR, OVER_CAP, RELIABILITY
-from aohr_pyomo.simulation.network import network_of
-from aohr_pyomo.simulation.population import Scores, lake_of, score_population
+from aohr_pyomo.simulation.population import Scores
+from aohr_pyomo.simulation.scoring import scorer
 from aohr_pyomo.study.model import Demand, Reservoir, Study
 from aohr_pyomo.support.arrays import Floats, frozen
 from aohr_pyomo.support.settings import Settings
@@ -95,23 +93,14 @@ class Problem:
         )
 
     def cost(self) -> Cost:
-        study, policy = self.study, self.policy
-        net, lake = network_of(study), None if self.is_system else lake_of(study, self.inflows)
+        score = scorer(self.study, SopRule().cues(self.study, self.inflows), self.policy)
 
         def cost(points: Floats) -> tuple[Floats, Floats]:
             if self.solver:
                 scores = self._by_solver(points)
-            elif lake is not None:
-                tables = policy.tables(self._decode(points)[0])
-                scores = score_population(lake, policy.closed_form, tables)
             else:
                 parameters, targets = self._decode(points)
-                tables = policy.tables(parameters)
-                rows = run_many(
-                    net, self.inflows, policy.closed_form, tables, targets, charge_unmet=True
-                )
-                mean, worst = rows.mean(axis=1), rows[:, :, MSR].max(axis=1)
-                scores = Scores(mean[:, MSI], mean[:, RELIABILITY], worst, mean[:, OVER_CAP])
+                scores = score(self.policy.tables(parameters), targets)
             return scores.msi, self.violation(scores)
 
         return cost

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyomo.core.base.block import declare_custom_block
 
+from aohr_pyomo.errors import InputError
 from aohr_pyomo.formulations.disjunction import FULL, DisjunctiveData, Ending
+from aohr_pyomo.support.arrays import Floats
 
 if TYPE_CHECKING:
     PeriodBlock: Any
@@ -24,19 +26,36 @@ class PeriodBlockData(DisjunctiveData):
         storage_penalties: ArrayLike,
         shortage_penalties: ArrayLike,
         exponent: float = 2.0,
+        wetness: ArrayLike | None = None,
     ) -> None:
         """Minimise Pi * VR^m + Pj * VD^m over a disjunction of end zones.
 
         Figure 1 gives the allowed release / demand, with a[1] = 1 and a[z] the factor of zone z:
         a[z] when the period stays in zone z; a[z] to a[z-1] when it falls to zone z; a[z+1] to a[z]
-        when it rises to zone z. The arguments are a rule file's keys.
+        when it rises to zone z. The arguments are a rule file's keys. `wetness` is the gains:
+        given a score z, each curve is curve - gain * z, kept between 0 and the one above it.
         """
         self._shares = [1.0, *np.ravel(rationing).tolist()]
         self._storage_penalties = np.ravel(storage_penalties).tolist()
         self._shortage_penalties = np.ravel(shortage_penalties).tolist()
+        self._gain = None if wetness is None else np.asarray(wetness, dtype=float)
         self._build_period(curves)
         zones = [f"zone {z + 1}" for z in range(len(self._shares))]
         self._build_endings([*zones, EMPTY], exponent)
+
+    def _locate(
+        self, season: int, level: float, capacity: float, wetness: float | None = None
+    ) -> tuple[Floats, int]:
+        if (wetness is None) != (self._gain is None):
+            raise InputError(
+                "wetness: give set_state the month's score if, and only if, the rule has wetness"
+            )
+        if self._gain is None:
+            return super()._locate(season, level, capacity)
+        levels = [capacity]
+        for curve, gain in zip(self._curves[:, season], self._gain[:, season], strict=True):
+            levels.append(sorted([0.0, curve - gain * wetness, levels[-1]])[1])
+        return np.array(levels[1:]), sum(level < curve for curve in levels[1:])
 
     def _set_levels(self, season: int, zone: int, levels: list[float], demand: float) -> None:
         allowed = [share * demand for share in self._shares]

@@ -10,6 +10,7 @@ from pyomo.core.base.block import BlockData
 
 from aohr_pyomo.formulations.reservoir import ReservoirBlock
 from aohr_pyomo.study.model import ON_CURVE
+from aohr_pyomo.support.arrays import Floats
 
 
 class Piece(NamedTuple):
@@ -45,18 +46,32 @@ class OnePeriodData(BlockData):
         self.extra_cost = pyo.Expression(expr=0.0)
 
     def set_state(
-        self, season: int, storage: float, available: float, demand: float, capacity: float
+        self,
+        season: int,
+        storage: float,
+        available: float,
+        demand: float,
+        capacity: float,
+        **more: Any,
     ) -> None:
-        """Move the model to a period. Season 0 is January; `storage` is that at the start."""
+        """Move the model to a period. Season 0 is January; `storage` is that at the start.
+
+        `more` is what else the policy looks at: `wetness`, or the last period's `stage`.
+        """
         scale = demand or capacity or available or 1.0
         lake = self.reservoir
         lake.scale, lake.inflow[0], lake.capacity[0] = scale, available, capacity
         self.season, self.start_storage, self.demand = season, storage, demand
-        curves = np.minimum(self._curves[:, season % self._curves.shape[1]], capacity)
-        zone = int((storage + ON_CURVE * capacity < curves).sum())
+        level = storage + ON_CURVE * capacity
+        curves, zone = self._locate(season % self._curves.shape[1], level, capacity, **more)
         self._set_levels(
             season, zone, [capacity / scale, *(curves / scale).tolist(), 0.0], demand / scale
         )
+
+    def _locate(self, season: int, level: float, capacity: float) -> tuple[Floats, int]:
+        """The curves in force, and the zone that the period starts in."""
+        curves = np.minimum(self._curves[:, season], capacity)
+        return curves, int((level < curves).sum())
 
     def _set_levels(self, season: int, zone: int, levels: list[float], demand: float) -> None:
         """`zone` counts from 0, and lies between levels[zone] and levels[zone + 1]."""

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from pyomo.core.base.block import declare_custom_block
 
 from aohr_pyomo.formulations.disjunction import FULL, DisjunctiveData, Ending
+from aohr_pyomo.support.arrays import Floats
 
 if TYPE_CHECKING:
     FixedShareBlock: Any
@@ -15,12 +16,38 @@ if TYPE_CHECKING:
 @declare_custom_block("FixedShareBlock", rule="build")
 class FixedShareBlockData(DisjunctiveData):
     def build(
-        self, *index: Any, curves: ArrayLike | None = None, rationing: ArrayLike = ()
+        self,
+        *index: Any,
+        curves: ArrayLike | None = None,
+        rationing: ArrayLike = (),
+        lift: ArrayLike | None = None,
     ) -> None:
-        """Minimise the squared shortfall from the start zone's share of demand."""
+        """Minimise the squared shortfall from the stage's share of demand.
+
+        The stage is the deepest whose trigger is above the start storage, or which was in force
+        last period and whose lift curve is above it.
+        """
         self._shares = [1.0, *np.ravel(rationing).tolist()]
         self._build_period(np.empty((0, 1)) if curves is None else curves)
+        self._lift = self._curves if lift is None else np.asarray(lift, dtype=float)
         self._build_endings(["stored", "empty"], 2.0)
+
+    def _locate(
+        self,
+        season: int,
+        level: float,
+        capacity: float,
+        stage: int = 0,
+        shares: ArrayLike | None = None,
+    ) -> tuple[Floats, int]:
+        """`shares` replaces the rationing factors, where they follow the mix of demands."""
+        if shares is not None:
+            self._shares = [1.0, *np.ravel(shares).tolist()]
+        curves, self.stage = super()._locate(season, level, capacity)
+        for k, lift in enumerate(self._lift[:stage, season], 1):
+            if k > self.stage and level < min(lift, capacity):
+                self.stage = k
+        return curves, self.stage
 
     def _set_levels(self, season: int, zone: int, levels: list[float], demand: float) -> None:
         allowed = self._shares[zone] * demand

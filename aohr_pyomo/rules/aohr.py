@@ -1,15 +1,18 @@
 """The analytical optimal hedging rule with two triggers (Hu et al. 2016), for any N curves."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from aohr_pyomo.records.calendar import Step
 from aohr_pyomo.rules.base import Exponent, Now, Tables
+from aohr_pyomo.rules.seasons import recent
 from aohr_pyomo.rules.space import Frame, Range
+from aohr_pyomo.rules.wetness import Wetness
 from aohr_pyomo.rules.zoned import ZonedRule
-from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.arrays import Floats, Ints
 from aohr_pyomo.support.tables import Positive
 
 
@@ -18,13 +21,19 @@ def release(curves: Floats, constant: Floats, i: int, now: Now) -> float:
 
     Each curve takes one cut from the demand. The cut is the hedging slope times the gap to that
     curve's EWA, but no less than keeps storage in the zone and no more than its shortage part.
-    Starting below the curve, no drawdown is allowed: storage is refilled first.
+    Starting below the curve, no drawdown is allowed: storage is refilled first. With wetness,
+    the curves' gains follow them in the table.
     """
-    count = len(curves)
+    count = len(constant) // 2
+    moving = len(curves) > count
     planned = top = now.demand
-    curve = min(curves[0, i], now.capacity)
+    curve = max(curves[0, i] - curves[count, i] * now.signal, 0.0) if moving else curves[0, i]
+    curve = min(curve, now.capacity)
     for k in range(count):
-        below = min(curves[k + 1, i], now.capacity) if k + 1 < count else 0.0
+        below = curves[k + 1, i] if k + 1 < count else 0.0
+        if moving and k + 1 < count:
+            below = min(max(below - curves[count + k + 1, i] * now.signal, 0.0), curve)
+        below = min(below, now.capacity)
         floor = constant[k, i] * now.demand
         gap = max(curve + top - now.available, 0.0)
         drawdown = curve - below if now.level >= curve else 0.0
@@ -53,10 +62,13 @@ class AohrRule(ZonedRule):
 
     method = "aohr"
     closed_form = release
+    volumes: ClassVar[dict[str, int]] = {"curves": 1, "wetness.gain": 1, "wetness.inflows": 1}
+    seasonal = ("curves", "wetness.gain")
 
     storage_penalties: tuple[Positive, ...]
     shortage_penalties: tuple[Positive, ...]
     exponent: Exponent = 2.0
+    wetness: Wetness | None = None
 
     @model_validator(mode="after")
     def _one_penalty_each(self) -> Self:
@@ -66,11 +78,35 @@ class AohrRule(ZonedRule):
                 f"with {count} curves, give {count + 1} storage_penalties (one a zone) "
                 f"and {count} shortage_penalties"
             )
+        if self.wetness and [len(row) for row in self.wetness.gain] != [self.seasons] * count:
+            raise ValueError(
+                f"wetness.gain: give {count} rows, one a curve, of {self.seasons} values"
+            )
         return self
+
+    def parameters(self) -> dict[str, Floats]:
+        """`wetness` is the gains alone; `signal` gives the score that they multiply."""
+        names = [name for name in self.parameter_names() if name != "wetness"]
+        gains = {"wetness": np.array(self.wetness.gain, float)} if self.wetness else {}
+        return {name: np.array(getattr(self, name), float) for name in names} | gains
+
+    def signal(self, inflow: Floats, season: Ints, step: Step) -> Floats:
+        if self.wetness is None:
+            return np.zeros(inflow.shape)
+        return self.wetness.score(recent(inflow, season, step), season, step)
+
+    def curves_at(self, season: Any, capacity: Any, signal: Any = 0.0) -> Floats:
+        if self.wetness is None:
+            return super().curves_at(season, capacity)
+        season = season % self.seasons
+        moved = np.array(self.curves)[:, season] - np.array(self.wetness.gain)[:, season] * signal
+        return np.minimum.accumulate(moved.clip(0, capacity))
 
     @classmethod
     def tables(cls, parameters: Mapping[str, Floats]) -> Tables:
         curves, rationing = super().tables(parameters)
+        if "wetness" in parameters:
+            curves = np.hstack([curves, parameters["wetness"].transpose(1, 0, 2)])
         return curves, np.concatenate([rationing, hedging_slopes(parameters)])
 
     @classmethod
@@ -85,11 +121,13 @@ class AohrRule(ZonedRule):
     def slopes(self) -> tuple[float, ...]:
         return tuple(hedging_slopes(self.parameters()).tolist())
 
-    def hedges(self, season: int, storage: float, demand: float, capacity: float) -> list[Hedge]:
+    def hedges(
+        self, season: int, storage: float, demand: float, capacity: float, signal: float = 0.0
+    ) -> list[Hedge]:
         """The hedging line of each curve, highest first, under the sub-rule `storage` triggers."""
-        curves = [min(curve[season], capacity) for curve in self.curves] + [0.0]
+        curves = [*self.curves_at(season, capacity, signal).tolist(), 0.0]
         releases = [demand * share for share in (1.0, *self.rationing)]
-        zone = self.zone(season, storage, capacity)
+        zone = self.zone(season, storage, capacity, signal)
         lines = []
         for k, slope in enumerate(self.slopes):
             slope = slope if zone <= k + 1 else 1.0
@@ -102,14 +140,20 @@ class AohrRule(ZonedRule):
         return lines
 
     def water_value(
-        self, season: Any, storage: Any, available: Any, demand: Any, capacity: Any
+        self,
+        season: Any,
+        storage: Any,
+        available: Any,
+        demand: Any,
+        capacity: Any,
+        signal: Any = 0.0,
     ) -> Any:
         """The water balance's multiplier: the fall in Eq. 1 for each extra unit available.
 
         Takes arrays too. It is NaN where there is too little water for the rule to decide anything.
         """
-        m, zone = self.exponent, self.zone(season, storage, capacity)
-        curves = [*np.minimum(np.array(self.curves)[:, season], capacity), 0.0]
+        m, zone = self.exponent, self.zone(season, storage, capacity, signal)
+        curves = [*self.curves_at(season, capacity, signal), 0.0]
         releases = [demand * share for share in (1.0, *self.rationing)]
 
         def marginal(penalty: float, deviation: Any) -> Any:

@@ -1,17 +1,19 @@
 """What every policy has: checked parameters, a closed form, and the ranges a search may try."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.records.calendar import STEPS, Step
 from aohr_pyomo.records.units import cubic_metres
+from aohr_pyomo.rules.seasons import spread
 from aohr_pyomo.rules.space import Frame, Range
 from aohr_pyomo.study.model import ON_CURVE, Study
-from aohr_pyomo.study.schema import VolumeUnit
-from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.study.schema import StepName, VolumeUnit
+from aohr_pyomo.support.arrays import Floats, Ints
 from aohr_pyomo.support.tables import Number, Table, nearest
 
 Exponent = Annotated[Number, Field(gt=1)]
@@ -19,16 +21,35 @@ Tables = tuple[Floats, Floats]
 
 
 class Now(NamedTuple):
-    """What a closed form sees of a period. `level` is the start storage plus the margin above."""
+    """What a closed form sees of a period.
+
+    `level` is the start storage plus the ON_CURVE margin, `signal` is the rule's own reading of
+    the inflow, and `stage` is what its `remember` last gave.
+    """
 
     level: float
     available: float
     demand: float
     capacity: float
-    inflow: float
+    signal: float
+    stage: float
 
 
 ClosedForm = Callable[[Floats, Floats, int, Now], float]
+
+
+class Cues(NamedTuple):
+    """What the candidates of one search share, over traces of inflow.
+
+    `inflow` and `expected` are (member, period, reservoir), and `expected` is None where the inflow
+    is known. `signal` is (member, period). `shares` is (stage from 0, demand), the most that each
+    demand may get of its target, or None where the rule treats demands alike.
+    """
+
+    inflow: Floats
+    expected: Floats | None
+    signal: Floats
+    shares: Floats | None
 
 
 class Target(Table):
@@ -44,14 +65,20 @@ class Rule(Table):
     A subclass sets `method` and `closed_form`, and overrides `tables` and `ranges`. The closed
     form is `f(seasonal, constant, i, now)`: it reads candidate `i` from the rows of this season's
     table and of the constant one, and returns the release. Numba compiles it into the kernels.
+    A policy with a memory also sets `remember`, which takes the same arguments and gives this
+    period's stage from the start storage and the last period's stage.
     """
 
     method: ClassVar[str]
     closed_form: ClassVar[ClosedForm]
+    remember: ClassVar[ClosedForm | None] = None
     volumes: ClassVar[dict[str, int]] = {"curves": 1}
-    """The parameters that change with the unit, each with its power of volume."""
+    """The keys that change with the unit, each with its power of volume."""
+    seasonal: ClassVar[tuple[str, ...]] = ("curves",)
+    """The keys that hold twelve values, or one a season, along their last axis."""
 
     unit: VolumeUnit = "Mm3"
+    step: StepName = "month"
     targets: dict[str, Target] = Field(default_factory=dict)
     provenance: dict[str, Any] = Field(default_factory=dict)
 
@@ -70,10 +97,26 @@ class Rule(Table):
         return [name for name in cls.model_fields if name not in Rule.model_fields]
 
     def parameters(self) -> dict[str, Floats]:
+        """The numbers that the closed form and the rule's block take."""
         return {name: np.array(getattr(self, name), float) for name in self.parameter_names()}
 
     def own_tables(self) -> Tables:
         return self.tables({name: value[..., None] for name, value in self.parameters().items()})
+
+    def signal(self, inflow: Floats, season: Ints, step: Step) -> Floats:
+        """The rule's reading of the inflow in each period (the last axis)."""
+        return inflow
+
+    def shares(self, study: Study) -> Floats | None:
+        return None
+
+    def cues(self, study: Study, inflows: Floats | None = None) -> Cues:
+        """For traces of (member, period, reservoir), or else for the study's record."""
+        inflows = study.stack("inflow")[None] if inflows is None else inflows
+        seen = inflows[..., study.serving].sum(axis=2)
+        return Cues(
+            inflows, None, self.signal(seen, study.season, study.calendar), self.shares(study)
+        )
 
     def release(
         self,
@@ -83,52 +126,97 @@ class Rule(Table):
         demand: float,
         capacity: float,
         inflow: float | None = None,
+        stage: int = 0,
     ) -> float:
-        """The release in one period. Season 0 is January; `storage` is that at the start."""
-        seasonal, constant = self.own_tables()
-        inflow = available - storage if inflow is None else inflow
-        now = Now(storage + ON_CURVE * capacity, available, demand, capacity, inflow)
-        table = seasonal[season % len(seasonal)]
-        return max(float(type(self).closed_form(table, constant, 0, now)), 0.0)
+        """The release in one period. Season 0 is January; `storage` is that at the start.
 
-    def zone(self, season: Any, storage: Any, capacity: Any) -> Any:
+        `inflow` is by default the gain from `storage` to `available`; `stage` is the last period's.
+        """
+        flow = np.array([available - storage if inflow is None else inflow], float)
+        step = STEPS[self.step] if self.seasons == STEPS[self.step].seasons else STEPS["month"]
+        signal = float(self.signal(flow, np.array([season % step.seasons]), step)[0])
+        return self.decide(season, storage, available, demand, capacity, signal, stage)[0]
+
+    def decide(
+        self,
+        season: int,
+        storage: float,
+        available: float,
+        demand: float,
+        capacity: float,
+        signal: float = 0.0,
+        stage: float = 0,
+    ) -> tuple[float, int]:
+        """The release and the stage, from the signal and the last period's stage."""
+        (seasonal, constant), policy = self.own_tables(), type(self)
+        table = seasonal[season % len(seasonal)]
+        now = Now(storage + ON_CURVE * capacity, available, demand, capacity, signal, stage)
+        now = now._replace(stage=policy.remember(table, constant, 0, now) if policy.remember else 0)
+        return max(float(policy.closed_form(table, constant, 0, now)), 0.0), int(now.stage)
+
+    @property
+    def seasons(self) -> int:
+        """How many values each curve has."""
+        return len(getattr(self, "curves", [range(12)])[0])
+
+    def curves_at(self, season: Any, capacity: Any, signal: Any = 0.0) -> Floats:
+        """The curves in force, highest first. Takes arrays too."""
+        curves = np.array(getattr(self, "curves", np.empty((0, 1))), float)
+        return np.minimum(curves[:, season % curves.shape[1]], capacity)
+
+    def zone(self, season: Any, storage: Any, capacity: Any, signal: Any = 0.0) -> Any:
         """The zone of a storage, from 1 at the top. Takes arrays too."""
-        curves = self.parameters().get("curves")
-        if curves is None:
-            return np.ones_like(storage, dtype=int)
         level = storage + ON_CURVE * capacity
-        return 1 + (level < np.minimum(curves[:, season], capacity)).sum(axis=0)
+        curves = self.curves_at(season, capacity, signal)
+        return np.ones_like(storage, dtype=int) + sum(level < curve for curve in curves)
 
     def fitted_to(self, study: Study, origin: str = "rule") -> Self:
-        """This rule in the study's unit, checked against its reservoirs."""
+        """This rule in the study's unit and at its step, checked against its reservoirs."""
         rule = self._in_unit(study.unit)
-        problems = []
-        serving = [name for name, flag in zip(study.names, study.serving, strict=True) if flag]
-        for name in sorted(rule.targets.keys() - serving):
-            problems.append(f"targets.{name}: no such reservoir serves; {nearest(name, serving)}")
-        if rule.targets and (missing := [name for name in serving if name not in rule.targets]):
-            problems.append(f"targets: add {', '.join(missing)}, or remove all for the defaults")
-        if (curves := rule.parameters().get("curves")) is not None:
-            capacity = study.capacity.max()
-            if curves.shape[1] != study.seasons:
-                problems.append(f"curves: give {study.seasons} values a curve, from January")
-            elif curves.max() > capacity * (1 + ON_CURVE):
-                problems.append(
-                    f"curves: {curves.max():g} is above the capacity of {capacity:g} {study.unit}; "
-                    "check the unit, and give active storage, without the dead storage"
-                )
-        if problems:
+        if problems := list(rule._problems(study)):
             raise InputError(*(f"{origin}: {problem}" for problem in problems))
-        return rule
+        return rule.at_step(study.calendar)
+
+    def at_step(self, step: Step) -> Self:
+        """With one value a season, where this rule has twelve."""
+        if self.seasons == step.seasons:
+            return self
+        joined = self._changed(self.seasonal, lambda _, values: spread(values, step))
+        return self.model_validate(joined | {"step": step.name})
+
+    def _problems(self, study: Study) -> Iterator[str]:
+        serving = [name for name, flag in zip(study.names, study.serving, strict=True) if flag]
+        for name in sorted(self.targets.keys() - serving):
+            yield f"targets.{name}: no such reservoir serves; {nearest(name, serving)}"
+        if self.targets and (missing := [name for name in serving if name not in self.targets]):
+            yield f"targets: add {', '.join(missing)}, or remove all for the defaults"
+        own, curves = STEPS[self.step], self.parameters().get("curves")
+        if self.seasons not in (12, own.seasons):
+            each = f", or {own.seasons}, one a {own.noun}" * (own.seasons != 12)
+            yield f"curves: give 12 values a curve{each}, from January, or set the rule's step"
+        elif self.seasons not in (12, study.seasons):
+            yield f'step: the rule has a value a {own.noun}; write step = "{own.name}" in the study'
+        elif curves is not None and curves.max() > study.capacity.max() * (1 + ON_CURVE):
+            yield (
+                f"curves: {curves.max():g} is above the capacity of {study.capacity.max():g} "
+                f"{study.unit}; check the unit, and give active storage, without the dead storage"
+            )
+
+    def _changed(self, keys: Any, change: Callable[[str, Floats], Floats]) -> dict[str, Any]:
+        """The rule file's content, with each of these dotted keys that it has changed."""
+        content = self.model_dump()
+        for key in keys:
+            outer, _, name = key.rpartition(".")
+            table = content[outer] if outer else content
+            if table and table.get(name) is not None:
+                table[name] = change(key, np.array(table[name])).tolist()
+        return content
 
     def _in_unit(self, unit: str) -> Self:
         if unit == self.unit:
             return self
         factor = cubic_metres(self.unit) / cubic_metres(unit)
-        content = self.model_dump()
-        content["unit"] = unit
-        for name in self.volumes.keys() & content.keys():
-            content[name] = (np.array(content[name]) * factor ** self.volumes[name]).tolist()
+        content = self._changed(self.volumes, lambda key, v: v * factor ** self.volumes[key])
         for target in content["targets"].values():
             target["intercept"] *= factor
-        return self.model_validate(content)
+        return self.model_validate(content | {"unit": unit})

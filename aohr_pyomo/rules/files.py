@@ -17,8 +17,13 @@ from aohr_pyomo.support.tables import FORMAT, check_format, checked, read_toml
 
 def make_rule(method: str, **keys: Any) -> Rule:
     """A rule from the keys of a rule file; lists may be NumPy arrays."""
-    plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in keys.items()}
-    return checked(policy_named(method), plain, "rule")
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        return value.tolist() if isinstance(value, np.ndarray) else value
+
+    return checked(policy_named(method), plain(keys), "rule")
 
 
 def load_rule(path: str | Path) -> Rule:
@@ -39,7 +44,7 @@ def load_rule(path: str | Path) -> Rule:
 
 
 def save_rule(rule: Rule, path: str | Path) -> None:
-    content = rule.model_dump()
+    content = rule.model_dump(exclude_none=True)
     tables = {key: table for key in ("targets", "provenance") if (table := content.pop(key))}
     text = tomli_w.dumps({"format": FORMAT, "method": rule.method} | content | tables)
     # One line for each list of numbers, so that a curve reads as a row.
@@ -52,7 +57,7 @@ def rule_for(study: Study, rule: Rule | str | Path) -> Rule:
     if isinstance(rule, Rule):
         return rule.fitted_to(study)
     if str(rule) == "sop":
-        return SopRule(unit=study.unit)
+        return SopRule(unit=study.unit).fitted_to(study)
     if str(rule) in POLICIES and not Path(rule).is_file():
         raise InputError(
             f"{rule}: this method needs a rule file; `aohr calibrate --method {rule}` writes one"

@@ -1,18 +1,108 @@
-"""Conventional rule curves: the zone of the start storage alone sets the share released."""
+"""Conventional rule curves: the start storage alone sets the stage, and the stage sets the cut."""
 
-from aohr_pyomo.rules.base import Now
+from collections.abc import Iterator, Mapping
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from aohr_pyomo.rules.base import Now, Tables
 from aohr_pyomo.rules.zoned import ZonedRule
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.schema import ByDemand
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.tables import Volume
+
+
+def stage(curves: Floats, rationing: Floats, i: int, now: Now) -> float:
+    """A stage begins below its trigger and is held below its lift curve, the table's last rows."""
+    begun = held = 0.0
+    lifts = len(curves) - len(rationing)
+    for k in range(len(rationing)):
+        begun += 1.0 if now.level < min(curves[k, i], now.capacity) else 0.0
+        held += 1.0 if now.level < min(curves[lifts + k, i], now.capacity) else 0.0
+    return max(begun, min(now.stage, held))
 
 
 def release(curves: Floats, rationing: Floats, i: int, now: Now) -> float:
     share = 1.0
-    for k in range(len(curves)):
-        below = rationing[k, i]
-        share = below if now.level < min(curves[k, i], now.capacity) else share
+    for k in range(len(rationing)):
+        own = rationing[k, i]
+        share = own if now.stage > k else share
     return min(now.available, share * now.demand)
 
 
 class RuleCurvesRule(ZonedRule):
+    """A rationing factor may be a table by demand. `lift` and `names` have one entry a curve."""
+
     method = "rule-curves"
     closed_form = release
+    remember = stage
+    volumes: ClassVar[dict[str, int]] = {"curves": 1, "lift": 1}
+    seasonal = ("curves", "lift")
+
+    rationing: tuple[ByDemand, ...]  # type: ignore[assignment]
+    lift: tuple[tuple[Volume, ...], ...] | None = None
+    names: tuple[Annotated[str, Field(min_length=1)], ...] | None = None
+
+    @model_validator(mode="after")
+    def _one_a_stage(self) -> Self:
+        count = len(self.curves)
+        if self.names is not None and not len(self.names) == len(set(self.names)) == count:
+            raise ValueError(f"names: give {count} different names, one a curve, from the mildest")
+        if self.lift is None:
+            return self
+        if [len(curve) for curve in self.lift] != [self.seasons] * count:
+            raise ValueError(f"lift: give {count} curves, one a stage, of {self.seasons} values")
+        for gaps, fault in (
+            (np.subtract(self.lift, self.curves), "is below its trigger in `curves`; raise it"),
+            (-np.diff(self.lift, axis=0), "is below the next stage's; list the highest first"),
+        ):
+            if (wrong := np.argwhere(gaps < 0) + 1).size:
+                raise ValueError(f"lift: curve {wrong[0, 0]} at value {wrong[0, 1]} {fault}")
+        return self
+
+    def _by_demand(self) -> dict[str, tuple[float, ...]]:
+        tables = [own for own in self.rationing if isinstance(own, dict)]
+        if not tables:
+            return super()._by_demand()
+        if not tables[0] or any(table.keys() != tables[0].keys() for table in tables):
+            raise ValueError("rationing: name every demand in each table")
+        return {
+            name: tuple(own[name] if isinstance(own, dict) else own for own in self.rationing)
+            for name in tables[0]
+        }
+
+    def parameters(self) -> dict[str, Floats]:
+        """Where factors differ by demand this has the largest, and `shares` has them all."""
+        factors = np.max(list(self._by_demand().values()), axis=0)
+        lift = {} if self.lift is None else {"lift": np.array(self.lift, float)}
+        return {"curves": np.array(self.curves, float), "rationing": factors, **lift}
+
+    @classmethod
+    def tables(cls, parameters: Mapping[str, Floats]) -> Tables:
+        curves, rationing = super().tables(parameters)
+        if "lift" in parameters:
+            curves = np.hstack([curves, parameters["lift"].transpose(1, 0, 2)])
+        return curves, rationing
+
+    def shares(self, study: Study) -> Floats | None:
+        factors = self._by_demand()
+        if len(set(factors.values())) == 1:
+            return None
+        return np.array([(1.0, *factors[demand.name]) for demand in study.demands]).T.copy()
+
+    @property
+    def stage_names(self) -> tuple[str, ...]:
+        return self.names or tuple(f"stage {k + 1}" for k in range(len(self.curves)))
+
+    def _problems(self, study: Study) -> Iterator[str]:
+        yield from super()._problems(study)
+        names = [demand.name for demand in study.demands]
+        if any(isinstance(own, dict) and own.keys() != set(names) for own in self.rationing):
+            yield f"rationing: give each table one factor for each of {', '.join(names)}"
+        if self.lift and np.max(self.lift) > study.capacity.max() * (1 + 1e-9):
+            yield (
+                f"lift: {np.max(self.lift):g} is above the capacity of {study.capacity.max():g} "
+                f"{study.unit}; lower it to capacity at most"
+            )

@@ -1,13 +1,16 @@
 """The stochastic DP policy: release until a unit of water is worth as much kept as supplied."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from aohr_pyomo.errors import InputError
+from aohr_pyomo.errors import InputWarning
+from aohr_pyomo.records.calendar import MONTH, Step
 from aohr_pyomo.rules.base import Now, Rule, Tables
+from aohr_pyomo.rules.seasons import spread
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.tables import Number, Positive, Volume
@@ -18,7 +21,7 @@ def release(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:
     classes, points, step = int(constant[0, i]), int(constant[1, i]), constant[2, i]
     first = classes - 1
     for edge in range(classes - 1):
-        first += points * (now.inflow > seasonal[edge, i])
+        first += points * (now.signal > seasonal[edge, i])
     half = 0.5 * now.demand * now.demand
     low, high = 0, points - 1
     while high - low > 1:
@@ -62,12 +65,30 @@ class SdpRule(Rule):
             )
         return self
 
-    def fitted_to(self, study: Study, origin: str = "rule") -> Self:
+    @property
+    def seasons(self) -> int:
+        return len(self.water_values)
+
+    def _problems(self, study: Study) -> Iterator[str]:
+        yield from super()._problems(study)
         if len(study.reservoirs) > 1:
-            raise InputError(f"{origin}: sdp is for one reservoir; use another method for a system")
-        if len(self.water_values) != study.seasons:
-            raise InputError(f"{origin}: water_values: give {study.seasons} seasons, from January")
-        return super().fitted_to(study, origin)
+            yield "sdp is for one reservoir; use another method for a system"
+        elif not np.isclose(self.capacity, capacity := study.capacity.max(), 1e-6, 0):
+            message = (
+                f"capacity: the sdp rule was made for {self.capacity:g} {self.unit}, and this "
+                f"reservoir holds {capacity:g}; its water values do not fit, so calibrate it again."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+    def at_step(self, step: Step) -> Self:
+        """A shorter period has less demand, so a unit of water moves its shortage ratio more."""
+        if self.seasons == step.seasons:
+            return self
+        days, months = (s.days(s.common_year)[:, None] for s in (step, MONTH))
+        edges = spread(np.array(self.class_edges) / months, step, 0) * days
+        values = spread(np.array(self.water_values), step, 0) * step.seasons / 12
+        joined = {"class_edges": edges.tolist(), "water_values": values.tolist(), "step": step.name}
+        return self.model_validate(self.model_dump() | joined)
 
     @classmethod
     def tables(cls, parameters: Mapping[str, Floats]) -> Tables:

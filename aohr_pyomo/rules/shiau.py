@@ -29,6 +29,7 @@ class ShiauRule(Rule):
 
     method = "shiau"
     closed_form = release
+    seasonal = ("curves", "weights")
 
     curves: tuple[tuple[Volume, ...]]
     weights: tuple[Annotated[Number, Field(gt=0, lt=1)], ...]

@@ -34,11 +34,14 @@ class ZonedRule(Rule):
             )
         if len(self.rationing) != len(self.curves):
             problems.append(f"rationing: give one factor a curve, {len(self.curves)} in all")
-        if any(a < b for a, b in pairwise(self.rationing)):
+        if any(a < b for own in self._by_demand().values() for a, b in pairwise(own)):
             problems.append("rationing: the factors must fall; list the largest first")
         if problems:
             raise ValueError("; ".join(problems))
         return self
+
+    def _by_demand(self) -> dict[str, tuple[float, ...]]:
+        return {"": self.rationing}
 
     @classmethod
     def tables(cls, parameters: Mapping[str, Floats]) -> Tables:

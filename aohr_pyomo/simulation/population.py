@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import uintp
 
-from aohr_pyomo.rules.base import ClosedForm, Now, Tables
-from aohr_pyomo.simulation.compiling import compiled, part, rows_of, stack_table
+from aohr_pyomo.rules.base import ClosedForm, Cues, Now, Rule, Tables
+from aohr_pyomo.simulation.compiling import compiled, inlined, part, rows_of, stack_table
 from aohr_pyomo.simulation.end_area import SHORT_TABLE, end_area, shift_table
-from aohr_pyomo.simulation.kernel import MAX_ROUNDS
+from aohr_pyomo.simulation.kernel import MAX_ROUNDS, forget
 from aohr_pyomo.simulation.metrics import FAILURE, ROUNDING
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.support.arrays import Floats, Ints
@@ -30,6 +30,7 @@ class Lake(NamedTuple):
 
     initial: float
     net: Floats
+    signal: Floats
     demand: Floats
     capacity: Floats
     season: Ints
@@ -51,12 +52,13 @@ class Scores(NamedTuple):
     over_cap: Floats
 
 
-def lake_of(study: Study, inflows: Floats) -> Lake:
+def lake_of(study: Study, cues: Cues) -> Lake:
     (reservoir,) = study.reservoirs
     area = reservoir.area
     return Lake(
         initial=float(reservoir.initial),
-        net=inflows[:, :, 0] - reservoir.loss - reservoir.min_release,
+        net=cues.inflow[:, :, 0] - reservoir.loss - reservoir.min_release,
+        signal=np.ascontiguousarray(cues.signal),
         demand=study.demand,
         capacity=study.capacity,
         season=study.season.copy(),
@@ -83,7 +85,13 @@ def _load(values: Floats, first: int, lanes: Floats) -> None:
 
 @cache
 def _kernel(
-    closed_form: ClosedForm, seasons: int, rows: int, constants: int, hinges: int | None, clip: bool
+    closed_form: ClosedForm,
+    remember: ClosedForm,
+    seasons: int,
+    rows: int,
+    constants: int,
+    hinges: int | None,
+    clip: bool,
 ) -> Callable[..., None]:
     """Table sizes are compiled in, so that loops over curves and hinges unroll.
 
@@ -109,6 +117,7 @@ def _kernel(
                 full, year_end = False, seasons
                 for t in range(periods):
                     gain, demand = lake.net[member, t], lake.demand[t]
+                    signal = lake.signal[member, t]
                     capacity, half = lake.capacity[t], lake.half_depth[t]
                     brimming = gain - 2 * half * lake.full_area[t] >= demand
                     # With every candidate full and enough coming in, nothing changes.
@@ -131,7 +140,9 @@ def _kernel(
                                 if has_area:
                                     water = max(block[BASE, i] - half * block[AREA, i], 0.0)
                                     block[WATER, i] = water
-                                now = Now(start + margin, water, demand, ceiling, gain)
+                                now = Now(start + margin, water, demand, ceiling, signal, 0.0)
+                                stage = remember(table, fixed, i, now)
+                                now = Now(start + margin, water, demand, ceiling, signal, stage)
                                 block[RELEASE, i] = closed_form(table, fixed, i, now)
                             if not has_area:
                                 break
@@ -194,16 +205,25 @@ def _kernel(
                 for i in range(min(LANES, out.shape[1] - first)):
                     out[row, first + i] = block[SQUARES + row, i]
 
+    inlined(remember)
     return compiled(run_population, closed_form, seasons, rows, constants, hinges, clip)
 
 
-def score_population(lake: Lake, closed_form: ClosedForm, tables: Tables) -> Scores:
+def score_population(lake: Lake, policy: type[Rule], tables: Tables) -> Scores:
     """Simulate every candidate, whose curves must lie within each season's greatest capacity."""
     seasonal, constant = (np.require(table, float, ["C", "W"]) for table in tables)
     seasons, rows, candidates = seasonal.shape
     pieces = lake.table.shape[1] - 1
     hinges = None if pieces < 0 else pieces * (pieces <= SHORT_TABLE)
-    kernel = _kernel(closed_form, seasons, rows, len(constant), hinges, lake.clip)
+    kernel = _kernel(
+        policy.closed_form,
+        policy.remember or forget,
+        seasons,
+        rows,
+        len(constant),
+        hinges,
+        lake.clip,
+    )
     out = np.empty((ROWS - SQUARES, candidates))
     in_kernel(
         kernel, lake, seasonal.reshape(-1, candidates), constant, np.empty((pieces + 1, 4)), out

@@ -43,9 +43,8 @@ class Run:
 def trace_of(study: Study, rule: Rule) -> Trace:
     """One joint demand under a rule's closed form."""
     trace = Trace.sized(study.periods, len(study.reservoirs))
-    inflows, targets = study.stack("inflow")[None], targets_of(rule, study)[None]
-    closed_form = type(rule).closed_form
-    run_many(network_of(study), inflows, closed_form, rule.own_tables(), targets, trace=trace)
+    cues, targets = rule.cues(study), targets_of(rule, study)[None]
+    run_many(network_of(study), cues, type(rule), rule.own_tables(), targets, trace=trace)
     return trace
 
 
@@ -76,10 +75,10 @@ def finish_run(
     }
     if rule is not None:
         start = trace.flows[:, START][:, study.serving].sum(axis=1)
-        columns["sub_rule"] = rule.zone(study.season, start, study.capacity)
+        columns["sub_rule"] = rule.zone(study.season, start, study.capacity, trace.signal)
         if solver is None and hasattr(rule, "water_value"):
             state = study.season, start, trace.available, study.demand, study.capacity
-            columns["water_value"] = rule.water_value(*state)
+            columns["water_value"] = rule.water_value(*state, trace.signal)
     columns |= extra or {}
     if len(study.reservoirs) > 1:
         for i, name in enumerate(study.names):

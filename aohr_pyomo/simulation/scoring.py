@@ -1,12 +1,16 @@
-"""One rule over many traces of inflow."""
+"""Rules over many traces of inflow: one rule in full, or many candidates for a search."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.base import Cues, Tables
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.kernel import run_many
-from aohr_pyomo.simulation.metrics import MSR, OVER_CAP, Metrics, metrics_from
+from aohr_pyomo.simulation.metrics import MSI, MSR, OVER_CAP, RELIABILITY, Metrics, metrics_from
 from aohr_pyomo.simulation.network import network_of
+from aohr_pyomo.simulation.population import Scores, lake_of, score_population
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 
@@ -16,7 +20,7 @@ def ensemble_scores(study: Study, inflows: Floats, rule: Rule, demand: float = 1
     net = network_of(study)
     net = net._replace(demand=net.demand * demand)
     targets = targets_of(rule, study)[None]
-    return run_many(net, inflows, type(rule).closed_form, rule.own_tables(), targets)[0]
+    return run_many(net, rule.cues(study, inflows), type(rule), rule.own_tables(), targets)[0]
 
 
 def pooled_metrics(scores: Floats) -> tuple[Metrics, float]:
@@ -25,3 +29,18 @@ def pooled_metrics(scores: Floats) -> tuple[Metrics, float]:
     mean = np.where(defined, np.nansum(scores, axis=0) / np.maximum(defined, 1), np.nan)
     mean[MSR] = scores[:, MSR].max()
     return metrics_from(mean), float(mean[OVER_CAP])
+
+
+def scorer(study: Study, cues: Cues, policy: type[Rule]) -> Callable[[Tables, Floats], Scores]:
+    """From candidates' tables, and a system's targets as (candidate, 2, reservoir), to scores."""
+    if len(study.reservoirs) == 1:
+        lake = lake_of(study, cues)
+        return lambda tables, _: score_population(lake, policy, tables)
+    net = network_of(study)
+
+    def score(tables: Tables, targets: Floats) -> Scores:
+        rows = run_many(net, cues, policy, tables, targets, charge_unmet=True)
+        mean, worst = rows.mean(axis=1), rows[:, :, MSR].max(axis=1)
+        return Scores(mean[:, MSI], mean[:, RELIABILITY], worst, mean[:, OVER_CAP])
+
+    return score

@@ -63,7 +63,8 @@ def test_a_saved_rule_opens_whole_and_releases_what_it_did(name, tmp_path):
     study = aohr.load_study(SAVED / ("system.toml" if name == "system-rule" else "study.toml"))
     rule = aohr.load_rule(path)
     aohr.save_rule(rule, tmp_path / "again.toml")
-    assert tomllib.loads((tmp_path / "again.toml").read_text()) == tomllib.loads(path.read_text())
+    then, now = (tomllib.loads(file.read_text()) for file in (path, tmp_path / "again.toml"))
+    assert now == then | {"step": "month"}
     np.testing.assert_allclose(
         aohr.simulate(study, rule).table["release"], RESULTS[name], atol=1e-7
     )

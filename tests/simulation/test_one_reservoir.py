@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 import aohr_pyomo as aohr
-from aohr_pyomo.rules import POLICIES
+from aohr_pyomo.rules import POLICIES, SopRule
 from aohr_pyomo.rules.space import Frame, Space
 from aohr_pyomo.simulation.kernel import run_many
 from aohr_pyomo.simulation.metrics import MSI, MSR, OVER_CAP, RELIABILITY
@@ -104,9 +104,11 @@ def test_the_search_kernel_agrees_with_the_general_one(method, curves, make, see
     points = rng.random((space.size, 131)) * rng.choice([0.1, 1])
     tables = policy.tables(space.decode(points) | {"exponent": np.array([2.0])})
     inflows = study.stack("inflow") * np.array([1.5, 0.7])[:, None, None]
-    fast = score_population(lake_of(study, inflows)._replace(cap=0.4), policy.closed_form, tables)
+    fast = score_population(
+        lake_of(study, SopRule().cues(study, inflows))._replace(cap=0.4), policy, tables
+    )
     net = network_of(study)._replace(cap=0.4)
-    slow = run_many(net, inflows, policy.closed_form, tables, np.zeros((131, 2, 1)))
+    slow = run_many(net, SopRule().cues(study, inflows), policy, tables, np.zeros((131, 2, 1)))
     assert fast.msi == pytest.approx(slow[..., MSI].mean(axis=1), abs=1e-9)
     assert fast.msr == pytest.approx(slow[..., MSR].max(axis=1), abs=1e-9)
     assert fast.reliability == pytest.approx(slow[..., RELIABILITY].mean(axis=1))

@@ -1,0 +1,40 @@
+"""A rule's twelve values at a finer step."""
+
+from functools import cache
+
+import numpy as np
+
+from aohr_pyomo.records.calendar import MONTH, Step
+from aohr_pyomo.support.arrays import Floats, Ints, frozen
+
+
+@cache
+def joining(step: Step) -> Floats:
+    """(season, month): the weights that join month-end values by straight lines."""
+    ends, months = (s.days(s.common_year).cumsum() for s in (step, MONTH))
+    return frozen(np.transpose([np.interp(ends, months, one, period=365) for one in np.eye(12)]))
+
+
+def spread(values: Floats, step: Step, axis: int = -1) -> Floats:
+    """One value a season, from twelve along `axis`. Rounding cannot make two curves cross."""
+    if values.shape[axis] == step.seasons:
+        return values
+    months = np.argsort(-joining(step), axis=1)[:, :2]
+    weights = np.take_along_axis(joining(step), months, 1)
+    joined = (np.moveaxis(values, axis, -1)[..., months] * weights).sum(axis=-1)
+    return np.ascontiguousarray(np.moveaxis(joined, -1, axis))
+
+
+def recent(inflow: Floats, season: Ints, step: Step) -> Floats:
+    """The mean daily flow over about the month that ends with each period (the last axis)."""
+    window = round(step.seasons / 12)
+    days = step.days(step.common_year)[season]
+    if window == 1:
+        return inflow / days
+
+    def summed(values: Floats) -> Floats:
+        total = np.cumsum(values, axis=-1)
+        total[..., window:] -= total[..., :-window].copy()
+        return total
+
+    return summed(inflow) / summed(days.astype(float))
