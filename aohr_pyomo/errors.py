@@ -1,5 +1,8 @@
 """The failures a user can act on. The command line prints these without a traceback."""
 
+from collections.abc import Sequence
+from typing import Any
+
 
 class AohrError(Exception):
     """Base of every error this package raises on purpose."""
@@ -33,6 +36,23 @@ class SolverError(AohrError):
 
 class InfeasibleError(SolverError):
     """The model has no solution."""
+
+
+class ClusterError(AohrError):
+    """A cluster was lost or refused. What it had finished is kept.
+
+    `fits` has the best rules so far, by name, and `table` a stress test's finished rows.
+    """
+
+    def __init__(self, *args: str) -> None:
+        super().__init__(*args)
+        self.results: Sequence[Any] = ()
+        self.fits: dict[str, Any] = {}
+        self.table: Any = None
+
+
+class ClusterInputError(ClusterError, InputError):
+    """A cluster that cannot be reached, has no workers, or runs other code."""
 
 
 class InputWarning(UserWarning):

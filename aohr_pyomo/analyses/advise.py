@@ -17,6 +17,7 @@ from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.support.arrays import Floats, frozen
+from aohr_pyomo.support.calls import analysis
 from aohr_pyomo.support.settings import load_settings
 from aohr_pyomo.support.words import number
 
@@ -45,6 +46,7 @@ class Advice:
     reasons: tuple[str, ...]
 
 
+@analysis
 def advise(
     study: Study,
     rule: Rule | str | Path,
@@ -56,15 +58,16 @@ def advise(
 ) -> Advice:
     """`month` is 1 to 12, a name or YYYY-MM. Volumes are in the study's unit, by name in a system.
 
-    Demand, losses and minimum releases are the study's for a month in its record, and otherwise
-    its means for that calendar month.
+    A month after the record, or one without a year, finds the reservoirs and demands as they last
+    were; a month before it, as they first were.
     """
     rule = rule_for(study, rule)
     if study.reservoirs[1:]:
         rows = zip(study.names, study.serving, *targets_of(rule, study).tolist(), strict=True)
         targets = {name: Target(intercept=a, slope=b) for name, on, a, b in rows if on}
         rule = rule.model_copy(update={"targets": targets})
-    now = _one_month(study, month, storage, inflow, demand)
+    when = _Month(study, month)
+    now = _one_month(study, when, storage, inflow, demand)
     run = run_rule(now, rule, load_settings())
     row = run.table.iloc[0]
     start = float(np.array([lake.initial for lake in now.reservoirs])[study.serving].sum())
@@ -91,7 +94,7 @@ def advise(
         },
         reasons=(),
     )
-    return replace(advice, reasons=tuple(_reasons(advice, run, rule, start)))
+    return replace(advice, reasons=(*_reasons(advice, run, rule, start), *when.assumptions()))
 
 
 def _season(month: int | str) -> int:
@@ -112,21 +115,61 @@ def _by_name(what: str, given: Volumes, names: list[str], least: float) -> list[
     return [float(given[name]) for name in names]
 
 
+class _Month:
+    """One month's value of each series, and what had to be assumed outside the record."""
+
+    def __init__(self, study: Study, month: int | str) -> None:
+        dated = parse_month(str(month)) if re.match(r"\s*\d+-", str(month)) else None
+        season = _season(month) if dated is None else dated % 12
+        self.study, self._assumed = study, list[str]()
+        self.before = dated is not None and dated < study.start
+        # Every period, and those of this calendar month, from the nearest to the farthest.
+        self.nearest = np.arange(study.periods)[:: 1 if self.before else -1]
+        if dated is not None and 0 <= dated - study.start < study.periods:
+            self.nearest = np.array([dated - study.start])
+        self.same = self.nearest[study.season[self.nearest] == season]
+        if not len(self.same):
+            raise InputError(f"month: the study has no {NAMES[season]}, so its demand is not known")
+
+    def setting(self, label: str, series: Floats) -> Floats:
+        """Of what people decide, such as capacity: its nearest value for this time of year."""
+        t, year, edge = int(self.same[0]), self.study.seasons, int(self.nearest[0])
+        recent = series[self.nearest[: year + 1]]
+        source = f"that of {self.study.dates[t]}"
+        if len(recent) > year and recent[0] != recent[-1]:
+            # A seasonal pattern both rises and falls in a year; a lasting change goes one way.
+            steps = np.diff(recent)
+            if (steps >= 0).all() or (steps <= 0).all():
+                t, source = edge, f"that of {self.study.dates[edge]}"
+            elif t != edge and len(self.same) > 1 and series[t] == series[self.same[1]]:
+                source += f", though it had changed by {self.study.dates[edge]}"
+        return self._chosen(label, series, series[t], source)
+
+    def weather(self, label: str, series: Floats, capacity: Floats) -> Floats:
+        """Of a loss: a figure that was set is kept, and one that varies by year is averaged."""
+        recent = series[self.nearest[: self.study.seasons + 1]]
+        own = series[self.same]
+        if (own[:2] == own[0]).all() or np.count_nonzero(np.diff(recent)) <= 1:
+            return self.setting(label, series)
+        # Years under another capacity were those of another lake.
+        alike = own[np.logical_and.accumulate(capacity[self.same] == capacity[self.same[0]])]
+        source = f"this month's mean over {len(alike)} year{'s' * (len(alike) > 1)}"
+        return self._chosen(label, series, alike.mean(), source)
+
+    def _chosen(self, label: str, series: Floats, value: float, source: str) -> Floats:
+        if (series[self.same] != value).any() or "though" in source:
+            self._assumed.append(f"the {label} is {source}")
+        return frozen([value])
+
+    def assumptions(self) -> list[str]:
+        if not self._assumed:
+            return []
+        return [f"{'Before' if self.before else 'Beyond'} the record, {'; '.join(self._assumed)}."]
+
+
 def _one_month(
-    study: Study, month: int | str, storage: Volumes, inflow: Volumes, demand: Volumes | None
+    study: Study, when: _Month, storage: Volumes, inflow: Volumes, demand: Volumes | None
 ) -> Study:
-    dated = parse_month(str(month)) if re.match(r"\s*\d+-", str(month)) else None
-    season = _season(month) if dated is None else dated % 12
-    periods = np.flatnonzero(study.season == season)
-    if dated is not None and 0 <= dated - study.start < study.periods:
-        periods = np.array([dated - study.start])
-    if not len(periods):
-        raise InputError(f"month: the study has no {NAMES[season]}, so its demand is not known")
-
-    def typical(series: Floats) -> Floats:
-        own = series[periods]
-        return frozen([own[0] if (own == own[0]).all() else own.mean()])
-
     starts = _by_name("storage", storage, study.names, 0)
     flows = _by_name("inflow", inflow, study.names, -1e30)
     lakes = []
@@ -136,17 +179,26 @@ def _one_month(
                 f"storage: {start:g} is above the capacity of {lake.name}, "
                 f"{lake.capacity.max():g} {study.unit}; give active storage, in {study.unit}"
             )
+        of = f" of {lake.name}" * (len(starts) > 1)
         series = {
-            k: typical(getattr(lake, k)) for k in ("capacity", "loss", "depth", "min_release")
+            "capacity": when.setting(f"capacity{of}", lake.capacity),
+            "min_release": when.setting(f"minimum release{of}", lake.min_release),
+            "loss": when.weather(f"loss{of}", lake.loss, lake.capacity),
+            # A depth is the climate's, whatever the size of the lake.
+            "depth": when.weather(f"evaporation{of}", lake.depth, 0 * lake.capacity),
         }
         lakes.append(replace(lake, initial=start, inflow=frozen([flow]), **series))  # type: ignore[arg-type]
-    wanted = [typical(d.target) for d in study.demands]
-    if demand is not None:
+    if demand is None:
+        several = len(study.demands) > 1
+        wanted = [
+            when.setting("demand" + f" of {d.name}" * several, d.target) for d in study.demands
+        ]
+    else:
         wanted = [
             frozen([v]) for v in _by_name("demand", demand, [d.name for d in study.demands], 0)
         ]
     demands = (replace(d, target=target) for d, target in zip(study.demands, wanted, strict=True))
-    return replace(study.take(periods[:1]), reservoirs=tuple(lakes), demands=tuple(demands))
+    return replace(study.take(when.same[:1]), reservoirs=tuple(lakes), demands=tuple(demands))
 
 
 def _reasons(advice: Advice, run: Run, rule: Rule, start: float) -> Iterator[str]:

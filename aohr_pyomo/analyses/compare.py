@@ -12,16 +12,19 @@ from aohr_pyomo.analyses.holdout import Holdout, run_holdout
 from aohr_pyomo.analyses.stress import Stress, stress
 from aohr_pyomo.analyses.verify import Verification, verify
 from aohr_pyomo.calibration.batch import calibrate_all, ensemble_for
-from aohr_pyomo.calibration.fit import Fit, Interrupted
+from aohr_pyomo.calibration.fit import Fit, keeping
 from aohr_pyomo.calibration.job import Job, Options
 from aohr_pyomo.calibration.limits import check_cap
 from aohr_pyomo.calibration.methods import methods_for
+from aohr_pyomo.calibration.unused import name_unused
 from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.simulation.critical import given_years, worst_years
 from aohr_pyomo.simulation.metrics import FAILURE, similarity
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.calls import analysis
 from aohr_pyomo.support.settings import Settings, load_settings
+from aohr_pyomo.support.unused import accounting
 from aohr_pyomo.support.workers import Workers
 from aohr_pyomo.verification.solver_loop import BLOCKS
 
@@ -156,6 +159,7 @@ class Comparison:
         )
 
 
+@analysis
 def compare(
     study: Study,
     *,
@@ -176,16 +180,20 @@ def compare(
     """
     settings, workers = settings or load_settings(), workers or Workers()
     options = Options(seed, search, curves, evaluations, restarts, settings)
-    period = given_years(study, critical) if critical else None
+    seed = options.seed
+    period = None if critical is None else given_years(study, critical)
     traces = ensemble_for(study, ensemble, seed)
     jobs = {name: Job(study, name, options, traces) for name in methods_for(study, methods)}
+    long = study.periods >= MIN_YEARS * study.seasons
+    stressing = ["seed", "threads", "scheduler"] * long
+    name_unused(jobs.values(), workers, stressing + ["seed"] * (traces is not ensemble))
     if traces is None:
         check_cap(study, settings)
     workers.report("Solving the bound", 0.0)
     best = bound(study, settings=settings)
     workers.report("Solving the bound", 1.0)
     fits = calibrate_all(jobs, workers)
-    try:
+    with keeping(fits):
         rivals = [fit.run for fit in fits.values() if fit.metrics.msi < best.metrics.msi - 1e-9]
         if rivals and best.solver != "dp":
             best = Horizon(study, best.solver or "", settings).best(rivals)
@@ -200,9 +208,10 @@ def compare(
             workers.report("Verifying", (k + 1) / len(fits))
         held = stressed = None
         notices = list(traces.notices if traces else ())
-        if study.periods >= MIN_YEARS * study.seasons:
+        if long:
             lighter = replace(options, effort=HOLDOUT_EFFORT)
-            held = run_holdout(study, None, ensemble, list(fits), lighter, workers)
+            with accounting():
+                held = run_holdout(study, None, ensemble, list(fits), lighter, workers)
             rules = {name: fit.rule for name, fit in fits.items()}
             stressed = stress(study, rules, traces=STRESS_TRACES, seed=seed, workers=workers)
             notices += [*held.notices, *stressed.notices]
@@ -210,8 +219,6 @@ def compare(
             notices.append(
                 f"Under {MIN_YEARS} years of record is too few to test on unseen droughts."
             )
-    except KeyboardInterrupt:
-        raise Interrupted(fits) from None
     period = period or worst_years([best, *(fit.run for fit in fits.values())])
     return Comparison(
         study, fits, best, period, checks, held, stressed, seed, settings, tuple(notices)

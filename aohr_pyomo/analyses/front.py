@@ -7,12 +7,15 @@ import pandas as pd
 
 from aohr_pyomo.analyses.simulate import simulate
 from aohr_pyomo.calibration.batch import calibrate_all
-from aohr_pyomo.calibration.fit import Fit
+from aohr_pyomo.calibration.fit import Fit, keeping
 from aohr_pyomo.calibration.job import Job, Options
 from aohr_pyomo.calibration.limits import check_cap
+from aohr_pyomo.calibration.unused import name_unused
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.simulation.metrics import Metrics
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.calls import analysis
+from aohr_pyomo.support.counts import count
 from aohr_pyomo.support.settings import Settings, load_settings
 from aohr_pyomo.support.workers import Workers
 
@@ -31,6 +34,7 @@ class Front:
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="point"))
 
 
+@analysis
 def front(
     study: Study,
     method: str = "aohr",
@@ -49,8 +53,7 @@ def front(
     The shortage cap holds throughout; the study's own reliability limit is set aside. Levels that
     cannot be reached within the cap, and rules that another beats on both counts, are left out.
     """
-    if not 2 <= points <= 100:
-        raise InputError("points: give 2 to 100")
+    points = count("points", points)
     options = Options(seed, search, curves, evaluations, restarts, settings or load_settings())
     workers = workers or Workers()
 
@@ -62,14 +65,17 @@ def front(
             jobs[f"reliability-{level:.4f}"] = Job(demanding, method, options, start=rule)
         return list(calibrate_all(jobs, workers, stage).values())
 
-    if not Job(study, method, options).restarts():
+    job = Job(study, method, options)
+    if not job.is_searched:
         raise InputError(f"method: {method} has nothing to trade; choose one that is searched")
+    name_unused([job], workers)
     check_cap(study, options.settings)
     (lowest,) = fits_at([0.0], "Searching for the lowest MSI")
     sop, fits = simulate(study, "sop").metrics, [lowest]
     if lowest.feasible and sop.reliability > lowest.metrics.reliability:
         levels = np.linspace(lowest.metrics.reliability, sop.reliability, points)[1:]
-        fits += fits_at(levels.tolist(), "Searching along the front", lowest)
+        with keeping({"reliability-0.0000": lowest}, later_too=True):
+            fits += fits_at(levels.tolist(), "Searching along the front", lowest)
     cap_only = replace(study.limits, min_reliability=0.0)
     kept: list[Fit] = []
     for fit in sorted(fits, key=lambda fit: (fit.metrics.msi, -fit.metrics.reliability)):

@@ -8,16 +8,18 @@ import pandas as pd
 
 from aohr_pyomo.analyses.bound import bound
 from aohr_pyomo.calibration.batch import calibrate_all, ensemble_for
-from aohr_pyomo.calibration.fit import Fit
+from aohr_pyomo.calibration.fit import Fit, keeping
 from aohr_pyomo.calibration.job import Job, Options
 from aohr_pyomo.calibration.limits import check_cap
 from aohr_pyomo.calibration.methods import methods_for
 from aohr_pyomo.calibration.running import run_rule
+from aohr_pyomo.calibration.unused import name_unused
 from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import month_label, parse_month
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.calls import analysis
 from aohr_pyomo.support.settings import Settings, load_settings
 from aohr_pyomo.support.workers import Workers
 
@@ -52,6 +54,7 @@ class Holdout:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
 
+@analysis
 def holdout(
     study: Study,
     train_until: str | None = None,
@@ -97,11 +100,13 @@ def run_holdout(
     train, test = study.take(periods[:count]), study.take(periods[count:]).starting_full()
     traces = ensemble_for(train, ensemble, options.seed)
     jobs = {name: Job(train, name, options, traces) for name in methods_for(study, methods)}
+    name_unused(jobs.values(), workers, ["seed"] * (traces is not ensemble))
     if traces is None:
         check_cap(train, options.settings)
     fits = calibrate_all(jobs, workers, "Searching the early years")
     seen = {name: fit.run for name, fit in fits.items()}
     unseen = {name: run_rule(test, fit.rule, options.settings) for name, fit in fits.items()}
-    for runs, part in ((seen, train), (unseen, test)):
-        runs["bound"] = bound(part, settings=options.settings)
+    with keeping(fits):
+        for runs, part in ((seen, train), (unseen, test)):
+            runs["bound"] = bound(part, settings=options.settings)
     return Holdout(fits, seen, unseen, traces)

@@ -9,12 +9,14 @@ from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.calls import analysis
 from aohr_pyomo.support.settings import Settings, load_settings
 
 if TYPE_CHECKING:
     from aohr_pyomo.verification.solver_loop import Extend
 
 
+@analysis
 def simulate(
     study: Study,
     rule: Rule | str | Path,

@@ -11,16 +11,21 @@ import numpy as np
 import pandas as pd
 
 from aohr_pyomo.ensembles.ensemble import Ensemble, generate
-from aohr_pyomo.errors import InputError
+from aohr_pyomo.errors import ClusterError, InputError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.simulation.metrics import NAMES
 from aohr_pyomo.simulation.scoring import ensemble_scores, pooled_metrics
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.calls import analysis
+from aohr_pyomo.support.counts import count
+from aohr_pyomo.support.unused import no_effect
 from aohr_pyomo.support.workers import Advance, Workers
 
 INFLOW_FACTORS = (1.0, 0.95, 0.9, 0.85, 0.8)
 DEMAND_FACTORS = (1.0, 1.05, 1.1, 1.15, 1.2)
+TRACES, YEARS = 200, 100
+MAX_FACTORS = 100
 PERCENTILES = (5, 50, 95)
 # Calibration draws its ensemble from the plain seed; a test must not reuse those traces.
 SEED_OFFSET = 2**32
@@ -59,13 +64,14 @@ class Stress:
         return found
 
 
+@analysis
 def stress(
     study: Study,
     rules: Mapping[str, Rule | str | Path],
     *,
     ensemble: Ensemble | None = None,
-    traces: int = 200,
-    years: int = 100,
+    traces: int = TRACES,
+    years: int = YEARS,
     inflow_factors: Sequence[float] = INFLOW_FACTORS,
     demand_factors: Sequence[float] = DEMAND_FACTORS,
     seed: int = 0,
@@ -76,21 +82,36 @@ def stress(
     A rule is within its limits where the mean reliability is, and the share of years with a
     shortage above the cap is at most the study's `shortage_risk`.
     """
-    if not (rules and len(inflow_factors) and len(demand_factors)) or seed < 0:
-        raise InputError("stress: give a rule, a factor of each kind, and a seed from 0")
+    traces, years, seed = count("traces", traces), count("years", years), count("seed", seed)
+    if not rules or not all(
+        0 < len(own) <= MAX_FACTORS for own in (inflow_factors, demand_factors)
+    ):
+        raise InputError(f"stress: give a rule, and 1 to {MAX_FACTORS} factors of each kind")
     if not all(0 < factor <= 10 for factor in (*inflow_factors, *demand_factors)):
         raise InputError("stress: give factors above 0 and up to 10, such as 0.9 for 10% less")
     checked = {name: rule_for(study, rule) for name, rule in rules.items()}
+    if ensemble:
+        given = {"traces": traces != TRACES, "years": years != YEARS, "seed": seed != 0}
+        no_effect("the traces are given, not generated", **given)
     ensemble = ensemble or generate(study, years, traces=traces, seed=seed + SEED_OFFSET)
     setting = ensemble.setting(study)
     grid = product(sorted(set(inflow_factors), reverse=True), sorted(set(demand_factors)))
     tasks = [partial(_scenario, setting, ensemble, checked, *factors) for factors in grid]
-    results, interrupted = (workers or Workers()).run("Stress testing", tasks)
+    try:
+        results, interrupted = (workers or Workers()).run("Stress testing", tasks)
+    except ClusterError as lost:
+        lost.table = _table(lost.results) if any(lost.results) else None
+        raise
     if interrupted:
         raise KeyboardInterrupt
-    rows = [scenario[k] for k in range(len(checked)) for scenario in results]
     joint = "The demands are stressed as one joint demand, which can understate a shortage."
-    return Stress(study, pd.DataFrame(rows), ensemble, seed, (joint,) * (len(study.demands) > 1))
+    return Stress(study, _table(results), ensemble, seed, (joint,) * (len(study.demands) > 1))
+
+
+def _table(scenarios: Sequence[list[dict[str, Any]] | None]) -> pd.DataFrame:
+    """The finished scenarios, rule by rule."""
+    by_rule = zip(*filter(None, scenarios), strict=True)
+    return pd.DataFrame([row for rows in by_rule for row in rows])
 
 
 def _scenario(

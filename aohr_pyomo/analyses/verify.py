@@ -13,7 +13,10 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.calls import analysis
+from aohr_pyomo.support.counts import count
 from aohr_pyomo.support.settings import Settings, load_settings
+from aohr_pyomo.support.unused import no_effect
 from aohr_pyomo.support.workers import Progress
 from aohr_pyomo.verification.checker import Checker, UserForm
 from aohr_pyomo.verification.checks import Check
@@ -59,6 +62,7 @@ class Verification:
         return grouped.agg(cases=("error", "size"), **worst)
 
 
+@analysis
 def verify(
     study: Study | None = None,
     rule: Rule | str | Path | None = None,
@@ -78,24 +82,26 @@ def verify(
     """
     if (study is None) != (rule is None):
         raise InputError("verify: give a study and a rule together, or neither")
-    if (cases is not None and cases < 1) or seed < 0:
-        raise InputError("verify: give 1 or more cases, and a seed from 0")
+    cases, seed = count("cases", cases), count("seed", seed)
     if solver:
         check_solver(solver)
     solvers = [solver] if solver else ["highs", "ipopt"] if ipopt.library() else ["highs"]
     notices = () if solver or ipopt.library() else ("Without Ipopt, only m = 2 can be checked.",)
     checker = Checker(solvers, settings or load_settings(), closed_form, extend)
     if study is None or rule is None:
-        count = cases or 500
-        found = islice(checker.random(np.random.default_rng(seed)), count)
+        total = cases or 500
+        found = islice(checker.random(np.random.default_rng(seed)), total)
     else:
-        count = min(cases or study.periods, study.periods)
-        periods = np.linspace(0, study.periods - 1, count).round().astype(int).tolist()
+        no_effect("a study's periods are not drawn at random", seed=seed != 0)
+        if cases and cases > study.periods:
+            no_effect(f"the study has only {study.periods:,} periods to check", cases=True)
+        total = min(cases or study.periods, study.periods)
+        periods = np.linspace(0, study.periods - 1, total).round().astype(int).tolist()
         found = checker.record(study, rule_for(study, rule), periods)  # type: ignore[assignment]
     rows = []
     for k, case in enumerate(found):
         rows += [(k, branch, where, *check) for branch, where, check in case]
         if progress:
-            progress("Verifying", (k + 1) / count)
+            progress("Verifying", (k + 1) / total)
     table = pd.DataFrame(rows, columns=["case", "branch", "where", *Check._fields])
-    return Verification(count, table, notices)
+    return Verification(total, table, notices)

@@ -1,6 +1,6 @@
 """Several jobs fitted as one batch of tasks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,25 +13,36 @@ from aohr_pyomo.calibration.restart import (
 )
 from aohr_pyomo.calibration.smoothing import finish
 from aohr_pyomo.ensembles.ensemble import Ensemble, generate
+from aohr_pyomo.errors import ClusterError
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.support.workers import Workers
+from aohr_pyomo.support.counts import count
+from aohr_pyomo.support.workers import Task, Workers
 
 
 def ensemble_for(study: Study, ensemble: Ensemble | int | None, seed: int) -> Ensemble | None:
     if ensemble is None or isinstance(ensemble, Ensemble):
         return ensemble
-    return generate(study, ensemble, seed=seed)
+    return generate(study, count("ensemble", ensemble), seed=seed)
 
 
 def calibrate_all(
     jobs: Mapping[str, Job], workers: Workers, stage: str = "Searching"
 ) -> dict[str, Fit]:
     """Every job's restarts as one batch of tasks, then each best point's smoothing as another."""
-    if any(job.problem.solver for job in jobs.values()):
+    if any(job.problem.solver for job in jobs.values()) and not workers.scheduler:
         # Pyomo models are built and solved under the interpreter's lock.
         workers = replace(workers, threads=1)
+    lost: list[ClusterError] = []
+
+    def run(stage: str, tasks: Sequence[Task]) -> tuple[Sequence[Any], bool]:
+        try:
+            return workers.run(stage, tasks)
+        except ClusterError as error:
+            lost.append(error)
+            return error.results or [None] * len(tasks), True
+
     tasks = [(name, restart) for name, job in jobs.items() for restart in job.restarts()]
-    results, interrupted = workers.run(stage, [restart for _, restart in tasks])
+    results, interrupted = run(stage, [restart for _, restart in tasks])
     found: dict[str, list[Found]] = {}
     for (name, _), result in zip(tasks, results, strict=True):
         if result is not None:
@@ -48,7 +59,7 @@ def calibrate_all(
             )
             for name, point in best.items()
         ]
-        results, interrupted = workers.run("Smoothing", last)
+        results, interrupted = run("Smoothing", last)
         finished = dict(zip(best, results, strict=True))
     fits = {}
     for name, job in jobs.items():
@@ -59,6 +70,9 @@ def calibrate_all(
             fits[name] = job.fit(job.problem.rule_at(point), found[name], **details)
         elif not interrupted:
             fits[name] = job.fit(job.unsearched(), [])
+    if lost:
+        lost[0].fits = fits
+        raise lost[0]
     if interrupted:
         raise Interrupted(fits)
     return fits

@@ -1,7 +1,10 @@
 """The result of a calibration."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
+from aohr_pyomo.errors import ClusterError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.simulation.metrics import Metrics
 from aohr_pyomo.simulation.run import Run
@@ -56,3 +59,15 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, fits: dict[str, Fit]) -> None:
         super().__init__()
         self.fits = fits
+
+
+@contextmanager
+def keeping(fits: dict[str, Fit], *, later_too: bool = False) -> Iterator[None]:
+    """Hand these finished fits on if the next stage is cut short; with `later_too`, its own too."""
+    try:
+        yield
+    except KeyboardInterrupt as stopped:
+        raise Interrupted(fits | (getattr(stopped, "fits", {}) if later_too else {})) from None
+    except ClusterError as lost:
+        lost.fits, lost.table = fits | (lost.fits if later_too else {}), None
+        raise

@@ -23,6 +23,7 @@ from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.rules.zoned import MAX_CURVES, ZonedRule
 from aohr_pyomo.simulation.scoring import ensemble_scores, pooled_metrics
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.counts import count
 from aohr_pyomo.support.settings import Settings
 from aohr_pyomo.version import __version__
 
@@ -45,17 +46,11 @@ class Options:
     effort: float = 1.0
 
     def __post_init__(self) -> None:
-        problems = [
-            f"{name}: give {least} or more"
-            for name, least in (("seed", 0), ("evaluations", 1), ("restarts", 1))
-            if getattr(self, name) is not None and getattr(self, name) < least
-        ]
+        for name in ("seed", "evaluations", "restarts"):
+            object.__setattr__(self, name, count(name, getattr(self, name)))
+        object.__setattr__(self, "curves", count("curves", self.curves, (1, MAX_CURVES)))
         if self.search not in SEARCHES:
-            problems.append(f"search: {self.search!r} is not known; choose from anneal, ipso")
-        if self.curves is not None and not 1 <= self.curves <= MAX_CURVES:
-            problems.append(f"curves: give 1 to {MAX_CURVES}")
-        if problems:
-            raise InputError(*problems)
+            raise InputError(f"search: {self.search!r} is not known; choose from anneal, ipso")
 
 
 class Job:
@@ -107,8 +102,12 @@ class Job:
         self.budget = max(int(budget * options.effort), 1)
         self.smoothing = int(SMOOTHING_SHARE * self.budget) if several else 0
 
+    @property
+    def is_searched(self) -> bool:
+        return self.problem.policy not in (SopRule, SdpRule)
+
     def restarts(self) -> list[Restart]:
-        if self.problem.policy in (SopRule, SdpRule):
+        if not self.is_searched:
             return []
         start = None if self.start is None else self.problem.point_of(self.start)
         each = max((self.budget - self.smoothing) // self.count, 1)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from aohr_pyomo.cli import fitting, running, setting_up
-from aohr_pyomo.cli.options import command
+from aohr_pyomo.cli.options import Command, command
 from aohr_pyomo.version import __version__
 
 app = typer.Typer(
@@ -48,7 +48,7 @@ for _function in (
     running.stress,
     fitting.front,
 ):
-    app.command()(command(_function))
+    app.command(cls=Command)(command(_function))
 
 
 def main() -> None:

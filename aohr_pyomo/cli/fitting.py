@@ -1,37 +1,22 @@
 """The commands that search for rules."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 import aohr_pyomo as aohr
+from aohr_pyomo.cli.folders import filling
 from aohr_pyomo.cli.options import Folder, Method, Methods, StudyName, Years
 from aohr_pyomo.cli.terminal import INTERRUPTED, Terminal
+from aohr_pyomo.errors import ClusterError
 from aohr_pyomo.support.output import check_writable
 from aohr_pyomo.support.words import index
 
 
-@contextmanager
-def _keeping_rules(terminal: Terminal, out: Path | None) -> Iterator[None]:
-    """Check the folder first, and on Ctrl-C save the best rules so far in it."""
-    if out:
-        check_writable(out, folder=True)
-    try:
-        yield
-    except aohr.Interrupted as stopped:
-        for name, fit in stopped.fits.items() if out else ():
-            path = Path(out or "", f"{name}-interrupted.toml")
-            aohr.save_rule(fit.rule, path)
-            terminal.notify([f"Kept the best {name} rule so far in {path}"])
-        raise
-
-
 def _listed(methods: str | None) -> list[str] | None:
-    return [name.strip() for name in methods.split(",")] if methods else None
+    return None if methods is None else [name.strip() for name in methods.split(",")]
 
 
 def compare(
@@ -55,7 +40,7 @@ def compare(
         "critical": critical,
         "ensemble": outside(loaded, ensemble),
     }
-    with _keeping_rules(terminal, out):
+    with filling(terminal, out, "compare", chosen["methods"]):
         result = aohr.compare(loaded, **chosen, **searching)
     from aohr_pyomo.report import summaries, tables
     from aohr_pyomo.report.recommendation import recommendation
@@ -83,10 +68,16 @@ def calibrate(
     """Fit one rule. Ctrl-C keeps the best so far."""
     loaded = terminal.study(study)
     if out:
-        check_writable(out, loaded.files)
-    fit = aohr.calibrate(
-        loaded, method, start=start, ensemble=outside(loaded, ensemble), **searching
-    )
+        check_writable(out)
+    lost = None
+    try:
+        fit = aohr.calibrate(
+            loaded, method, start=start, ensemble=outside(loaded, ensemble), **searching
+        )
+    except ClusterError as error:
+        if not error.fits:
+            raise
+        fit, lost = error.fits[method], error
     from aohr_pyomo.report import summaries, tables
     from aohr_pyomo.report.recommendation import instructions
 
@@ -108,6 +99,8 @@ def calibrate(
     if fit.interrupted:
         terminal.notify(["Interrupted: this is the best rule so far."])
     terminal.say(f"Rule: {out}" if out else "Give --out FILE to keep the rule.")
+    if lost:
+        raise lost
     terminal.result(summaries.of_fit(fit))
     if fit.interrupted or not fit.feasible:
         sys.exit(INTERRUPTED if fit.interrupted else 1)
@@ -128,7 +121,7 @@ def holdout(
     """Fit on the early years and score on the rest."""
     loaded = terminal.study(study)
     chosen = {"methods": _listed(methods), "ensemble": outside(loaded, ensemble)}
-    with _keeping_rules(terminal, out):
+    with filling(terminal, out, "holdout", chosen["methods"]):
         result = aohr.holdout(loaded, train_until, **chosen, **searching)
     from aohr_pyomo.report import summaries, tables
 
@@ -157,11 +150,13 @@ def front(
 ) -> None:
     """Trace the trade-off between MSI and reliability."""
     loaded = terminal.study(study)
-    with _keeping_rules(terminal, out):
+    with filling(terminal, out, "front"):
         result = aohr.front(loaded, method, points=points, **searching)
     from aohr_pyomo.report import summaries, tables
 
     aohr.save(result, out)
+    if loaded.limits.min_reliability:
+        terminal.notify(["limits.min_reliability: set aside, as each point has its own."])
     terminal.table(tables.as_text(result.table, "reliability", "msi", "msr", "within_cap"))
     terminal.say(f"Table, plot and a rule file for each point: {out}")
     terminal.result(summaries.of_front(result))

@@ -4,15 +4,19 @@ A command asks for a group of options by naming a parameter after the group.
 """
 
 import inspect
+from collections import Counter
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
+from typer.core import TyperCommand
 
 from aohr_pyomo.cli.terminal import Terminal
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.support.inputs import collecting
+from aohr_pyomo.support.unused import no_effect, notify, typed_as
 
 if TYPE_CHECKING:
     from aohr_pyomo.study.model import Study
@@ -26,6 +30,8 @@ Method = Annotated[str, Option(help="aohr, taghian, shiau, rule-curves, sdp or s
 Methods = Annotated[str | None, Option(metavar="A,B", help="Only these methods.")]
 Years = Annotated[int | None, Option(metavar="YEARS", help="Fit to this many synthetic years.")]
 Folder = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
+# The options that stand for a key of the settings.
+KEYS = {"penalty_range": "space.penalties", "exponent": "space.exponent"}
 
 
 def _terminal(
@@ -90,6 +96,7 @@ def _outside(
         from aohr_pyomo.ensembles.ensemble import load_ensemble
 
         if not traces_file:
+            no_effect("there is no --traces-file", traces_unit=traces_unit is not None)
             return years
         if years is not None:
             raise InputError("--traces-file: give either this or --ensemble, not both")
@@ -129,6 +136,22 @@ def numbers(flag: str, text: str) -> list[float]:
         raise InputError(f"{flag}: {text!r} is not a number; write decimals with a point") from None
 
 
+class Command(TyperCommand):
+    """Keeps the options as they were typed, which parsing would reduce to their last values."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.meta["typed"] = Counter(self.make_parser(ctx).parse_args(list(args))[2])
+        return super().parse_args(ctx, args)
+
+
+def _flags(context: Context) -> dict[str, str]:
+    typed = context.meta["typed"]
+    for option, times in typed.items():
+        if times > 1 and not option.multiple and not option.is_flag:
+            notify(f"{option.opts[0]}: given {times} times, and only the last has an effect.")
+    return {KEYS.get(option.name, option.name): option.opts[0] for option in typed}
+
+
 def command(function: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer sees it, with each group replaced by that group's options."""
 
@@ -146,7 +169,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         return own | shared
 
     @wraps(function)
-    def run(**given: Any) -> None:
+    def run(context: Context, **given: Any) -> None:
         terminal = _terminal(given["json"])
 
         def call(owner: Callable[..., Any]) -> Any:
@@ -155,11 +178,14 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
             names = inspect.signature(owner).parameters
             return owner(**{n: call(GROUPS[n]) if is_group(n, owner) else given[n] for n in names})
 
-        with terminal.reporting():
+        with terminal.reporting(), collecting(), typed_as(_flags(context)):
             call(function)
 
     flat = options(function)
     flat["json"] = flat.pop("json")
+    flat["context"] = inspect.Parameter(
+        "context", inspect.Parameter.KEYWORD_ONLY, annotation=Context
+    )
     run.__signature__ = inspect.Signature(list(flat.values()))  # type: ignore[attr-defined]
     run.__annotations__ = {name: parameter.annotation for name, parameter in flat.items()}
     return run

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import aohr_pyomo as aohr
+from aohr_pyomo.cli.folders import filling
 from aohr_pyomo.cli.options import STUDY_HELP, Folder, RuleFile, Seed, StudyName, by_name, numbers
 from aohr_pyomo.cli.terminal import Terminal
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.support.output import check_writable
 
 if TYPE_CHECKING:
     from aohr_pyomo.simulation.run import Run
@@ -19,6 +19,13 @@ if TYPE_CHECKING:
 Csv = Annotated[Path | None, Option(metavar="CSV", help="Write the monthly table here.")]
 Solver = Annotated[str | None, Option(metavar="highs|ipopt", help="Solve each period's model.")]
 VOLUME = "[NAME=]VOLUME"
+
+
+def _check(out: Path | None) -> None:
+    from aohr_pyomo.report.run_file import check_run_file
+
+    if out:
+        check_run_file(out)
 
 
 def _show(terminal: Terminal, run: "Run", name: str, out: Path | None) -> None:
@@ -47,8 +54,7 @@ def simulate(
 ) -> None:
     """Run one rule over the record."""
     loaded = terminal.study(study)
-    if out:
-        check_writable(out, [*loaded.files, Path(rule)])
+    _check(out)
     run = aohr.simulate(loaded, rule, solver=solver, settings=settings)
     _show(terminal, run, run.rule.method if run.rule else rule, out)
 
@@ -66,8 +72,7 @@ def bound(
 ) -> None:
     """The best possible MSI, with perfect foresight."""
     loaded = terminal.study(study)
-    if out:
-        check_writable(out, loaded.files)
+    _check(out)
     run = aohr.bound(
         loaded, solver, max_shortage=max_shortage, end_storage=end_storage, settings=settings
     )
@@ -168,20 +173,19 @@ def stress(
 ) -> None:
     """Test rules under drier inflows and higher demands."""
     loaded = terminal.study(study)
-    if out:
-        check_writable(out, folder=True)
     stems = [Path(path).stem for path in rule]
-    result = aohr.stress(
-        loaded,
-        dict(zip(stems if len(set(stems)) == len(stems) else rule, rule, strict=True)),
-        ensemble=outside(loaded, None),
-        traces=traces,
-        years=years,
-        inflow_factors=numbers("--inflow-factors", inflow_factors),
-        demand_factors=numbers("--demand-factors", demand_factors),
-        seed=seed,
-        workers=workers,
-    )
+    with filling(terminal, out, "stress"):
+        result = aohr.stress(
+            loaded,
+            dict(zip(stems if len(set(stems)) == len(stems) else rule, rule, strict=True)),
+            ensemble=outside(loaded, None),
+            traces=traces,
+            years=years,
+            inflow_factors=numbers("--inflow-factors", inflow_factors),
+            demand_factors=numbers("--demand-factors", demand_factors),
+            seed=seed,
+            workers=workers,
+        )
     from aohr_pyomo.report import summaries, tables
 
     if out:

@@ -1,5 +1,6 @@
 """Results as files and as matplotlib figures."""
 
+import glob
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,13 @@ from aohr_pyomo.analyses.holdout import Holdout
 from aohr_pyomo.analyses.stress import Stress
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report import page, result_figures, rule_figures, summaries
+from aohr_pyomo.report.folders import check_folder, name_leftovers
 from aohr_pyomo.report.run_file import save_run
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import save_rule
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.inputs import collecting
 from aohr_pyomo.support.output import as_json, check_writable, write_table, write_text
 from aohr_pyomo.version import __version__
 
@@ -43,27 +46,41 @@ def figures(result: Comparison | Fit | Front | Stress) -> dict[str, Figure]:
 
 def save(result: Comparison | Holdout | Front | Stress | Fit | Run, out: str | Path) -> None:
     """Write what the command of the same job writes: a file for a fit or a run, else a folder."""
-    if isinstance(result, Fit):
-        return save_rule(result.rule, out)
-    if isinstance(result, Run):
-        return save_run(result, Path(out))
+    out = Path(out)
+    with collecting(result, _study_of(result)):
+        if isinstance(result, Fit):
+            check_writable(out)
+            save_rule(result.rule, out)
+        elif isinstance(result, Run):
+            save_run(result, out)
+        else:
+            _save_folder(dict(_files(result)), out)
+
+
+def _study_of(result: Comparison | Holdout | Front | Stress | Fit | Run) -> Study:
+    if isinstance(result, Holdout):
+        return result.test["bound"].study
+    return result.run.study if isinstance(result, Fit) else result.study
+
+
+def _files(result: Comparison | Holdout | Front | Stress) -> Files:
     if isinstance(result, Comparison):
-        study, files = result.study, dict(_comparison(result))
-    elif isinstance(result, Holdout):
-        study, files = result.test["bound"].study, dict(_holdout(result))
-    elif isinstance(result, Front):
-        study, files = result.study, dict(_front(result))
-    else:
-        study, files = result.study, dict(_stress(result))
-    for name in files:
-        check_writable(Path(out) / name, study.files)
+        return _comparison(result)
+    if isinstance(result, Holdout):
+        return _holdout(result)
+    return _front(result) if isinstance(result, Front) else _stress(result)
+
+
+def _save_folder(files: Mapping[str, Rule | pd.DataFrame | str], out: Path) -> None:
+    check_folder(out, map(glob.escape, files))
     for name, content in files.items():
         if isinstance(content, Rule):
-            save_rule(content, Path(out) / name)
+            save_rule(content, out / name)
         elif isinstance(content, str):
-            write_text(Path(out) / name, content)
+            write_text(out / name, content)
         else:
-            write_table(Path(out) / name, content.reset_index() if content.index.name else content)
+            write_table(out / name, content.reset_index() if content.index.name else content)
+    name_leftovers(out, files)
 
 
 def _summary(study: Study, provenance: Mapping[str, Any], content: summaries.Summary) -> str:

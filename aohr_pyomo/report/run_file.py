@@ -4,17 +4,29 @@ from pathlib import Path
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.simulation.run import Run
-from aohr_pyomo.support.output import as_json, write_table, write_text
+from aohr_pyomo.support.output import as_json, check_writable, write_table, write_text
 from aohr_pyomo.version import __version__
 
 
-def save_run(run: Run, path: Path) -> None:
+def _side_file(path: Path) -> Path | None:
     """What made the table goes in a file beside it, since a comment would trip CSV readers."""
+    plain = not path.is_symlink() and (path.is_file() or not path.exists())
+    return path.with_name(f"{path.name}.json") if plain else None
+
+
+def check_run_file(path: Path) -> None:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise InputError(f"{path}: the table is written as CSV; name the file .csv")
+    check_writable(path)
+    if side := _side_file(path):
+        check_writable(side)
+
+
+def save_run(run: Run, path: Path) -> None:
+    check_run_file(path)
     write_table(path, run.table)
-    if path.is_file() and not path.is_symlink():
+    if side := _side_file(path):
         rule = run.rule and {"method": run.rule.method} | run.rule.model_dump()
         study = {"study": run.study.name, "unit": run.study.unit, "notices": run.study.notices}
         record = {"version": __version__, **study, "solver": run.solver, "rule": rule}
-        write_text(path.with_name(f"{path.name}.json"), as_json(record))
+        write_text(side, as_json(record))

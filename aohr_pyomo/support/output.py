@@ -2,12 +2,13 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.support.inputs import note_output
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 def write_text(path: str | Path, text: str) -> None:
     path = Path(path)
+    note_output(path)
     try:
         if path.exists() and not path.is_file():
             # A device or pipe must be written to, never replaced.
@@ -32,13 +34,12 @@ def write_text(path: str | Path, text: str) -> None:
         raise InputError(f"{path}: cannot write ({error.strerror}); choose another path") from None
 
 
-def check_writable(path: Path, inputs: Iterable[Path] = (), *, folder: bool = False) -> None:
-    """Refuse a hopeless path now, rather than after a long search."""
-    if path.resolve() in (file.resolve() for file in inputs):
-        raise InputError(f"{path}: is an input of this run; choose another name for --out")
+def check_writable(path: Path, *, folder: bool = False) -> None:
+    """Refuse a hopeless path, or one of the run's inputs, now, rather than after a long search."""
     if path.exists() and path.is_dir() != folder:
         found, wanted = ("file", "folder") if folder else ("folder", "file")
         raise InputError(f"{path}: is a {found}; give a {wanted} to --out")
+    note_output(path)
     base = next(p for p in (path, *path.absolute().parents) if p.exists())
     if not os.access(base, os.W_OK) or (base != path and not base.is_dir()):
         raise InputError(f"{path}: cannot write in {base}; choose another path")

@@ -1,16 +1,20 @@
 """Solver and search settings: the bundled files, with a user's files laid over them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from aohr_pyomo.support.bundle import bundled_folder
+from aohr_pyomo.support.counts import RANGES, count
+from aohr_pyomo.support.inputs import keeps_inputs
 from aohr_pyomo.support.tables import Count, Fraction, Positive, Table, Volume, checked, read_toml
+from aohr_pyomo.support.unused import note_table
 
 Several = Annotated[Count, Field(ge=2, le=100_001)]
+Steps = Annotated[Count, Field(le=10_000_000)]
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -36,23 +40,32 @@ class SdpSettings(Table):
 class IpsoSettings(Table):
     swarms: Annotated[Count, Field(le=100)]
     particles: Annotated[Count, Field(le=10_000)]
-    iterations: Count
+    iterations: Steps
     inertia: tuple[Volume, Volume]
     acceleration: tuple[Volume, Volume]
-    shuffle_every: Count
+    shuffle_every: Steps
     max_speed: Positive
+
+    @model_validator(mode="after")
+    def _within_reach(self) -> Self:
+        count(
+            "swarms * particles * iterations",
+            self.swarms * self.particles * self.iterations,
+            RANGES["evaluations"],
+        )
+        return self
 
 
 class AnnealSettings(Table):
-    restarts: Count
-    evaluations: Count
-    max_months: Count
+    restarts: Annotated[Count, Field(le=RANGES["restarts"][1])]
+    evaluations: Annotated[Count, Field(le=RANGES["evaluations"][1])]
+    max_months: Annotated[Count, Field(le=10**18)]
     ipso_share: Fraction
     chains: Several
     tries: Annotated[Count, Field(le=100)]
     temperature: tuple[Positive, Positive, Positive]
     penalty: tuple[Positive, Positive, Positive]
-    culls: Count
+    culls: Steps
     cull_share: Annotated[Fraction, Field(le=0.5)]
 
 
@@ -69,6 +82,29 @@ class Settings(Table):
     ipso: IpsoSettings
     anneal: AnnealSettings
     space: SpaceSettings
+
+    def __getattribute__(self, name: str) -> Any:
+        # Which solver a run needs is often known only on the way, so each reading is noted.
+        note_table(name)
+        return super().__getattribute__(name)
+
+
+def flat_keys(settings: Settings) -> dict[str, Any]:
+    """Every value by its dotted key, such as `ipopt.options.tol`."""
+
+    def flat(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+        for key, value in table.items():
+            if isinstance(value, Mapping):
+                yield from flat(value, f"{prefix}{key}.")
+            else:
+                yield prefix + key, value
+
+    return dict(flat(settings.model_dump(), ""))
+
+
+def changed_keys(settings: Settings) -> list[str]:
+    defaults = flat_keys(_defaults())
+    return [key for key, value in flat_keys(settings).items() if value != defaults.get(key)]
 
 
 def _merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
@@ -88,9 +124,10 @@ def _defaults() -> Settings:
     return checked(Settings, content, "solvers")
 
 
+@keeps_inputs
 def load_settings(*sources: str | Path | Mapping[str, Any]) -> Settings:
     """The defaults, changed by each TOML file or dictionary in turn."""
-    settings = _defaults()
+    settings = _defaults().model_copy()
     for source in sources:
         given = isinstance(source, Mapping)
         over = source if isinstance(source, Mapping) else read_toml(Path(source))

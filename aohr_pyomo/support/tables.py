@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.support.inputs import note_input
 from aohr_pyomo.support.text import read_text
 
 # The cap keeps squares and sums finite in any unit.
@@ -29,6 +30,7 @@ class Table(BaseModel):
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    note_input(path)
     text = read_text(path)
     try:
         with suppress(tomllib.TOMLDecodeError):

@@ -6,10 +6,14 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.support.cluster import run_on_cluster
+from aohr_pyomo.support.counts import count
 from aohr_pyomo.support.turns import taking_turns
+from aohr_pyomo.support.unused import no_effect
 
 Progress = Callable[[str, float], None]
 """Called with the name of a stage and the share of it that is done."""
@@ -23,14 +27,6 @@ class Stop(Exception):
     """Raised through a search to end it early; the tracker still holds the best point."""
 
 
-def _unwatched(share: float) -> None:
-    pass
-
-
-def _run_remotely(task: Task) -> Any:
-    return task(_unwatched)
-
-
 @dataclass(frozen=True)
 class Workers:
     """`threads` defaults to every core. `scheduler` is the address of a Dask scheduler."""
@@ -40,8 +36,11 @@ class Workers:
     progress: Progress | None = None
 
     def __post_init__(self) -> None:
-        if self.threads is not None and self.threads < 1:
-            raise InputError("threads: give 1 or more")
+        object.__setattr__(self, "threads", count("threads", self.threads))
+        if self.scheduler is not None and not self.scheduler:
+            raise InputError("scheduler: the address is empty; give one, or leave the option out")
+        if self.scheduler:
+            no_effect("a cluster's workers have their own", threads=self.threads is not None)
 
     def report(self, stage: str, done: float) -> None:
         if self.progress:
@@ -52,7 +51,11 @@ class Workers:
         if not tasks:
             return [], False
         self.report(stage, 0.0)
-        results, interrupted = (self._on_cluster if self.scheduler else self._locally)(stage, tasks)
+        if self.scheduler:
+            report = partial(self.report, stage)
+            results, interrupted = run_on_cluster(self.scheduler, tasks, report)
+        else:
+            results, interrupted = self._locally(stage, tasks)
         if not interrupted:
             self.report(stage, 1.0)
         return results, interrupted
@@ -87,32 +90,3 @@ class Workers:
             finally:
                 stop.set()
             return [future.result() for future in futures], interrupted
-
-    def _on_cluster(self, stage: str, tasks: Sequence[Task]) -> tuple[list[Any], bool]:
-        try:
-            import distributed
-        except ImportError:
-            raise InputError(
-                'scheduler: Dask is not installed; install the dask extra (pip install ".[dask]")'
-            ) from None
-        try:
-            client = distributed.Client(self.scheduler, timeout=10, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"scheduler: cannot reach {self.scheduler} ({error}); check the address"
-            ) from None
-        with client:
-            try:
-                client.wait_for_workers(1, timeout=60)
-            except TimeoutError:
-                raise InputError(f"scheduler: {self.scheduler} has no workers; start one") from None
-            futures = client.map(_run_remotely, tasks, pure=False)
-            order, results = {f.key: k for k, f in enumerate(futures)}, [None] * len(tasks)
-            try:
-                finished = distributed.as_completed(futures, loop=client.loop)
-                for done, future in enumerate(finished, 1):
-                    results[order[future.key]] = future.result()
-                    self.report(stage, done / len(tasks))
-            except KeyboardInterrupt:
-                return results, True
-            return results, False

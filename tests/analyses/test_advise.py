@@ -3,7 +3,7 @@ import pytest
 
 import aohr_pyomo as aohr
 
-from support import flat_rule, lake, random_rule, river
+from support import flat_rule, lake, monthly, random_rule, river
 
 
 @pytest.mark.parametrize("month", [7, "7", "jul", "July", "2031-07"])
@@ -57,3 +57,61 @@ def test_bad_questions_name_the_argument(wrong):
 def test_the_reason_fits_the_branch(inflow, reason):
     advice = aohr.advise(lake(river(2), 10, 100), flat_rule(), month=1, storage=65, inflow=inflow)
     assert reason in " ".join(advice.reasons)
+
+
+def years(*levels):
+    """A series from 2000, with one number or twelve for each year."""
+    return monthly(np.concatenate([np.broadcast_to(level, 12) for level in levels]))
+
+
+FLOOD_LIMIT = np.array([40] * 5 + [30] * 3 + [40] * 4)
+
+
+@pytest.mark.parametrize(
+    ("capacity", "month", "expected"),
+    [
+        (years(20, 20, 40, 40), "2004-07", 40),
+        (years(20, 20, 40, 40), "July", 40),
+        (years(20, 20, 40, 40), "1990-07", 20),
+        (years(20, 20, 40, 40), "2001-07", 20),
+        (years(50, 50, 50, 35), "2030-01", 35),
+        (years(20, 20, 20, [20] * 9 + [40] * 3), "2004-07", 40),
+        (years([20] * 2 + [40] * 10, 40, 40, 40), "1999-07", 20),
+        (monthly(np.arange(100, 52, -1)), "2004-02", 53),
+        (years(FLOOD_LIMIT / 2, FLOOD_LIMIT / 2, FLOOD_LIMIT, FLOOD_LIMIT), 7, 30),
+        (years(FLOOD_LIMIT / 2, FLOOD_LIMIT / 2, FLOOD_LIMIT / 2, FLOOD_LIMIT), 10, 40),
+        ([60] * 6 + [45] * 6, 2, 60),
+    ],
+)
+def test_outside_the_record_the_dam_is_as_it_nearest_was(capacity, month, expected):
+    advice = aohr.advise(lake(river(4), 1, capacity), "sop", month=month, storage=10, inflow=500)
+    assert (advice.storage, advice.spill) == (expected, 509 - expected)
+
+
+@pytest.mark.parametrize(("month", "available", "demand"), [(7, 45, 9), ("1999-07", 49, 4)])
+def test_so_are_demand_minimum_release_and_a_loss_that_was_set(month, available, demand):
+    keys = {"min_release": years(0, 0, 0, 2), "loss": years(1, 1, 1, 3)}
+    study = lake(river(4), years(4, 5, 7, 9), 100, **keys)
+    advice = aohr.advise(study, "sop", month=month, storage=50, inflow=0)
+    assert (advice.available, advice.demand) == (available, demand)
+    assert all(word in advice.reasons[-1] for word in ("minimum release", "loss", "demand"))
+
+
+def test_a_loss_that_varies_with_the_weather_is_averaged_over_the_present_dam():
+    shape = np.arange(12) % 2
+    study = lake(river(4), 1, years(20, 20, 40, 40), loss=years(shape, shape, 2 * shape, 6 * shape))
+    advice = aohr.advise(study, "sop", month=2, storage=30, inflow=0)
+    assert advice.available == 30 - (2 + 6) / 2
+    assert "mean over 2 years" in advice.reasons[-1]
+
+
+def test_a_seasonal_capacity_that_changed_after_its_month_is_doubted():
+    last = FLOOD_LIMIT + 10 * (np.arange(12) > 9)
+    study = lake(river(3), 1, years(FLOOD_LIMIT, FLOOD_LIMIT, last))
+    reasons = aohr.advise(study, "sop", month=7, storage=5, inflow=0).reasons
+    assert "that of 2002-07, though it had changed by 2002-12" in reasons[-1]
+
+
+def test_nothing_is_assumed_of_a_study_that_never_changes():
+    advice = aohr.advise(lake(river(3), 1, FLOOD_LIMIT), "sop", month=7, storage=5, inflow=0)
+    assert "record" not in " ".join(advice.reasons)

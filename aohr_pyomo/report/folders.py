@@ -1,0 +1,56 @@
+"""The names in a folder of results: checked before the work, and told from an earlier run's."""
+
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from aohr_pyomo.rules import POLICIES
+from aohr_pyomo.support.inputs import is_input
+from aohr_pyomo.support.output import check_writable
+from aohr_pyomo.support.unused import notify
+
+# As glob patterns, with {} for each method.
+_FITTED = "{}.toml {}.csv {}-interrupted.toml bound.csv holdout.csv summary.json"
+NAMES = {
+    "compare": f"{_FITTED} comparison.csv rationing_shares.csv critical_years.csv similarity.csv "
+    "stress.csv report.html",
+    "holdout": _FITTED,
+    "front": "point-[0-9]*.toml reliability-*-interrupted.toml front.csv front.svg summary.json",
+    "stress": "stress.csv stress-interrupted.csv stress.svg inflow_statistics.csv summary.json",
+}
+
+
+def names_for(command: str, methods: Iterable[str] = POLICIES) -> set[str]:
+    """All that a command may write in its folder."""
+    return {name.format(method) for method in methods for name in NAMES[command].split()}
+
+
+def check_folder(out: Path, patterns: Iterable[str]) -> None:
+    check_writable(out, folder=True)
+    # Not `out` itself, which may pass through a folder that is yet to be made.
+    for path in sorted(_matching(out.resolve(), patterns)):
+        check_writable(out / path.name)
+
+
+def name_leftovers(out: Path, written: Collection[str]) -> None:
+    """Results of another run, which a reader would take for this one's."""
+    found = _matching(out, (name for command in NAMES for name in names_for(command)))
+    found |= {path for path in out.glob("*.toml") if _is_fitted_rule(path)}
+    for side in out.glob("*.csv.json"):
+        found |= {side, side.with_suffix("")}
+    left = [p.name for p in found if p.name not in written and p.is_file() and not is_input(p)]
+    if left:
+        notify(
+            f"{out}: these files are from an earlier run, not this one: {', '.join(sorted(left))}. "
+            "Remove them, or give each run its own folder."
+        )
+
+
+def _matching(out: Path, patterns: Iterable[str]) -> set[Path]:
+    return {path for pattern in patterns for path in out.glob(pattern)}
+
+
+def _is_fitted_rule(path: Path) -> bool:
+    with suppress(OSError):
+        return path.is_file() and b"\n[provenance]" in path.read_bytes()
+    return False

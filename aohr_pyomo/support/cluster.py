@@ -1,0 +1,172 @@
+"""Tasks on a Dask cluster that may run other code, lose its workers or vanish."""
+
+import asyncio
+import hashlib
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from aohr_pyomo.errors import ClusterError, ClusterInputError
+from aohr_pyomo.version import __version__
+
+# Seconds: to connect, for a first worker to join, and for a lost one to be started again.
+CONNECTING, STARTING, PATIENCE = 10.0, 60.0, 30.0
+
+
+def _digest() -> str:
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
+        digest.update(name.encode() + (package / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
+
+
+# Taken on import: a process goes on running the code it loaded, whatever is installed later.
+CODE = _digest()
+
+
+def _remote_calls() -> tuple[Callable[[], str], Callable[[str, bytes, int], tuple[str, Any]]]:
+    """Nested functions travel by value, so these run on a worker with any version, or none."""
+
+    def installed() -> str:
+        import importlib
+
+        found = "no working aohr-pyomo"
+        with suppress(Exception):
+            found = f"aohr-pyomo {importlib.import_module('aohr_pyomo').__version__}"
+            found += f" (code {importlib.import_module('aohr_pyomo.support.cluster').CODE})"
+        return found
+
+    def run(wanted: str, tasks: bytes, k: int) -> tuple[str, Any]:
+        import pickle
+
+        found = installed()
+        return found, pickle.loads(tasks)[k](lambda share: None) if found == wanted else None
+
+    return installed, run
+
+
+def run_on_cluster(
+    address: str, tasks: Sequence[Any], report: Callable[[float], None]
+) -> tuple[list[Any], bool]:
+    """As `Workers.run`. A `ClusterError` carries the results that were finished."""
+    try:
+        import distributed
+    except ImportError:
+        raise ClusterInputError(
+            'scheduler: Dask is not installed; install the dask extra (pip install ".[dask]")'
+        ) from None
+    try:
+        client = distributed.Client(address, timeout=CONNECTING, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ClusterInputError(
+            f"scheduler: cannot reach {address} ({error}); check the address"
+        ) from None
+    batch = _Batch(client, address, len(tasks))
+    try:
+        batch.check_workers()
+        batch.run(tasks, report)
+    except KeyboardInterrupt:
+        return batch.results, True
+    except ClusterError as error:
+        error.results = batch.results
+        raise
+    finally:
+        with suppress(OSError):
+            client.close(timeout=CONNECTING)
+    return batch.results, False
+
+
+class _Batch:
+    """Dask's blocking calls can wait for ever, so each is made on its loop and watched."""
+
+    def __init__(self, client: Any, address: str, size: int) -> None:
+        self.client, self.address = client, address
+        self.loop = client.loop.asyncio_loop
+        self.results: list[Any] = [None] * size
+        self.wanted = f"aohr-pyomo {__version__} (code {CODE})"
+        self.installed, self.run_one = _remote_calls()
+
+    def check_workers(self) -> None:
+        deadline = time.monotonic() + STARTING
+        while not self._has_workers():
+            if time.monotonic() > deadline:
+                raise ClusterInputError(f"scheduler: {self.address} has no workers; start one")
+            time.sleep(0.1)
+        # A worker that does not answer now, or joins later, is checked with each task.
+        asking = self._start(self.client.run, self.installed, on_error="ignore")
+        if wait([asking], PATIENCE).done and not asking.cancelled() and not asking.exception():
+            for worker, found in asking.result().items():
+                self._check(f"the worker {worker}", found)
+
+    def run(self, tasks: Sequence[Any], report: Callable[[float], None]) -> None:
+        from distributed.protocol.pickle import dumps
+
+        client = self.client
+        # As bytes, which only a checked worker opens; as one task, which outlives any worker.
+        packed = self._start(self._submit, dumps(list(tasks)), len(tasks))
+        futures = self._result(packed)
+        waiting = {self._start(client.gather, future): k for k, future in enumerate(futures)}
+        seen = time.monotonic()
+        while waiting:
+            done = wait(waiting, 0.5, "FIRST_COMPLETED").done
+            # Those that failed come last, so that no finished result is lost with them.
+            for one in sorted(done, key=lambda one: not self._succeeded(one)):
+                found, result = self._result(one)
+                self._check("a worker", found)
+                self.results[waiting.pop(one)] = result
+                report(1 - len(waiting) / len(tasks))
+            if done or self._has_workers():
+                seen = time.monotonic()
+            elif time.monotonic() - seen > PATIENCE:
+                raise self._lost(f"has had no workers for {PATIENCE:g} seconds")
+
+    async def _submit(self, tasks: bytes, size: int) -> Any:
+        packed = self.client.submit(bytes, tasks, pure=False)
+        return self.client.map(
+            self.run_one, [self.wanted] * size, [packed] * size, range(size), pure=False
+        )
+
+    def _start(self, call: Callable[..., Any], *args: Any, **kwargs: Any) -> Future[Any]:
+        async def made() -> Any:
+            return await call(*args, **kwargs)
+
+        return asyncio.run_coroutine_threadsafe(made(), self.loop)
+
+    def _succeeded(self, one: Future[Any]) -> bool:
+        return not one.cancelled() and not one.exception() and one.result()[0] == self.wanted
+
+    def _result(self, one: Future[Any]) -> Any:
+        from distributed import KilledWorker
+
+        try:
+            return one.result(PATIENCE)
+        except KilledWorker:
+            raise self._lost(
+                "lost each worker that tried a task, perhaps short of memory"
+            ) from None
+        except (CancelledError, asyncio.CancelledError, OSError):
+            raise self._lost("has stopped answering") from None
+        except Exception:
+            if self.client.status == "running":
+                raise
+            raise self._lost("has stopped answering") from None
+
+    def _has_workers(self) -> bool:
+        return bool(self._result(self._start(self.client.nthreads)))
+
+    def _check(self, worker: str, found: str) -> None:
+        if found != self.wanted:
+            raise ClusterInputError(
+                f"scheduler: {worker} of {self.address} has {found}, and this is {self.wanted}; "
+                "install the same version on every worker, and start them again"
+            )
+
+    def _lost(self, what: str) -> ClusterError:
+        done = sum(result is not None for result in self.results)
+        return ClusterError(
+            f"scheduler: {self.address} {what}, with {done} of {len(self.results)} tasks finished; "
+            "start the cluster again, or leave out --scheduler to use this machine"
+        )
