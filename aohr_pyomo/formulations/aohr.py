@@ -43,12 +43,15 @@ class PeriodBlockData(DisjunctiveData):
         zones = [f"zone {z + 1}" for z in range(len(self._shares))]
         self._build_endings([*zones, EMPTY], exponent)
 
+    def looks_at(self, signal: float, stage: int, shares: ArrayLike | None) -> dict[str, Any]:
+        return {} if self._gain is None else {"wetness": signal}
+
     def _locate(
         self, season: int, level: float, capacity: float, wetness: float | None = None
     ) -> tuple[Floats, int]:
         if (wetness is None) != (self._gain is None):
             raise InputError(
-                "wetness: give set_state the month's score if, and only if, the rule has wetness"
+                "wetness: give set_state the period's score if, and only if, the rule has wetness"
             )
         if self._gain is None:
             return super()._locate(season, level, capacity)

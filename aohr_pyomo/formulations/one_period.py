@@ -29,6 +29,9 @@ class OnePeriodData(BlockData):
     water passed downstream without being supplied or spilled, as a share of `scale`.
     """
 
+    stage = 0
+    """The drought stage in force, for a policy that remembers one."""
+
     def _build_period(self, curves: ArrayLike) -> None:
         self._curves = np.asarray(curves, dtype=float)
         self.reservoir = ReservoirBlock(capacity=1.0, inflow=0.0, initial=0.0, scale=1.0)
@@ -63,10 +66,15 @@ class OnePeriodData(BlockData):
         lake.scale, lake.inflow[0], lake.capacity[0] = scale, available, capacity
         self.season, self.start_storage, self.demand = season, storage, demand
         level = storage + ON_CURVE * capacity
-        curves, zone = self._locate(season % self._curves.shape[1], level, capacity, **more)
+        season %= self._curves.shape[1]
+        curves, zone = self._locate(season, level, capacity, **more)
         self._set_levels(
             season, zone, [capacity / scale, *(curves / scale).tolist(), 0.0], demand / scale
         )
+
+    def looks_at(self, signal: float, stage: int, shares: ArrayLike | None) -> dict[str, Any]:
+        """Of all that a simulation knows of a period, the `more` that `set_state` takes."""
+        return {}
 
     def _locate(self, season: int, level: float, capacity: float) -> tuple[Floats, int]:
         """The curves in force, and the zone that the period starts in."""

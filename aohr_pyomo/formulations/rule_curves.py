@@ -27,10 +27,13 @@ class FixedShareBlockData(DisjunctiveData):
         The stage is the deepest whose trigger is above the start storage, or which was in force
         last period and whose lift curve is above it.
         """
-        self._shares = [1.0, *np.ravel(rationing).tolist()]
+        self._rationing = rationing
         self._build_period(np.empty((0, 1)) if curves is None else curves)
         self._lift = self._curves if lift is None else np.asarray(lift, dtype=float)
         self._build_endings(["stored", "empty"], 2.0)
+
+    def looks_at(self, signal: float, stage: int, shares: ArrayLike | None) -> dict[str, Any]:
+        return {"stage": stage, "shares": shares}
 
     def _locate(
         self,
@@ -41,8 +44,7 @@ class FixedShareBlockData(DisjunctiveData):
         shares: ArrayLike | None = None,
     ) -> tuple[Floats, int]:
         """`shares` replaces the rationing factors, where they follow the mix of demands."""
-        if shares is not None:
-            self._shares = [1.0, *np.ravel(shares).tolist()]
+        self._shares = [1.0, *np.ravel(self._rationing if shares is None else shares).tolist()]
         curves, self.stage = super()._locate(season, level, capacity)
         for k, lift in enumerate(self._lift[:stage, season], 1):
             if k > self.stage and level < min(lift, capacity):

@@ -12,7 +12,7 @@ from aohr_pyomo.rules.files import make_rule
 from aohr_pyomo.study.load import make_study
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
-from aohr_pyomo.verification.checks import State
+from aohr_pyomo.verification.solver_loop import State
 
 CORNERS = (
     "curves coincide",

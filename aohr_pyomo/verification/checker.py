@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from inspect import signature
 
 import numpy as np
 
 from aohr_pyomo.errors import SolverError
-from aohr_pyomo.rules import AohrRule, Rule, SopRule
+from aohr_pyomo.rules import Rule, SopRule
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.network import START
 from aohr_pyomo.simulation.run import trace_of
@@ -14,11 +15,20 @@ from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings
 from aohr_pyomo.verification import cases as random_cases
 from aohr_pyomo.verification.branches import branch_of
-from aohr_pyomo.verification.checks import Check, State, check_period, check_placement
-from aohr_pyomo.verification.solver_loop import Extend, PeriodModel, SystemModel, simulate_by_solver
+from aohr_pyomo.verification.checks import Check, check_period, check_placement
+from aohr_pyomo.verification.solver_loop import (
+    Extend,
+    PeriodModel,
+    State,
+    SystemModel,
+    simulate_by_solver,
+)
 
-UserForm = Callable[[Rule, int, float, float, float, float], float]
-"""From the rule, season, start storage, water available, demand and capacity to the release."""
+UserForm = Callable[..., float]
+"""From the rule, season, start storage, water available, demand and capacity to the release.
+
+It is also given the period's `signal` and the last period's `stage`, if it has those arguments.
+"""
 
 
 Case = list[tuple[str, str, Check]]
@@ -39,21 +49,32 @@ class Checker:
         return ["ipopt"]
 
     def _period(
-        self, rule: Rule, model: PeriodModel, t: int, state: State, release: float
+        self, rule: Rule, model: PeriodModel, t: int, state: State, release: float, stage: int
     ) -> Iterator[Check]:
         value = np.nan
         if self.closed_form:
-            release = self.closed_form(rule, *state)
-        elif isinstance(rule, AohrRule) and not self.extend:
-            value = float(rule.water_value(*state))
-        return check_period(model, t, state, release, value, self._solvers_for(rule), self.settings)
+            more = {name: getattr(state, name) for name in self._user_cues}
+            release = self.closed_form(rule, *state[:5], **more)
+        elif hasattr(rule, "water_value") and not self.extend:
+            value = float(rule.water_value(*state[:6]))
+        solvers = self._solvers_for(rule)
+        for check in check_period(model, t, state, release, value, solvers, self.settings):
+            if model.block.stage != stage:
+                detail = f"closed form in stage {stage}, model in stage {model.block.stage}"
+                check = check._replace(error=max(check.error, 1.0), detail=detail)
+            yield check
+
+    @property
+    def _user_cues(self) -> set[str]:
+        taken = signature(self.closed_form).parameters if self.closed_form else {}
+        return {"signal", "stage"} & set(taken)
 
     def record(self, study: Study, rule: Rule, periods: Sequence[int]) -> Iterator[Case]:
         study, model = study.with_joint_demand(), PeriodModel(rule, self.extend)
         trace, targets = trace_of(study, rule), targets_of(rule, study)
         system = SystemModel(study) if study.reservoirs[1:] else None
         start, available = trace.flows[:, START][:, study.serving].sum(axis=1), trace.available
-        releases = trace.release
+        stages = np.append(0, trace.stage).astype(int).tolist()
         if self.extend and not system:
             # A changed model visits other states, and those are the ones to check.
             solver = self._solvers_for(rule)[0]
@@ -62,13 +83,14 @@ class Checker:
                 np.append(start[0], table["storage"][:-1]),
                 table["available"].to_numpy(),
             )
-        columns = study.season, start, available, study.demand, study.capacity
+        columns = study.season, start, available, study.demand, study.capacity, trace.signal
         states = [State(*row) for row in zip(*(c.tolist() for c in columns), strict=True)]
         dates = study.dates
         for t in periods:
-            release = rule.release(*states[t]) if self.extend else float(releases[t])
-            branch = branch_of(rule, *states[t])
-            case = [(branch, dates[t], c) for c in self._period(rule, model, t, states[t], release)]
+            state = states[t]._replace(stage=stages[t])
+            claim = rule.decide(*state) if self.extend else (float(trace.release[t]), stages[t + 1])
+            branch = branch_of(rule, *state[:5])
+            case = [(branch, dates[t], c) for c in self._period(rule, model, t, state, *claim)]
             if system:
                 flows = trace.flows[t], trace.available[t], trace.release[t]
                 checks = check_placement(system, t, *flows, targets, self.solvers, self.settings)
@@ -86,9 +108,12 @@ class Checker:
                 continue
             quadratic = "ipopt" not in self.solvers or rng.random() < 0.4
             rule = random_cases.random_rule(method, capacity, rng, quadratic)
+            wet = "wetness" in rule.parameters()
+            if wet and self.closed_form and "signal" not in self._user_cues:
+                continue
             model = PeriodModel(rule, self.extend)
             for state, special in random_cases.states_for(rule, capacity, rng):
-                branch = f"{method}: {special}" if special else branch_of(rule, *state)
+                branch = f"{method}: {special}" if special else branch_of(rule, *state[:5])
                 where = f"{state} under {rule.model_dump(include=set(rule.parameter_names()))}"
-                checks = self._period(rule, model, 0, state, rule.release(*state))
+                checks = self._period(rule, model, 0, state, *rule.decide(*state))
                 yield [(branch, where, check) for check in checks]

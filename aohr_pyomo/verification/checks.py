@@ -13,17 +13,7 @@ from aohr_pyomo.errors import SolverError
 from aohr_pyomo.simulation.network import END, OUTFLOW, SUPPLY
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.settings import Settings
-from aohr_pyomo.verification.solver_loop import PeriodModel, SystemModel
-
-
-class State(NamedTuple):
-    """The arguments of `Rule.release`."""
-
-    season: int
-    storage: float
-    available: float
-    demand: float
-    capacity: float
+from aohr_pyomo.verification.solver_loop import PeriodModel, State, SystemModel
 
 
 class Check(NamedTuple):
@@ -47,7 +37,7 @@ def check_period(
 ) -> Iterator[Check]:
     """`water_value` is the closed form's own multiplier, or NaN to have one found."""
     block = model.block
-    model.move_to(t, *state)
+    model.move_to(t, state)
     solutions: dict[str, Any] = {}
     for solver in solvers:
         try:

@@ -1,7 +1,7 @@
 """Simulation with a solver in the loop: the Pyomo models decide every period."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -37,6 +37,18 @@ Extend = Callable[[Any], Callable[[int], None] | None]
 """Changes a period block once. It may return a function to call with each period's index."""
 
 
+class State(NamedTuple):
+    """The arguments of `Rule.decide`. `stage` is the last period's."""
+
+    season: int
+    storage: float
+    available: float
+    demand: float
+    capacity: float
+    signal: float = 0.0
+    stage: int = 0
+
+
 class PeriodModel:
     """One model of a rule's period problem, which serves a whole simulation."""
 
@@ -49,8 +61,9 @@ class PeriodModel:
         self.block = self.model.period = BLOCKS[rule.method](**rule.parameters())
         self._each_period = extend(self.block) if extend else None
 
-    def move_to(self, t: int, *state: float) -> None:
-        self.block.set_state(*state)
+    def move_to(self, t: int, state: State, shares: Floats | None = None) -> None:
+        """`shares` is the part of the total demand that each stage allows, if that varies."""
+        self.block.set_state(*state[:5], **self.block.looks_at(state.signal, state.stage, shares))
         if self._each_period:
             self._each_period(t)
 
@@ -112,15 +125,19 @@ def simulate_by_solver(
     system = SystemModel(study) if count > 1 else None
     wanted = np.column_stack([demand.target for demand in study.demands])
     extra = {"water_value": np.zeros(study.periods)} if period else {}
-    bypass = np.zeros(study.periods)
+    bypass, stages = np.zeros(study.periods), np.zeros(study.periods + 1, dtype=int)
+    signal = rule.cues(study).signal[0]
 
     def total_release(step: Step) -> float:
         t, net = step.t, step.net
         demand, capacity = float(net.demand[t]), float(net.total_capacity[t])
-        state = int(net.season[t]), step.storage, step.available, demand, capacity
+        cues = float(signal[t]), int(stages[t])
+        state = State(int(net.season[t]), step.storage, step.available, demand, capacity, *cues)
         if period is None:
-            return rule.release(*state, float(study.reservoirs[0].inflow[t]))
-        period.move_to(t, *state)
+            release, stages[t + 1] = rule.decide(*state)
+            return release
+        period.move_to(t, state)
+        stages[t + 1] = period.block.stage
         solution: PeriodSolution = solve_period(period.block, solver or "", settings)
         extra["water_value"][t] = solution.water_value
         bypass[t] = min(pyo.value(period.block.bypass * period.block.scale), step.available)
@@ -153,5 +170,6 @@ def simulate_by_solver(
             raise SolverError(f"{study.dates[step.t]}: {error}") from None
 
     trace, delivered = step_through(study, located)
+    trace.signal[:], trace.stage[:] = signal, stages[1:]
     extra |= {"bypass": bypass} if bypass.any() else {}
     return finish_run(study, rule, trace, delivered, solver, extra)

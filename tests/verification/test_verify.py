@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import aohr_pyomo as aohr
@@ -112,3 +113,29 @@ def test_a_bypass_is_in_the_table_and_the_balance():
     assert run.table["release"].tolist() == pytest.approx([10, 6])
     assert run.table["bypass"].tolist() == pytest.approx([2, 2])
     assert imbalance(run) < 1e-12
+
+
+def staged_rule():
+    return flat_rule("rule-curves", lift=[[80] * 12, [55] * 12])
+
+
+def wet_rule():
+    wetness = {"gain": [[12] * 12, [5] * 12], "scores": [-2, 2], "inflows": [[0, 25]] * 12}
+    return flat_rule(wetness=wetness)
+
+
+@pytest.mark.parametrize("step", ["month", "ten-day"])
+@pytest.mark.parametrize(("make", "plain"), [(staged_rule, "rule-curves"), (wet_rule, "aohr")])
+def test_wetness_and_stages_are_carried_through_the_solver(make, plain, step):
+    days = pd.period_range("2000-01-01", "2004-12-31", freq="D")
+    inflow = pd.Series(river(5)[days.month - 1 + 12 * (days.year - 2000)] / 30, days)
+    study = aohr.make_study(
+        {"lake": {"capacity": 100, "inflow": inflow}}, {"town": {"target": 13}}, step=step
+    )
+    kernel = aohr.simulate(study, make()).table
+    solved = aohr.simulate(study, make(), solver="highs").table
+    assert solved["release"].tolist() == pytest.approx(kernel["release"], abs=1e-8)
+    assert solved["sub_rule"].equals(kernel["sub_rule"])
+    assert aohr.verify(study, make(), solver="highs").passed
+    without = aohr.simulate(study, flat_rule(plain)).table
+    assert (without["release"] - kernel["release"]).abs().max() > 0.1
