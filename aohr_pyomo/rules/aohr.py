@@ -117,6 +117,20 @@ class AohrRule(ZonedRule):
             Range("shortage_penalties", (frame.curves,), *frame.penalties, order=1, strict=True),
         ]
 
+    @classmethod
+    def random_keys(
+        cls, curves: Floats, capacity: float, exponent: float, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        keys = super().random_keys(curves, capacity, exponent, rng) | {
+            "storage_penalties": np.sort(rng.uniform(50, 150, len(curves) + 1)),
+            "shortage_penalties": np.sort(rng.uniform(50, 150, len(curves))),
+            "exponent": exponent,
+        }
+        if rng.random() < 0.3:
+            gain = capacity * rng.uniform(-0.05, 0.2, curves.shape)
+            keys["wetness"] = {"gain": gain, "scores": (-2, 2), "inflows": [(0, capacity)] * 12}
+        return keys
+
     @property
     def slopes(self) -> tuple[float, ...]:
         return tuple(hedging_slopes(self.parameters()).tolist())
@@ -138,6 +152,34 @@ class AohrRule(ZonedRule):
             ewa = curves[k] + releases[k]
             lines.append(Hedge(ewa - width, ewa, slope, 1 if first else 2))
         return lines
+
+    def breakpoints(
+        self, season: int, storage: float, demand: float, capacity: float, signal: float = 0.0
+    ) -> list[float]:
+        state = season, storage, demand, capacity, signal
+        return [*super().breakpoints(*state), *(hedge.swa for hedge in self.hedges(*state))]
+
+    def branch(
+        self,
+        season: int,
+        storage: float,
+        available: float,
+        demand: float,
+        capacity: float,
+        signal: float = 0.0,
+        stage: int = 0,
+    ) -> str:
+        zone = int(self.zone(season, storage, capacity, signal))
+        kind = "spill" if available > capacity + demand else "full demand"
+        for k, hedge in enumerate(self.hedges(season, storage, demand, capacity, signal)):
+            if available < hedge.ewa and zone > k + 1:
+                kind = "ending on a curve" if available >= hedge.swa else "refilling"
+            elif available < hedge.ewa:
+                below = f"below SWA type {'I' * hedge.swa_type}"
+                kind = "hedging" if available >= hedge.swa else below
+        if available < self.rationing[-1] * demand:
+            kind = "all released"
+        return f"aohr rule {zone}: {kind}"
 
     def water_value(
         self,

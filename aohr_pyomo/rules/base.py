@@ -170,6 +170,37 @@ class Rule(Table):
         curves = self.curves_at(season, capacity, signal)
         return np.ones_like(storage, dtype=int) + sum(level < curve for curve in curves)
 
+    def breakpoints(
+        self, season: int, storage: float, demand: float, capacity: float, signal: float = 0.0
+    ) -> list[float]:
+        """The water availabilities at which the release may change its slope."""
+        releases = demand * np.array([1.0, *self.parameters().get("rationing", ())])
+        levels = np.array([capacity, *self.curves_at(season, capacity, signal), 0.0])
+        return [0.0, *(levels[:-1] + releases), *(levels[1:] + releases)]
+
+    def branch(
+        self,
+        season: int,
+        storage: float,
+        available: float,
+        demand: float,
+        capacity: float,
+        signal: float = 0.0,
+        stage: int = 0,
+    ) -> str:
+        """The part of the closed form that a period falls on, as `verify` names it."""
+        release, now = self.decide(season, storage, available, demand, capacity, signal, stage)
+        kind = "full demand" if release >= demand else "rationing"
+        kind = "stage held" if now >= self.zone(season, storage, capacity, signal) else kind
+        return f"{self.method}: {'all released' if demand > release >= available else kind}"
+
+    @classmethod
+    def random_keys(
+        cls, curves: Floats, capacity: float, exponent: float, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """The keys of a rule for `verify` to try, on as many of these curves as it takes."""
+        return {}
+
     def fitted_to(self, study: Study, origin: str = "rule") -> Self:
         """This rule in the study's unit and at its step, checked against its reservoirs."""
         rule = self._in_unit(study.unit)

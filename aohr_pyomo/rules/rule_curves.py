@@ -1,7 +1,7 @@
 """Conventional rule curves: the start storage alone sets the stage, and the stage sets the cut."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -85,6 +85,14 @@ class RuleCurvesRule(ZonedRule):
         if "lift" in parameters:
             curves = np.hstack([curves, parameters["lift"].transpose(1, 0, 2)])
         return curves, rationing
+
+    @classmethod
+    def random_keys(
+        cls, curves: Floats, capacity: float, exponent: float, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        keys = super().random_keys(curves, capacity, exponent, rng)
+        raised = (curves + rng.uniform(0, 0.6 * capacity, curves.shape)).clip(max=capacity)
+        return keys | ({"lift": np.sort(raised, axis=0)[::-1]} if rng.random() < 0.7 else {})
 
     def shares(self, study: Study) -> Floats | None:
         factors = self._by_demand()

@@ -1,7 +1,7 @@
 """Shiau's method: balance this period's shortage against a carry-over storage target."""
 
 from collections.abc import Mapping
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -47,6 +47,13 @@ class ShiauRule(Rule):
         seasonal = np.stack([parameters["curves"][0], (weights / (1 - weights)) ** (1 / m)], axis=1)
         # With m = 2 the table is empty, and the kernel needs no power function.
         return seasonal, np.full((int(m != 2), weights.shape[1]), m / (m - 1))
+
+    @classmethod
+    def random_keys(
+        cls, curves: Floats, capacity: float, exponent: float, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        weights = rng.uniform(0.05, 0.95, curves.shape[1])
+        return {"curves": curves[[rng.choice([0, -1])]], "weights": weights, "exponent": exponent}
 
     @classmethod
     def ranges(cls, frame: Frame) -> list[Range]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -46,6 +46,12 @@ class ZonedRule(Rule):
     @classmethod
     def tables(cls, parameters: Mapping[str, Floats]) -> Tables:
         return parameters["curves"].transpose(1, 0, 2), parameters["rationing"]
+
+    @classmethod
+    def random_keys(
+        cls, curves: Floats, capacity: float, exponent: float, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        return {"curves": curves, "rationing": np.sort(rng.uniform(0.05, 0.99, len(curves)))[::-1]}
 
     @classmethod
     def ranges(cls, frame: Frame) -> list[Range]:
