@@ -9,7 +9,7 @@ import numpy as np
 
 from aohr_pyomo.simulation.compiling import part
 from aohr_pyomo.study.model import Limits
-from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.arrays import Floats, Ints
 
 FAILURE = 1e-6
 """A period fails when its shortage ratio exceeds this."""
@@ -58,18 +58,23 @@ class Metrics(Mapping[str, Any]):
 
 NAMES = tuple(field.name for field in fields(Metrics))
 MSI, MSR, RELIABILITY, ANNUAL, VOLUMETRIC, RESILIENCE, VULNERABILITY = range(7)
-OVER_CAP, SCORES = 7, 8
-"""After the metrics, a row of scores has the share of years over the cap."""
+OVER_CAP, ENDINGS, RETURNS, OVER_STAGE = range(7, 11)
+"""After the metrics, a row of scores has the share of years over the cap; how many times a year a
+stage ends, and is back within a quarter of a year; and the share of years against each stage."""
 
 
 @part
-def score(release: Floats, demand: Floats, seasons: int, cap: float, out: Floats) -> None:
+def score(
+    release: Floats, demand: Floats, edges: Ints, cap: float, thresholds: Floats, out: Floats
+) -> None:
     """Fill a row of scores. Years are counted from the first period; -1 stands for undefined."""
     squares = worst = supplied = asked = depths = depth = 0.0
     failed = events = years = failed_years = over = 0
-    for first in range(0, len(demand), seasons):
+    for k in range(len(thresholds)):
+        out[OVER_STAGE + k] = 0.0
+    for year in range(len(edges) - 1):
         in_year = 0.0
-        for t in range(first, min(first + seasons, len(demand))):
+        for t in range(edges[year], edges[year + 1]):
             ratio = (demand[t] - release[t]) / demand[t] if demand[t] > 0 else 0.0
             squares += ratio * ratio
             in_year = max(in_year, ratio)
@@ -86,6 +91,8 @@ def score(release: Floats, demand: Floats, seasons: int, cap: float, out: Floats
         failed_years += in_year > FAILURE
         over += in_year > cap + ROUNDING
         worst = max(worst, in_year)
+        for k in range(len(thresholds)):
+            out[OVER_STAGE + k] += (in_year > thresholds[k] + FAILURE) / (len(edges) - 1)
     out[MSI] = 100 * squares / len(demand)
     out[MSR] = worst
     out[RELIABILITY] = (len(demand) - failed) / len(demand)
@@ -99,7 +106,7 @@ def score(release: Floats, demand: Floats, seasons: int, cap: float, out: Floats
 def undefined_as_nan(scores: Floats) -> Floats:
     """The kernels are compiled on the promise that they meet no NaN."""
     return np.where(
-        (scores < 0) & np.isin(range(SCORES), (RESILIENCE, VULNERABILITY)), np.nan, scores
+        (scores < 0) & np.isin(range(scores.shape[-1]), (RESILIENCE, VULNERABILITY)), np.nan, scores
     )
 
 
@@ -108,9 +115,15 @@ def metrics_from(scores: Floats) -> Metrics:
     return Metrics(*values)
 
 
-def measure(release: Floats, demand: Floats, seasons: int = 12) -> Metrics:
-    out = np.empty(SCORES)
-    score(release, demand, seasons, 1.0, out)
+def measure(release: Floats, demand: Floats, years: int | Ints = 12) -> Metrics:
+    """`years` is the periods in a year, or where each begins, as `Study.year_edges`."""
+    out = np.zeros(OVER_STAGE)
+    edges = (
+        np.append(np.arange(0, len(demand), years), len(demand))
+        if isinstance(years, int)
+        else years
+    )
+    score(release, demand, edges, 1.0, np.empty(0), out)
     return metrics_from(undefined_as_nan(out))
 
 
@@ -118,12 +131,12 @@ def shortage_ratio(release: Floats, demand: Floats) -> Floats:
     return np.divide(demand - release, demand, out=np.zeros(demand.shape), where=demand > 0)
 
 
-def measure_several(release: Floats, demand: Floats, weights: Floats, seasons: int) -> Metrics:
+def measure_several(release: Floats, demand: Floats, weights: Floats, years: int | Ints) -> Metrics:
     """One demand a row. MSI is their weighted mean, and a period is as bad as its worst."""
     if len(demand) == 1:
-        return measure(release[0], demand[0], seasons)
+        return measure(release[0], demand[0], years)
     ratio = shortage_ratio(release, demand)
-    worst = measure(1 - ratio.max(axis=0), np.ones(demand.shape[1]), seasons)
+    worst = measure(1 - ratio.max(axis=0), np.ones(demand.shape[1]), years)
     msi = float(100 * weights @ (ratio**2).mean(axis=1))
     volumetric = float(release.sum() / demand.sum()) if demand.any() else 1.0
     return Metrics(**dict(worst) | {"msi": msi, "volumetric_reliability": volumetric})

@@ -30,8 +30,10 @@ class Network(NamedTuple):
     demand: Floats
     total_capacity: Floats
     season: Ints
-    seasons: int
+    year_edges: Ints
     cap: float
+    thresholds: Floats
+    soon: int
 
 
 class Scratch(NamedTuple):
@@ -69,6 +71,8 @@ def network_of(study: Study) -> Network:
         demand=study.demand,
         total_capacity=study.capacity,
         season=study.season.copy(),
-        seasons=study.seasons,
+        year_edges=study.year_edges,
+        thresholds=study.with_joint_demand().stage_thresholds[:, 0].copy(),
+        soon=study.seasons // 4,
         cap=float(study.limits.max_shortage),
     )

@@ -10,7 +10,7 @@ from numba import uintp
 from aohr_pyomo.rules.base import ClosedForm, Cues, Now, Rule, Tables
 from aohr_pyomo.simulation.compiling import compiled, inlined, part, rows_of, stack_table
 from aohr_pyomo.simulation.end_area import SHORT_TABLE, end_area, shift_table
-from aohr_pyomo.simulation.kernel import MAX_ROUNDS, forget
+from aohr_pyomo.simulation.kernel import MAX_ROUNDS, carry_out, forget
 from aohr_pyomo.simulation.metrics import FAILURE, ROUNDING
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.support.arrays import Floats, Ints
@@ -21,8 +21,8 @@ SETTLED = 1e-13
 
 # Rows of a block's state; the last four are what the kernel returns.
 STORAGE, AREA, BASE, MISS, FIRST, FIRST_MISS, WATER, RELEASE, IN_YEAR = range(9)
-SQUARES, FAILED, WORST, OVER = range(9, 13)
-ROWS = 13
+SQUARES, FAILED, WORST, OVER, ENDINGS, RETURNS, STAGE, BEFORE, PLANNED, AHEAD, ENDED = range(9, 20)
+ROWS = 26
 
 
 class Lake(NamedTuple):
@@ -34,8 +34,11 @@ class Lake(NamedTuple):
     demand: Floats
     capacity: Floats
     season: Ints
-    seasons: int
+    year_edges: Ints
     cap: float
+    thresholds: Floats
+    soon: int
+    expected: Floats
     half_depth: Floats
     full_area: Floats
     table: Floats
@@ -50,6 +53,9 @@ class Scores(NamedTuple):
     reliability: Floats
     msr: Floats
     over_cap: Floats
+    over_stage: Floats = np.empty((0, 1))
+    endings: Floats = np.zeros(1)
+    returns: Floats = np.zeros(1)
 
 
 def lake_of(study: Study, cues: Cues) -> Lake:
@@ -62,7 +68,12 @@ def lake_of(study: Study, cues: Cues) -> Lake:
         demand=study.demand,
         capacity=study.capacity,
         season=study.season.copy(),
-        seasons=study.seasons,
+        year_edges=study.year_edges,
+        thresholds=study.with_joint_demand().stage_thresholds[:, 0].copy(),
+        soon=study.seasons // 4,
+        expected=np.empty((0, 0))
+        if cues.expected is None
+        else cues.expected[:, :, 0] - reservoir.loss - reservoir.min_release,
         cap=float(study.limits.max_shortage),
         half_depth=reservoir.depth / 2,
         full_area=area.at(reservoir.capacity) if area else np.zeros(study.periods),
@@ -92,6 +103,7 @@ def _kernel(
     constants: int,
     hinges: int | None,
     clip: bool,
+    blind: bool,
 ) -> Callable[..., None]:
     """Table sizes are compiled in, so that loops over curves and hinges unroll.
 
@@ -99,6 +111,8 @@ def _kernel(
     would not know that they cannot overlap, and would not vectorise.
     """
     has_area, pieces, table_rows = hinges is not None, hinges or 0, seasons * rows
+    remembers, long = remember is not forget, seasons > 12
+    table_rows = rows if long else table_rows
 
     def run_population(
         lake: Lake, seasonal: Floats, constant: Floats, shifted: Floats, out: Floats
@@ -107,14 +121,18 @@ def _kernel(
         tables, periods = stack_table(table_rows, LANES), len(lake.demand)
         for first in range(0, out.shape[1], LANES):
             _load(constant, first, fixed)
-            _load(seasonal, first, tables)
+            if not long:
+                _load(seasonal, first, tables)
             for row in range(IN_YEAR, ROWS):
                 for i in range(LANES):
                     block[row, i] = 0.0
             for member in range(len(lake.net)):
                 for i in range(LANES):
                     block[STORAGE, i], block[AREA, i] = lake.initial, lake.initial_area
-                full, year_end = False, seasons
+                    block[STAGE, i] = 0.0
+                    for k in range(ENDED, ROWS):
+                        block[k, i] = -1e9
+                full, year = False, 1
                 for t in range(periods):
                     gain, demand = lake.net[member, t], lake.demand[t]
                     signal = lake.signal[member, t]
@@ -122,9 +140,34 @@ def _kernel(
                     brimming = gain - 2 * half * lake.full_area[t] >= demand
                     # With every candidate full and enough coming in, nothing changes.
                     if not (full and brimming and capacity == lake.capacity[t - 1]):
-                        table = rows_of(tables, lake.season[t] * rows, rows)
+                        if long:
+                            _load(seasonal[lake.season[t] * rows :], first, tables)
+                        table = rows_of(tables, 0 if long else lake.season[t] * rows, rows)
                         margin, ceiling = ON_CURVE * capacity, capacity if clip else np.inf
                         brim, near = capacity + half * lake.full_area[t], SETTLED * capacity
+                        if remembers:
+                            for i in range(LANES):
+                                block[BEFORE, i] = before = block[STAGE, i]
+                                now = Now(
+                                    block[STORAGE, i] + margin, 0.0, demand, ceiling, signal, before
+                                )
+                                block[STAGE, i] = remember(table, fixed, i, now)
+                            for k in range(constants * (len(lake.thresholds) > 0)):
+                                for i in range(LANES):
+                                    was, ison = block[BEFORE, i] > k, block[STAGE, i] > k
+                                    block[ENDINGS, i] += was > ison
+                                    block[RETURNS, i] += (ison > was) & (
+                                        t - block[ENDED + k, i] <= lake.soon
+                                    )
+                                    block[ENDED + k, i] = t if was > ison else block[ENDED + k, i]
+                        if blind:
+                            for i in range(LANES):
+                                ahead = (
+                                    block[STORAGE, i]
+                                    + lake.expected[member, t]
+                                    - 2 * half * block[AREA, i]
+                                )
+                                block[AHEAD, i] = max(ahead, 0.0)
                         if has_area:
                             shift_table(lake.table, half, shifted)
                             for i in range(LANES):
@@ -140,10 +183,16 @@ def _kernel(
                                 if has_area:
                                     water = max(block[BASE, i] - half * block[AREA, i], 0.0)
                                     block[WATER, i] = water
-                                now = Now(start + margin, water, demand, ceiling, signal, 0.0)
-                                stage = remember(table, fixed, i, now)
-                                now = Now(start + margin, water, demand, ceiling, signal, stage)
-                                block[RELEASE, i] = closed_form(table, fixed, i, now)
+                                seen = block[AHEAD, i] if blind else water
+                                now = Now(
+                                    start + margin, seen, demand, ceiling, signal, block[STAGE, i]
+                                )
+                                release = closed_form(table, fixed, i, now)
+                                block[RELEASE, i] = (
+                                    carry_out(release, water, demand, capacity)
+                                    if blind
+                                    else release
+                                )
                             if not has_area:
                                 break
                             unsettled = 0
@@ -193,20 +242,25 @@ def _kernel(
                         filled = 0
                         if brimming and block[STORAGE, 0] == capacity:
                             for i in range(LANES):
-                                filled += block[STORAGE, i] == capacity
+                                filled += (block[STORAGE, i] == capacity) & (block[STAGE, i] == 0)
                         full = filled == LANES
-                    if t + 1 == min(year_end, periods):
-                        year_end += seasons
+                    if t + 1 == lake.year_edges[year]:
+                        year += 1
+                        for k in range(len(lake.thresholds)):
+                            for i in range(min(LANES, out.shape[1] - first)):
+                                out[6 + k, first + i] += (
+                                    block[IN_YEAR, i] > lake.thresholds[k] + FAILURE
+                                )
                         for i in range(LANES):
                             worst, block[IN_YEAR, i] = block[IN_YEAR, i], 0.0
                             block[WORST, i] = abs(max(block[WORST, i], worst))
                             block[OVER, i] += 1.0 if worst > lake.cap + ROUNDING else 0.0
-            for row in range(len(out)):
+            for row in range(6):
                 for i in range(min(LANES, out.shape[1] - first)):
                     out[row, first + i] = block[SQUARES + row, i]
 
     inlined(remember)
-    return compiled(run_population, closed_form, seasons, rows, constants, hinges, clip)
+    return compiled(run_population, closed_form, seasons, rows, constants, hinges, clip, blind)
 
 
 def score_population(lake: Lake, policy: type[Rule], tables: Tables) -> Scores:
@@ -223,11 +277,20 @@ def score_population(lake: Lake, policy: type[Rule], tables: Tables) -> Scores:
         len(constant),
         hinges,
         lake.clip,
+        len(lake.expected) > 0,
     )
-    out = np.empty((ROWS - SQUARES, candidates))
+    out = np.zeros((6 + len(lake.thresholds), candidates))
     in_kernel(
         kernel, lake, seasonal.reshape(-1, candidates), constant, np.empty((pieces + 1, 4)), out
     )
-    squares, failed, worst, over = out
-    months, years = lake.net.size, len(lake.net) * -(-len(lake.demand) // lake.seasons)
-    return Scores(100 / months * squares, (months - failed) / months, worst, over / years)
+    squares, failed, worst, over, endings, returns = out[:6]
+    months, years = lake.net.size, len(lake.net) * (len(lake.year_edges) - 1)
+    return Scores(
+        100 / months * squares,
+        (months - failed) / months,
+        worst,
+        over / years,
+        out[6:] / years,
+        endings / years,
+        returns / years,
+    )

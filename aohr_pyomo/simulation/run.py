@@ -1,4 +1,4 @@
-"""A finished run: its monthly table and its metrics."""
+"""A finished run: its table of periods and its metrics."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.base import Cues
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.kernel import Trace, run_many
 from aohr_pyomo.simulation.metrics import Metrics, measure, measure_several, shortage_ratio
@@ -37,14 +38,18 @@ class Run:
         names = [f"delivered_{d.name}" for d in study.demands] if self.study.demands[1:] else []
         delivered = self.table[names or ["release"]].to_numpy()[periods].T
         wanted = np.array([demand.target[periods] for demand in study.demands])
-        return measure_several(delivered, wanted, study.demand_weights, study.seasons)
+        years = study.take(np.arange(study.periods)[periods]).year_edges
+        return measure_several(delivered, wanted, study.demand_weights, years)
 
 
-def trace_of(study: Study, rule: Rule) -> Trace:
+def trace_of(study: Study, rule: Rule, stage: int = 0, cues: Cues | None = None) -> Trace:
     """One joint demand under a rule's closed form."""
     trace = Trace.sized(study.periods, len(study.reservoirs))
-    cues, targets = rule.cues(study), targets_of(rule, study)[None]
-    run_many(network_of(study), cues, type(rule), rule.own_tables(), targets, trace=trace)
+    cues, targets = cues or rule.cues(study), targets_of(rule, study)[None]
+    run_many(
+        network_of(study), cues, type(rule), rule.own_tables(), targets, trace=trace, stage=stage
+    )
+    trace.expected[:] = (cues.inflow if cues.expected is None else cues.expected)[0].sum(axis=1)
     return trace
 
 
@@ -77,8 +82,12 @@ def finish_run(
         start = trace.flows[:, START][:, study.serving].sum(axis=1)
         columns["sub_rule"] = rule.zone(study.season, start, study.capacity, trace.signal)
         if solver is None and hasattr(rule, "water_value"):
-            state = study.season, start, trace.available, study.demand, study.capacity
+            state = study.season, start, trace.foreseen, study.demand, study.capacity
             columns["water_value"] = rule.water_value(*state, trace.signal)
+        if type(rule).remember is not None:
+            columns["stage"] = trace.stage.astype(int)
+        if not study.inflow_known:
+            columns |= {"expected_inflow": trace.expected, "planned_release": trace.planned}
     columns |= extra or {}
     if len(study.reservoirs) > 1:
         for i, name in enumerate(study.names):
@@ -86,13 +95,14 @@ def finish_run(
     if len(study.demands) > 1:
         for demand, got in zip(study.demands, delivered, strict=True):
             columns |= {f"demand_{demand.name}": demand.target, f"delivered_{demand.name}": got}
-    metrics = measure_several(delivered, wanted, study.demand_weights, study.seasons)
+    metrics = measure_several(delivered, wanted, study.demand_weights, study.year_edges)
     demands = {
-        demand.name: measure(got, demand.target, study.seasons) if len(wanted) > 1 else metrics
+        demand.name: measure(got, demand.target, study.year_edges) if len(wanted) > 1 else metrics
         for demand, got in zip(study.demands, delivered, strict=True)
     }
     notices = [
-        f"In {count} months an empty reservoir could not {what} (see the column {column})."
+        f"In {count} {study.calendar.noun}{'s' * int(count > 1)} an empty reservoir "
+        f"could not {what} (see the column {column})."
         for column, what in (
             ("unmet_loss", "cover its losses"),
             ("unmet_min_release", "make its minimum release"),

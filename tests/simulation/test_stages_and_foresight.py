@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import aohr_pyomo as aohr
+from aohr_pyomo.rules.placement import targets_of
+from aohr_pyomo.simulation.metrics import ENDINGS, OVER_STAGE, RETURNS
+from aohr_pyomo.simulation.run import trace_of
+from aohr_pyomo.simulation.scoring import ensemble_scores, histories, scorer
+from aohr_pyomo.study.model import Stage
+
+from support import flat_rule, lake
+
+# Start storages: 100, 55, 62, 74, 59, 25, 100, then full.
+INFLOW = [-35, 15, 20, -5, -26, 90, *[20] * 18]
+LIFTED = flat_rule("rule-curves", lift=[[70] * 12, [40] * 12])
+STAGES = (Stage("watch", (0.2,)), Stage("warning", (0.5,)), Stage("emergency", (0.7,)))
+
+
+def searched(study, rule, cues=None):
+    score = scorer(study, cues or rule.cues(study), type(rule))
+    return score(rule.own_tables(), targets_of(rule, study)[None])
+
+
+def test_a_stage_is_held_until_its_lift_curve():
+    table = aohr.simulate(lake(INFLOW, 10, 100), LIFTED).table
+    assert table["stage"][:8].tolist() == [0, 1, 1, 0, 1, 2, 0, 0]
+    assert table["release"][:8].tolist() == [10, 8, 8, 10, 8, 5, 10, 10]
+
+
+def test_levels_of_service_by_hand():
+    study = replace(lake(INFLOW, 10, 100), stages=STAGES)
+    (row,), scores = (
+        ensemble_scores(study, study.stack("inflow")[None], LIFTED),
+        searched(study, LIFTED),
+    )
+    # In two years: a cut of exactly 0.5 does not count against the third stage.
+    assert row[OVER_STAGE:].tolist() == scores.over_stage[:, 0].tolist() == [0.5, 0.5, 0]
+    assert row[ENDINGS] == scores.endings[0] == 3 / 2
+    assert row[RETURNS] == scores.returns[0] == 1 / 2
+    assert scores.msi[0] == pytest.approx(100 * (3 * 0.04 + 0.25) / 24)
+
+
+def test_a_run_may_start_within_a_stage():
+    study = lake([10, 10, 10, 10], 10, 100, initial=67)
+    assert trace_of(study, LIFTED).stage.tolist() == [0, 0, 0, 0]
+    assert trace_of(study, LIFTED, 2).stage.tolist() == [1, 1, 0, 0]
+    kept = histories(study, LIFTED.cues(study), LIFTED, 1)
+    assert kept.storage.tolist() == [[69, 71, 71, 71]]
+    assert kept.shortage[0] == pytest.approx([0.2, 0.2, 0, 0])
+
+
+def test_a_planned_release_is_cut_to_the_water_and_raised_by_a_spill():
+    study, rule = lake([5, 64, -96], 10, 100, initial=48), flat_rule("taghian")
+    cues = rule.cues(study)._replace(expected=np.array([[[30.0], [0.0], [0.0]]]))
+    trace = trace_of(study, rule, cues=cues)
+    assert trace.foreseen.tolist() == [78, 43, 99]
+    assert trace.planned.tolist() == [10, 8, 10]
+    assert trace.release.tolist() == [10, 8, 3]
+    wetter = lake([5, 66, -96], 10, 100, initial=48)
+    cues = cues._replace(inflow=wetter.stack("inflow")[None])
+    assert trace_of(wetter, rule, cues=cues).release.tolist() == [10, 9, 4]
+    assert searched(wetter, rule, cues).msi[0] == pytest.approx(100 * (0.01 + 0.36) / 3)
