@@ -101,3 +101,20 @@ def imbalance(run):
     before = np.append(sum(r.initial for r in run.study.reservoirs), t["storage"][:-1])
     out = t["loss"] + t["min_release"] + t["release"] + t["spill"] + t.get("bypass", 0)
     return np.abs(before + t["inflow"] - out - t["storage"]).max()
+
+
+def flashy_days(years, seed=1):
+    """Storms that recede over a week or so, within the months of `river`."""
+    dates = pd.date_range("1980-01-01", f"{1979 + years}-12-31")
+    rng = np.random.default_rng(seed)
+    storms = rng.exponential(1, len(dates)) * (rng.random(len(dates)) < 0.15)
+    flow = 0.2 + np.convolve(storms, 0.75 ** np.arange(30))[: len(dates)]
+    return pd.Series(
+        flow * river(years, seed)[12 * (dates.year - 1980) + dates.month - 1] / 25, dates
+    )
+
+
+def wet_rule(**keys):
+    """Scores of -1, 0 and 2 at inflows of 2, 6 and 20; its curves fall by 10 and 5 for each."""
+    wetness = {"gain": [[10] * 12, [5] * 12], "scores": [-1, 0, 2], "inflows": [[2, 6, 20]] * 12}
+    return flat_rule(wetness=wetness, **keys)

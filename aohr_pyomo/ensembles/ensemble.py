@@ -9,20 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aohr_pyomo.ensembles.fragments import Fragments
+from aohr_pyomo.ensembles.statistics import statistics_of
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records import SeriesFile, read_traces
-from aohr_pyomo.records.calendar import NAMES
+from aohr_pyomo.records.calendar import MONTH
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.support.arrays import Floats, frozen
+from aohr_pyomo.support.arrays import Floats, Ints, frozen
+from aohr_pyomo.support.counts import count
+from aohr_pyomo.support.inputs import keeps_inputs
 from aohr_pyomo.support.tables import checked
 
-TRACE_YEARS = 100
+MIN_YEARS, TRACE_YEARS = 5, 100
 MAX_VALUES = 120_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """`inflows` is (trace, period, reservoir) in the study's unit, from the month `start`."""
+    """`inflows` is (trace, period, reservoir) in the study's unit, from the period `start`.
+
+    Every year has the same number of periods, so at daily steps there is no 29 February.
+    """
 
     inflows: Floats
     start: int
@@ -31,39 +38,87 @@ class Ensemble:
 
     def setting(self, study: Study) -> Study:
         """The study over one trace's length, its other series repeating in whole years."""
-        whole = study.periods // study.seasons * study.seasons
-        if not whole or self.inflows.shape[2] != len(study.reservoirs):
+        whole = common_years(study)
+        if not len(whole) or self.inflows.shape[2] != len(study.reservoirs):
             raise InputError(
                 f"{study.name}: an ensemble needs a study of a year or more, "
                 "and one inflow for each of its reservoirs"
             )
-        offset = (self.start - study.start) % study.seasons
-        repeated = study.take((offset + np.arange(self.inflows.shape[1])) % whole)
+        offset = (study.calendar.season(self.start) - study.season[0]) % study.seasons
+        repeated = study.take(whole[(offset + np.arange(self.inflows.shape[1])) % len(whole)])
         return replace(repeated, start=self.start)
 
     def statistics(self, study: Study) -> pd.DataFrame:
         """The ensemble's statistics beside the record's, for the total inflow."""
-        record = _statistics(study.stack("inflow")[None], study.start, study.seasons)
-        own = _statistics(self.inflows, self.start, study.seasons)
+        step, flows = study.calendar, study.stack("inflow")[None]
+        record = statistics_of(_without_leap_days(flows, study.season), study.start, step)
+        own = statistics_of(self.inflows, self.start, step)
         return pd.DataFrame({"record": record, "ensemble": own}).rename_axis("statistic")
+
+
+def common_years(study: Study) -> Ints:
+    """The periods of the study's whole years, less any 29 February."""
+    periods = np.flatnonzero(np.diff(study.season, prepend=-1))
+    return periods[: len(periods) // study.seasons * study.seasons]
+
+
+def _without_leap_days(inflows: Floats, season: Ints) -> Floats:
+    """The water of 29 February goes to the 28th."""
+    return np.add.reduceat(inflows, np.flatnonzero(np.diff(season, prepend=-1)), axis=1)
 
 
 def generate(study: Study, years: int, *, traces: int | None = None, seed: int = 0) -> Ensemble:
     """Synthetic inflows: `traces` of `years` each, or else `years` in all, a century a trace."""
-    from aohr_pyomo.ensembles.generator import Generator
-
-    if years < 1 or (traces is not None and traces < 1) or seed < 0:
-        raise InputError("ensemble: give at least one year and one trace, and a seed from 0")
+    years, traces, seed = count("ensemble", years), count("traces", traces), count("seed", seed)
     if traces is None:
         traces = ceil(years / TRACE_YEARS)
         years = ceil(years / traces)
-    if traces * years * study.seasons * len(study.reservoirs) > MAX_VALUES:
-        raise InputError(f"ensemble: that is over {MAX_VALUES:,} monthly flows; ask for fewer")
-    inflows = Generator(study).sample(traces, years, np.random.default_rng(seed))
-    inflows.flags.writeable = False
+    inflows = synthetic(study, traces, years, np.random.default_rng(seed))
     return Ensemble(inflows, study.start, f"{traces} synthetic traces of {years} years")
 
 
+def can_generate(study: Study) -> bool:
+    return len(_monthly(study)) >= 12 * MIN_YEARS
+
+
+def _monthly(study: Study) -> Floats:
+    return study.stack("inflow") if study.step == "month" else Fragments(study).totals
+
+
+def synthetic(
+    study: Study,
+    traces: int,
+    years: int,
+    rng: np.random.Generator,
+    start: int | None = None,
+    after: Floats | None = None,
+) -> Floats:
+    """Traces from the period `start`, which follow on from a month with the inflows `after`."""
+    from aohr_pyomo.ensembles.generator import Generator
+
+    if traces * years * study.seasons * len(study.reservoirs) > MAX_VALUES:
+        raise InputError(f"ensemble: that is over {MAX_VALUES:,} flows; ask for fewer")
+    if not can_generate(study):
+        raise InputError(
+            f"{study.name}: synthetic inflows need {MIN_YEARS} whole years to fit to, "
+            f"and there are {len(_monthly(study)) // 12}; use a longer record, or supply traces"
+        )
+    step, start = study.calendar, study.start if start is None else start
+    if step == MONTH:
+        flows = Generator(study.stack("inflow")).sample(
+            traces, years, rng, (start - study.start) % 12, after
+        )
+    else:
+        parts, month = Fragments(study), int(MONTH.containing(step.first_day(start)))
+        first = (month - parts.start) % 12
+        months = Generator(parts.totals).sample(traces, years + 1, rng, first, after)
+        season = int(step.season(start))
+        flows = parts.split(months, month, rng)[:, season : season + years * step.seasons]
+    flows.flags.writeable = False
+    return flows
+
+
+@keeps_inputs
 def load_ensemble(
     study: Study, files: str | Path | Mapping[str, str | Path], **reading: Any
 ) -> Ensemble:
@@ -78,59 +133,33 @@ def load_ensemble(
         checked(SeriesFile, {"file": str(files[n])} | reading, "traces") for n in study.names
     ]
     tables = [read_traces(source, Path(), study.unit) for source in sources]
-    some = next(iter(tables[0].values()))
+    some, step = next(iter(tables[0].values())), study.calendar
+    first, last = some.span(step)
     for source, table in zip(sources, tables, strict=True):
         if table.keys() != tables[0].keys():
             raise InputError(f"{source.file}: name its columns as in {sources[0].file}")
         for name, record in table.items():
-            if (record.start, record.end) != (some.start, some.end):
+            if record.resolution.seasons < step.seasons:
+                raise InputError(
+                    f"{source.file}: has one value a {record.resolution.noun}, too coarse for "
+                    f'step = "{step.name}"; give finer traces, or change the step'
+                )
+            if record.span(step) != (first, last):
                 raise InputError(
                     f"{source.file}: column {name!r} covers other months than {some.column!r}; "
                     "give every trace the same months"
                 )
-    read = [[table[name].between(some.start, some.end) for table in tables] for name in tables[0]]
-    inflows = frozen(np.swapaxes([[values for values, _ in trace] for trace in read], 1, 2))
-    notices = [*some.notices, *(n for trace in read for _, filled in trace for n in filled)]
+    read = [[table[name].between(first, last, step) for table in tables] for name in tables[0]]
+    inflows = np.swapaxes([[values for values, _ in trace] for trace in read], 1, 2)
+    inflows = frozen(_without_leap_days(inflows, step.season(range(first, last + 1))))
+    notices = [
+        *some.notices_at(step),
+        *(n for trace in read for _, filled in trace for n in filled),
+    ]
     ratio = inflows.mean() / (study.stack("inflow").mean() or 1.0)
     if not 0.4 < ratio < 2.5:
         notices.append(
             f"Warning: the traces' mean is {ratio:.3g} times the record's. Check the unit."
         )
     label = f"{len(inflows)} traces from {', '.join(Path(s.file).name for s in sources)}"
-    return Ensemble(inflows, some.start, label, tuple(notices[:20]))
-
-
-def _statistics(inflows: Floats, start: int, seasons: int) -> dict[str, float]:
-    from scipy.stats import rankdata
-
-    from aohr_pyomo.ensembles.generator import correlation
-
-    years = inflows.shape[1] // seasons
-    if years < 3:
-        return {}
-    # A few thousand years settle these figures, and keep the ranking quick.
-    flows = inflows[: max(20_000 // years, 1), : years * seasons]
-    flows = flows.reshape(len(flows), years, seasons, -1)
-    total = flows.sum(axis=3)
-
-    def ranked(values: Floats) -> Floats:
-        return rankdata(values.reshape(-1, *values.shape[2:]), axis=0).reshape(values.shape)
-
-    months, yearly = ranked(total).reshape(len(flows), -1), total.sum(axis=2)
-    found = {
-        "yearly mean": yearly.mean(),
-        "yearly spread": yearly.std(ddof=1),
-        "month-to-month rank correlation": correlation(
-            months[:, 1:].ravel(), months[:, :-1].ravel()
-        ),
-        "year-to-year correlation": correlation(yearly[:, 1:].ravel(), yearly[:, :-1].ravel()),
-    }
-    if flows.shape[3] > 1:
-        sites = ranked(flows).reshape(-1, flows.shape[3])
-        first, second = np.triu_indices(flows.shape[3], 1)
-        pairs = [correlation(sites[:, i], sites[:, j]) for i, j in zip(first, second, strict=True)]
-        found["rank correlation between sites"] = np.mean(pairs)
-    for month, name in enumerate(NAMES):
-        own = total[:, :, (month - start) % seasons]
-        found |= {f"{name} mean": own.mean(), f"{name} spread": own.std(ddof=1)}
-    return {name: float(value) for name, value in found.items()}
+    return Ensemble(inflows, first, label, tuple(notices[:20]))

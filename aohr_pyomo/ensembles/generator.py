@@ -12,11 +12,8 @@ from scipy.optimize import brentq
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from aohr_pyomo.errors import InputError
-from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 
-MIN_YEARS = 5
 SLOW_SHARES, SLOW_YEARS = np.linspace(0, 0.9, 31), np.array([0.5, 1, 2, 4, 8])
 SCORES = np.linspace(-5, 5, 801)
 
@@ -72,6 +69,13 @@ def _marginal(flows: Floats) -> Floats:
     return curve * flows.mean() / moments(curve)[0]
 
 
+def _score(flow: float, marginal: Floats) -> float:
+    """The normal score of a flow; the mean of them where many have it, as with zero."""
+    if (same := SCORES[marginal == max(flow, marginal[0])]).size > 1:
+        return float(np.average(same, weights=np.exp(-(same**2) / 2)))
+    return float(np.clip(np.interp(flow, marginal, SCORES), -3, 3))
+
+
 def _root(matrix: Floats) -> Floats:
     """A square root of the nearest covariance that has the same variances."""
     values, vectors = np.linalg.eigh(matrix)
@@ -114,17 +118,11 @@ def _slow_part(flows: Floats, scores: Floats, lag: Floats) -> tuple[float, float
 
 
 class Generator:
-    """Fitted to a study's record alone. Its seasons are counted from the record's first period."""
+    """Fitted to monthly flows of (month, reservoir). Its seasons are counted from the first."""
 
-    def __init__(self, study: Study) -> None:
-        self.seasons = seasons = study.seasons
-        years = study.periods // seasons
-        if years < MIN_YEARS:
-            raise InputError(
-                f"{study.name}: synthetic inflows need {MIN_YEARS} whole years to fit to, "
-                f"and there are {years}; use a longer record, or supply traces"
-            )
-        flows = study.stack("inflow")
+    def __init__(self, flows: Floats) -> None:
+        self.seasons = seasons = 12
+        years = len(flows) // seasons
         scores, ranks = np.empty((2, *flows.shape))
         for s in range(seasons):
             own = flows[s::seasons]
@@ -142,20 +140,34 @@ class Generator:
         self.fast = _fast_lag(lag, self.share, self.slow)
         slow_links, part, rest = links.mean(axis=0), np.sqrt(self.share), np.sqrt(1 - self.share)
         fast_links = (links - np.outer(part, part) * slow_links) / np.outer(rest, rest)
-        self.first_roots = _root(slow_links), _root(fast_links[-1])
+        self._links = slow_links, fast_links
         self.slow_root = _root(slow_links * (1 - np.outer(self.slow, self.slow)))
         self.fast_roots = [
             _root(fast_links[s] - np.outer(self.fast[s], self.fast[s]) * fast_links[s - 1])
             for s in range(seasons)
         ]
 
-    def sample(self, traces: int, years: int, rng: np.random.Generator) -> Floats:
-        """Flows as (trace, period, reservoir)."""
+    def sample(
+        self,
+        traces: int,
+        years: int,
+        rng: np.random.Generator,
+        first: int = 0,
+        after: Floats | None = None,
+    ) -> Floats:
+        """Flows as (trace, month, reservoir) from the season `first`, `after` a month's flows."""
         shape = (traces, len(self.share))
         flows = np.empty((traces, years * self.seasons, shape[1]))
-        slow, fast = (rng.standard_normal(shape) @ root.T for root in self.first_roots)
+        links = self._links[0], self._links[1][first - 1]
+        slow, fast = (rng.standard_normal(shape) @ _root(own).T for own in links)
+        if after is not None:
+            # Each part takes its share of the surprise, which conditions both on their sum.
+            known = [_score(*pair) for pair in zip(after, self.marginals[first - 1], strict=True)]
+            part, rest = np.sqrt(self.share), np.sqrt(1 - self.share)
+            surprise = known - part * slow - rest * fast
+            slow, fast = slow + part * surprise, fast + rest * surprise
         for t in range(flows.shape[1]):
-            s = t % self.seasons
+            s = (first + t) % self.seasons
             slow = self.slow * slow + rng.standard_normal(shape) @ self.slow_root.T
             fast = self.fast[s] * fast + rng.standard_normal(shape) @ self.fast_roots[s].T
             scores = np.sqrt(self.share) * slow + np.sqrt(1 - self.share) * fast
