@@ -15,7 +15,9 @@ from .calibration.limits import least_max_shortage as least_max_shortage
 from .ensembles.ensemble import generate as generate, load_ensemble as load_ensemble
 from .errors import (
     AohrError as AohrError,
+    ClusterError as ClusterError,
     InputError as InputError,
+    InputWarning as InputWarning,
     LimitsError as LimitsError,
     SolverError as SolverError,
 )

@@ -90,10 +90,10 @@ class AohrRule(ZonedRule):
         gains = {"wetness": np.array(self.wetness.gain, float)} if self.wetness else {}
         return {name: np.array(getattr(self, name), float) for name in names} | gains
 
-    def signal(self, inflow: Floats, season: Ints, step: Step) -> Floats:
+    def signal(self, seen: Floats, inflow: Floats, season: Ints, step: Step) -> Floats:
         if self.wetness is None:
             return np.zeros(inflow.shape)
-        return self.wetness.score(recent(inflow, season, step), season, step)
+        return self.wetness.score(recent(seen, inflow, season, step), season, step)
 
     def curves_at(self, season: Any, capacity: Any, signal: Any = 0.0) -> Floats:
         if self.wetness is None:

@@ -9,12 +9,14 @@ from pydantic import Field
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import STEPS, Step
 from aohr_pyomo.records.units import cubic_metres
+from aohr_pyomo.rules.forecast import Forecast, expected_inflow, fit_forecast
 from aohr_pyomo.rules.seasons import spread
 from aohr_pyomo.rules.space import Frame, Range
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.study.schema import StepName, VolumeUnit
 from aohr_pyomo.support.arrays import Floats, Ints
 from aohr_pyomo.support.tables import Number, Table, nearest
+from aohr_pyomo.support.unused import notify
 
 Exponent = Annotated[Number, Field(gt=1)]
 Tables = tuple[Floats, Floats]
@@ -80,6 +82,7 @@ class Rule(Table):
     unit: VolumeUnit = "Mm3"
     step: StepName = "month"
     targets: dict[str, Target] = Field(default_factory=dict)
+    forecast: dict[str, Forecast] | None = None
     provenance: dict[str, Any] = Field(default_factory=dict)
 
     @classmethod
@@ -103,20 +106,43 @@ class Rule(Table):
     def own_tables(self) -> Tables:
         return self.tables({name: value[..., None] for name, value in self.parameters().items()})
 
-    def signal(self, inflow: Floats, season: Ints, step: Step) -> Floats:
-        """The rule's reading of the inflow in each period (the last axis)."""
-        return inflow
+    def signal(self, seen: Floats, inflow: Floats, season: Ints, step: Step) -> Floats:
+        """The rule's reading of each period (the last axis), taking its inflow as `seen`."""
+        return seen
 
     def shares(self, study: Study) -> Floats | None:
         return None
 
-    def cues(self, study: Study, inflows: Floats | None = None) -> Cues:
-        """For traces of (member, period, reservoir), or else for the study's record."""
+    def cues(self, study: Study, inflows: Floats | None = None, lead: int = 0) -> Cues:
+        """For traces of (member, period, reservoir), or else for the study's record.
+
+        The traces begin `lead` periods before the study, for the rule to look back on.
+        """
         inflows = study.stack("inflow")[None] if inflows is None else inflows
-        seen = inflows[..., study.serving].sum(axis=2)
-        return Cues(
-            inflows, None, self.signal(seen, study.season, study.calendar), self.shares(study)
-        )
+        step, expected = study.calendar, None
+        season = np.append((study.season[0] + np.arange(-lead, 0)) % step.seasons, study.season)
+        if not study.inflow_known:
+            lakes = zip(np.moveaxis(inflows, 2, 0), self._forecasts(study), strict=True)
+            expected = np.stack([expected_inflow(own, season, step, f) for own, f in lakes], 2)
+        total = inflows[..., study.serving].sum(axis=2)
+        seen = total if expected is None else expected[..., study.serving].sum(axis=2)
+        signal = self.signal(seen, total, season, step)[:, lead:]
+        expected = None if expected is None else expected[:, lead:]
+        return Cues(inflows[:, lead:], expected, signal, self.shares(study))
+
+    def _forecasts(self, study: Study) -> list[Forecast | None]:
+        """A lone reservoir may have any name."""
+        own = self.forecast or {}
+        alone = len(own) == len(study.names) == 1
+        return [*own.values()] if alone else [own.get(name) for name in study.names]
+
+    def forecasting(self, study: Study) -> Self:
+        """With a forecast fitted to the study's record, if it needs one and has none."""
+        if study.inflow_known or self.forecast:
+            return self
+        step = study.calendar
+        lines = {r.name: fit_forecast(r.inflow, study.season, step) for r in study.reservoirs}
+        return self.model_copy(update={"forecast": lines})
 
     def release(
         self,
@@ -134,7 +160,7 @@ class Rule(Table):
         """
         flow = np.array([available - storage if inflow is None else inflow], float)
         step = STEPS[self.step] if self.seasons == STEPS[self.step].seasons else STEPS["month"]
-        signal = float(self.signal(flow, np.array([season % step.seasons]), step)[0])
+        signal = float(self.signal(flow, flow, np.array([season % step.seasons]), step)[0])
         return self.decide(season, storage, available, demand, capacity, signal, stage)[0]
 
     def decide(
@@ -206,7 +232,21 @@ class Rule(Table):
         rule = self._in_unit(study.unit)
         if problems := list(rule._problems(study)):
             raise InputError(*(f"{origin}: {problem}" for problem in problems))
+        for notice in rule._notices(study):
+            notify(f"{origin}: {notice}.")
+        if rule.step != study.step:
+            rule = rule.model_copy(update={"forecast": None})
         return rule.at_step(study.calendar)
+
+    def _notices(self, study: Study) -> Iterator[str]:
+        if self.targets and len(study.reservoirs) == 1:
+            yield "targets: has no effect with one reservoir"
+        if self.forecast and study.inflow_known:
+            yield "forecast: has no effect, as the study does not have inflow_known = false"
+        elif self.forecast and self.step != study.step:
+            yield "forecast: is for another step, so the study's earlier inflows are used instead"
+        if STEPS[self.step].seasons > study.seasons:
+            yield f'step: the rule was made for "{self.step}", and is run by {study.calendar.noun}'
 
     def at_step(self, step: Step) -> Self:
         """With one value a season, where this rule has twelve."""
@@ -221,6 +261,8 @@ class Rule(Table):
             yield f"targets.{name}: no such reservoir serves; {nearest(name, serving)}"
         if self.targets and (missing := [name for name in serving if name not in self.targets]):
             yield f"targets: add {', '.join(missing)}, or remove all for the defaults"
+        if self.forecast and not study.inflow_known and None in self._forecasts(study):
+            yield f"forecast: give one for each of {', '.join(study.names)}, or remove them all"
         own, curves = STEPS[self.step], self.parameters().get("curves")
         if self.seasons not in (12, own.seasons):
             each = f", or {own.seasons}, one a {own.noun}" * (own.seasons != 12)
@@ -250,4 +292,6 @@ class Rule(Table):
         content = self._changed(self.volumes, lambda key, v: v * factor ** self.volumes[key])
         for target in content["targets"].values():
             target["intercept"] *= factor
+        for lines in (content["forecast"] or {}).values():
+            lines["intercept"] = [value * factor**0.5 for value in lines["intercept"]]
         return self.model_validate(content | {"unit": unit})

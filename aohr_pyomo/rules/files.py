@@ -11,6 +11,7 @@ import tomli_w
 from aohr_pyomo.errors import InputError, InputWarning
 from aohr_pyomo.rules import POLICIES, Rule, SopRule, policy_named
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.inputs import keeps_inputs
 from aohr_pyomo.support.output import write_text
 from aohr_pyomo.support.tables import FORMAT, check_format, checked, read_toml
 
@@ -26,6 +27,7 @@ def make_rule(method: str, **keys: Any) -> Rule:
     return checked(policy_named(method), plain(keys), "rule")
 
 
+@keeps_inputs
 def load_rule(path: str | Path) -> Rule:
     content = read_toml(Path(path))
     check_format(content, str(path))

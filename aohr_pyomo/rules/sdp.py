@@ -1,13 +1,11 @@
 """The stochastic DP policy: release until a unit of water is worth as much kept as supplied."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from aohr_pyomo.errors import InputWarning
 from aohr_pyomo.records.calendar import MONTH, Step
 from aohr_pyomo.rules.base import Now, Rule, Tables
 from aohr_pyomo.rules.seasons import spread
@@ -73,12 +71,14 @@ class SdpRule(Rule):
         yield from super()._problems(study)
         if len(study.reservoirs) > 1:
             yield "sdp is for one reservoir; use another method for a system"
-        elif not np.isclose(self.capacity, capacity := study.capacity.max(), 1e-6, 0):
-            message = (
+
+    def _notices(self, study: Study) -> Iterator[str]:
+        yield from super()._notices(study)
+        if not np.isclose(self.capacity, capacity := study.capacity.max(), 1e-6, 0):
+            yield (
                 f"capacity: the sdp rule was made for {self.capacity:g} {self.unit}, and this "
-                f"reservoir holds {capacity:g}; its water values do not fit, so calibrate it again."
+                f"reservoir holds {capacity:g}; its water values do not fit, so calibrate it again"
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
 
     def at_step(self, step: Step) -> Self:
         """A shorter period has less demand, so a unit of water moves its shortage ratio more."""

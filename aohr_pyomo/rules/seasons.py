@@ -25,16 +25,17 @@ def spread(values: Floats, step: Step, axis: int = -1) -> Floats:
     return np.ascontiguousarray(np.moveaxis(joined, -1, axis))
 
 
-def recent(inflow: Floats, season: Ints, step: Step) -> Floats:
-    """The mean daily flow over about the month that ends with each period (the last axis)."""
-    window = round(step.seasons / 12)
-    days = step.days(step.common_year)[season]
-    if window == 1:
-        return inflow / days
+def month_length(step: Step) -> int:
+    """The periods in about a month."""
+    return round(step.seasons / 12)
 
-    def summed(values: Floats) -> Floats:
-        total = np.cumsum(values, axis=-1)
-        total[..., window:] -= total[..., :-window].copy()
-        return total
 
-    return summed(inflow) / summed(days.astype(float))
+def recent(seen: Floats, inflow: Floats, season: Ints, step: Step) -> Floats:
+    """The mean daily flow over the last month: each period as `seen`, after the earlier inflows."""
+    days = step.days(step.common_year)[season].astype(float)
+
+    def earlier(values: Floats) -> Floats:
+        total = np.insert(np.cumsum(values, axis=-1), 0, 0.0, axis=-1)[..., :-1]
+        return total - total[..., (np.arange(len(season)) - month_length(step) + 1).clip(min=0)]
+
+    return (seen + earlier(inflow)) / (days + earlier(days))

@@ -1,0 +1,73 @@
+"""The inflow that a rule expects in a period, from the one before it.
+
+In signed square roots of the mean daily flow, it is a straight line in the last period's, with one
+line for each calendar month. The roots keep floods from setting the line that droughts depend on.
+"""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from aohr_pyomo.records.calendar import MONTH, Step
+from aohr_pyomo.support.arrays import Floats, Ints
+from aohr_pyomo.support.tables import Number, Table
+
+Twelve = Annotated[tuple[Number, ...], Field(min_length=12, max_length=12)]
+# A line through fewer pairs, or a steeper one, is more chance than pattern.
+LEAST_PAIRS, STEEPEST = 5, 3.0
+
+
+class Forecast(Table):
+    """One reservoir's lines, from January."""
+
+    intercept: Twelve
+    slope: Twelve
+
+
+def _roots(inflow: Floats, season: Ints, step: Step) -> tuple[Floats, Floats, Ints]:
+    """Each period's root, the one before it, and its calendar month."""
+    roots = np.sign(inflow) * np.sqrt(np.abs(inflow) / step.days(step.common_year)[season])
+    months = MONTH.season(MONTH.containing(step.first_day(step.common_year)))
+    return roots[..., 1:], roots[..., :-1], months[season[1:]]
+
+
+def _lines(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Least squares through none of the pairs, the first, the first two, and so on to all."""
+    count = np.arange(x.shape[-1] + 1)
+
+    def mean(values: Floats) -> Floats:
+        return np.insert(np.cumsum(values, axis=-1), 0, 0.0, axis=-1) / count.clip(min=1)
+
+    mean_x, mean_y, squares = mean(x), mean(y), mean(x * x)
+    spread = squares - mean_x**2
+    slope = np.zeros(spread.shape)
+    np.divide(mean(x * y) - mean_x * mean_y, spread, slope, where=spread > 1e-9 * squares)
+    slope = np.where(count < LEAST_PAIRS, 1.0, slope.clip(0, STEEPEST))
+    return np.where(count < LEAST_PAIRS, 0.0, mean_y - slope * mean_x), slope
+
+
+def fit_forecast(inflow: Floats, season: Ints, step: Step) -> Forecast:
+    later, earlier, month = _roots(inflow, season, step)
+    lines = [np.array(_lines(earlier[month == m], later[month == m]))[:, -1] for m in range(12)]
+    intercept, slope = np.transpose(lines).tolist()
+    return Forecast(intercept=intercept, slope=slope)
+
+
+def expected_inflow(inflow: Floats, season: Ints, step: Step, known: Forecast | None) -> Floats:
+    """For (member, period). Without `known` lines, each period uses those of the periods before.
+
+    Nothing is expected in the first period, which has none before it.
+    """
+    later, earlier, month = _roots(inflow, season, step)
+    roots = np.zeros(inflow.shape)
+    for m in range(12):
+        own = np.flatnonzero(month == m)
+        if known:
+            root = known.intercept[m] + known.slope[m] * earlier[:, own]
+        else:
+            intercept, slope = _lines(earlier[:, own], later[:, own])
+            root = intercept[:, :-1] + slope[:, :-1] * earlier[:, own]
+        # A river that has not just run backwards is not expected to.
+        roots[:, own + 1] = np.where(earlier[:, own] >= 0, root.clip(min=0), root)
+    return roots * np.abs(roots) * step.days(step.common_year)[season]
