@@ -1,5 +1,6 @@
 """Numbers as people read them."""
 
+from collections.abc import Sequence
 from math import floor, isfinite, log10
 
 
@@ -21,3 +22,21 @@ def percent(value: float | None) -> str:
 def index(value: float | None) -> str:
     """An MSI, to the paper's four decimals."""
     return "–" if value is None or value != value else f"{value:.4f}"
+
+
+def one_in(share: float) -> str:
+    """A share of years, as people state a risk."""
+    if share <= 0 or share >= 0.95:
+        return "every year" if share > 0 else "no year"
+    if share > 0.5:
+        return f"{10 * share:.0f} years in 10"
+    years = 1 / share
+    return f"1 year in {round(years, 1 if years < 30 else 0):,g}"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,g} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
