@@ -27,5 +27,5 @@ $(VENV)/.run: EXTRAS = ipopt
 $(VENV)/.test: EXTRAS = ipopt,dask,test,lint
 $(VENV)/.bench: EXTRAS = ipopt,bench
 $(VENV)/.run $(VENV)/.test $(VENV)/.bench: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$(EXTRAS)]"
+	$(BIN)/python -m pip install --quiet --prefer-binary --editable ".[$(EXTRAS)]"
 	touch $@
