@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import cycle, pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.rules import AohrRule, Rule
+from aohr_pyomo.rules import POLICIES, Rule
 from aohr_pyomo.rules.files import make_rule
 from aohr_pyomo.study.load import make_study
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.verification.solver_loop import State
 
 CORNERS = (
@@ -27,48 +25,27 @@ SEASONS = 1 + len(CORNERS)
 
 def random_rule(method: str, capacity: float, rng: np.random.Generator, quadratic: bool) -> Rule:
     """Its first season is ordinary; the others hold the degenerate curves."""
-    count = 1 if method == "shiau" else int(rng.integers(1, 5))
-    curves = np.sort(rng.uniform(0.02, 0.98, (count, SEASONS)), axis=0)[::-1] * capacity
-    curves[:, 1], curves[-1, 2], curves[0, 3] = curves[0, 1], 0.0, capacity
+    curves = np.sort(rng.uniform(0.02, 0.98, (rng.integers(1, 5), SEASONS)), axis=0)[::-1]
+    curves[:, 1], curves[-1, 2], curves[0, 3] = curves[0, 1], 0.0, 1.0
     exponent = 2.0 if quadratic else float(rng.choice([1.2, 4.0, *rng.uniform(1.2, 4, 4)]))
-    keys: dict[str, Any] = {"curves": curves}
-    if method == "shiau":
-        keys |= {"weights": rng.uniform(0.05, 0.95, SEASONS), "exponent": exponent}
-    else:
-        keys["rationing"] = np.sort(rng.uniform(0.05, 0.99, count))[::-1]
-    if method == "aohr":
-        keys["storage_penalties"] = np.sort(rng.uniform(50, 150, count + 1))
-        keys["shortage_penalties"] = np.sort(rng.uniform(50, 150, count))
-        keys["exponent"] = exponent
-    return make_rule(method, **({} if method == "sop" else keys))
-
-
-def breakpoints(rule: Rule, state: State) -> Floats:
-    """The water availabilities at which the release may change its slope."""
-    parameters = rule.parameters()
-    curves = parameters["curves"][:, state.season] if "curves" in parameters else np.empty(0)
-    releases = state.demand * np.array([1.0, *parameters.get("rationing", ())])
-    levels = np.array([state.capacity, *curves, 0.0])
-    points = [0.0, *(levels[:-1] + releases), *(levels[1:] + releases)]
-    if isinstance(rule, AohrRule):
-        hedges = rule.hedges(state.season, state.storage, state.demand, state.capacity)
-        points += [hedge.swa for hedge in hedges]
-    return np.unique(np.clip(points, 0, None))
+    keys = POLICIES[method].random_keys(curves * capacity, capacity, exponent, rng)
+    return make_rule(method, **keys)
 
 
 def states_for(
     rule: Rule, capacity: float, rng: np.random.Generator
 ) -> Iterator[tuple[State, str]]:
     """A few states from each start zone, in random stretches and on breakpoints; then corners."""
-    curves = rule.parameters().get("curves", np.empty((0, SEASONS)))
+    signal = float(rng.uniform(-2.5, 2.5))
+    curves = rule.curves_at(np.arange(SEASONS), capacity, signal)
 
     def state_in(season: int, storage: float, on_breakpoint: bool) -> State:
-        state = State(season, storage, 0.0, capacity * 10 ** rng.uniform(-2, 0.7), capacity)
-        points = breakpoints(rule, state)
+        demand, stage = capacity * 10 ** rng.uniform(-2, 0.7), int(rng.integers(len(curves) + 1))
+        points = np.unique(rule.breakpoints(season, storage, demand, capacity, signal)).clip(min=0)
         edges = [*points, 1.2 * points[-1]]
         k = int(rng.integers(len(points)))
         available = edges[k] if on_breakpoint else rng.uniform(edges[k], edges[k + 1])
-        return state._replace(available=float(available))
+        return State(season, storage, float(available), demand, capacity, signal, stage)
 
     for top, floor in pairwise([capacity, *curves[:, 0], 0.0]):
         for draw in range(5):

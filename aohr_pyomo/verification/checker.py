@@ -14,7 +14,6 @@ from aohr_pyomo.simulation.run import trace_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings
 from aohr_pyomo.verification import cases as random_cases
-from aohr_pyomo.verification.branches import branch_of
 from aohr_pyomo.verification.checks import Check, check_period, check_placement
 from aohr_pyomo.verification.solver_loop import (
     Extend,
@@ -89,7 +88,7 @@ class Checker:
         for t in periods:
             state = states[t]._replace(stage=stages[t])
             claim = rule.decide(*state) if self.extend else (float(trace.release[t]), stages[t + 1])
-            branch = branch_of(rule, *state[:5])
+            branch = rule.branch(*state)
             case = [(branch, dates[t], c) for c in self._period(rule, model, t, state, *claim)]
             if system:
                 flows = trace.flows[t], trace.available[t], trace.release[t]
@@ -113,7 +112,7 @@ class Checker:
                 continue
             model = PeriodModel(rule, self.extend)
             for state, special in random_cases.states_for(rule, capacity, rng):
-                branch = f"{method}: {special}" if special else branch_of(rule, *state[:5])
+                branch = f"{method}: {special}" if special else rule.branch(*state)
                 where = f"{state} under {rule.model_dump(include=set(rule.parameter_names()))}"
                 checks = self._period(rule, model, 0, state, *rule.decide(*state))
                 yield [(branch, where, check) for check in checks]
