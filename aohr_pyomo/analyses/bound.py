@@ -19,6 +19,7 @@ from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.simulation.stepwise import follow_plan
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.calls import analysis
 from aohr_pyomo.support.settings import Settings, load_settings
 
 SOLVERS = ("ipopt", "highs", "dp")
@@ -26,6 +27,7 @@ SOLVERS = ("ipopt", "highs", "dp")
 LONG_RECORD = 12_000
 
 
+@analysis
 def bound(
     study: Study,
     solver: str | None = None,
@@ -82,7 +84,7 @@ class Horizon:
     def best(self, rivals: Sequence[Run] = ()) -> Run:
         """`rivals` are runs whose ways of running out are tried as well."""
         errors: list[SolverError] = []
-        unavoidable = unavoidable_drying(self.study)
+        unavoidable = unavoidable_drying(self.study)[0]
         waiting = [unavoidable, *map(self._drying_of, [*self._guides(), *rivals])]
         best, tried, system = None, set(), len(self.study.reservoirs) > 1
         while waiting:

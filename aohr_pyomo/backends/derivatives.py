@@ -1,21 +1,21 @@
-"""Exact first and second derivatives of nonlinear Pyomo expressions.
+"""Exact, sparse first and second derivatives of nonlinear terms.
 
-Terms of one shape, such as the same constraint in every month, are differentiated together by
-forward propagation over NumPy arrays.
+Terms of one shape, such as the same constraint in every month, are differentiated together over
+NumPy arrays. Gradients go forward over only the variables below each node. The Hessian is the sum,
+over nodes, of the node's adjoint times its own curvature times its arguments' gradients, so no
+dense matrix is held where the Hessian has none.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.core.expr import numeric_expr as nodes
-from pyomo.environ import value
 
-from aohr_pyomo.errors import SolverError
 from aohr_pyomo.support.arrays import Floats, Ints
 
 Shape = tuple[Any, ...]
+"""An operator and its arguments' shapes, or "variable" or "constant" and a position."""
 
 # Each gives the function and its first two derivatives.
 FUNCTIONS: dict[str, Callable[[Floats], tuple[Any, Any, Any]]] = {
@@ -36,134 +36,124 @@ FUNCTIONS: dict[str, Callable[[Floats], tuple[Any, Any, Any]]] = {
     "acosh": lambda x: (np.arccosh(x), (x**2 - 1) ** -0.5, -x * (x**2 - 1) ** -1.5),
     "atanh": lambda x: (np.arctanh(x), 1 / (1 - x**2), 2 * x / (1 - x**2) ** 2),
 }
-OPERATORS = {
-    nodes.SumExpression: "sum",
-    nodes.ProductExpression: "product",
-    nodes.DivisionExpression: "division",
-    nodes.PowExpression: "power",
-    nodes.NegationExpression: "negation",
+# The pairs of arguments in which an operator has a second derivative.
+CURVED = {
+    "sum": (),
+    "negation": (),
+    "product": ((0, 1),),
+    "division": ((0, 1), (1, 1)),
+    "power": ((0, 0), (0, 1), (1, 1)),
 }
 
 
-def _is_constant(node: Any) -> bool:
-    return not hasattr(node, "is_fixed") or node.is_fixed()
+def _rule(name: str, values: list[Any]) -> tuple[Any, Any, Any]:
+    """An operator's value, its slope in each argument, and its curvature in each curved pair."""
+    a, b = values[0], values[-1]
+    if name == "sum":
+        return sum(values), [1.0] * len(values), ()
+    if name == "negation":
+        return -a, (-1.0,), ()
+    if name == "product":
+        return a * b, (b, a), (1.0,)
+    if name == "division":
+        return a / b, (1 / b, -a / b**2), (-1 / b**2, 2 * a / b**3)
+    if name == "power":
+        value, lower, log = a**b, a ** (b - 1), np.log(a)
+        bend = np.where(b * (b - 1) == 0, 0.0, b * (b - 1) * a ** (b - 2))
+        slopes = np.where(b == 0, 0.0, b * lower), value * log
+        return value, slopes, (bend, lower * (1 + b * log), value * log**2)
+    value, slope, bend = FUNCTIONS[name](a)
+    return value, (slope,), (bend,)
 
 
-def split_terms(node: Any, factor: float = 1.0) -> Iterator[tuple[float, Any]]:
-    """The summands of an expression, so that each one's Hessian is small."""
-    if _is_constant(node):
-        yield factor, node
-    elif node.is_named_expression_type():
-        yield from split_terms(node.expr, factor)
-    elif isinstance(node, nodes.SumExpression):
-        for term in node.args:
-            yield from split_terms(term, factor)
-    elif isinstance(node, nodes.NegationExpression):
-        yield from split_terms(node.args[0], -factor)
-    elif isinstance(node, nodes.ProductExpression) and _is_constant(node.args[0]):
-        yield from split_terms(node.args[1], factor * value(node.args[0]))
-    else:
-        yield factor, node
-
-
-def shape_of(node: Any, variables: dict[int, Any], constants: list[float]) -> Shape:
-    """The expression with its variables and numbers moved into the two collections."""
-    if _is_constant(node):
-        constants.append(value(node))
-        return ("constant", len(constants) - 1)
-    if node.is_variable_type():
-        return ("variable", variables.setdefault(id(node), (len(variables), node))[0])
-    if node.is_named_expression_type():
-        return shape_of(node.expr, variables, constants)
-    name = next((name for kind, name in OPERATORS.items() if isinstance(node, kind)), None)
-    if name is None:
-        name = node.getname()
-        if not isinstance(node, nodes.UnaryFunctionExpression) or name not in FUNCTIONS:
-            raise SolverError(
-                f"{name} in {str(node)[:80]} is not a smooth function that can be differentiated "
-                "here; write it with extra variables and constraints"
-            )
-    return (name, *(shape_of(argument, variables, constants) for argument in node.args))
-
-
-class Jet(NamedTuple):
-    """Values, gradients and Hessians, with terms on the last axis. Zeros may be plain floats."""
+class _Point(NamedTuple):
+    """A node's numbers, with terms on the last axis."""
 
     value: Any
-    gradient: Any = 0.0
-    hessian: Any = 0.0
+    gradient: Any
+    slopes: Any = ()
+    bends: Any = ()
+    arguments: tuple["_Point", ...] = ()
 
 
-def _outer(a: Any, b: Any) -> Any:
-    return a[:, None] * b[None] if np.ndim(a) and np.ndim(b) else 0.0
+class _Node:
+    """A shape, with the variables below it (`own`) and where its Hessian has entries."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.name, self.position = shape[:2]
+        self.arguments: list[_Node] = []
+        self.own = np.array([self.position] if self.name == "variable" else [], np.int64)
+        self.curved: list[tuple[int, int, int, Ints, Ints]] = []
+        if self.name in ("variable", "constant"):
+            return
+        self.arguments = [_Node(argument) for argument in shape[1:]]
+        self.own = np.unique(np.concatenate([argument.own for argument in self.arguments]))
+        self.places = [np.searchsorted(self.own, argument.own) for argument in self.arguments]
+        for k, (a, b) in enumerate(CURVED.get(self.name, ((0, 0),))):
+            m, n = len(self.places[a]), len(self.places[b])
+            if m and n:
+                i, j = np.tril_indices(m) if a == b else np.indices((m, n)).reshape(2, -1)
+                self.curved.append((k, a, b, i, j))
+
+    def pairs(self) -> Iterator[tuple[Ints, Ints]]:
+        for _, a, b, i, j in self.curved:
+            yield self.arguments[a].own[i], self.arguments[b].own[j]
+        for argument in self.arguments:
+            yield from argument.pairs()
+
+    def at(self, x: Floats, constants: Floats) -> _Point:
+        if self.name == "constant":
+            return _Point(constants[self.position], None)
+        if self.name == "variable":
+            return _Point(x[self.position], np.ones((1, x.shape[1])))
+        points = tuple(argument.at(x, constants) for argument in self.arguments)
+        value, slopes, bends = _rule(self.name, [point.value for point in points])
+        gradient = np.zeros((len(self.own), x.shape[1]))
+        for places, slope, point in zip(self.places, slopes, points, strict=True):
+            if len(places):
+                gradient[places] += slope * point.gradient
+        return _Point(value, gradient, slopes, bends, points)
+
+    def hessian(self, point: _Point, adjoint: Floats) -> Iterator[Floats]:
+        """The contributions at `pairs`."""
+        for k, a, b, i, j in self.curved:
+            part = point.arguments[a].gradient[i] * point.arguments[b].gradient[j]
+            if a != b:
+                part[self.places[a][i] == self.places[b][j]] *= 2
+            yield part * (adjoint * point.bends[k])
+        for node, slope, below in zip(self.arguments, point.slopes, point.arguments, strict=True):
+            if node.arguments:
+                yield from node.hessian(below, adjoint * slope)
 
 
-def _times(factor: Any, part: Any) -> Any:
-    return factor * part if np.ndim(part) else 0.0
+# A simulation meets the same few small shapes in every period.
+_small_node = lru_cache(64)(_Node)
 
 
-def _chain(inner: Jet, outer: Any, slope: Any, bend: Any) -> Jet:
-    bent = _times(bend, _outer(inner.gradient, inner.gradient))
-    return Jet(outer, _times(slope, inner.gradient), _times(slope, inner.hessian) + bent)
-
-
-def _product(a: Jet, b: Jet) -> Jet:
-    cross = _outer(a.gradient, b.gradient) + _outer(b.gradient, a.gradient)
-    return Jet(
-        a.value * b.value,
-        _times(b.value, a.gradient) + _times(a.value, b.gradient),
-        _times(b.value, a.hessian) + _times(a.value, b.hessian) + cross,
-    )
-
-
-def _power(base: Jet, p: Any) -> Jet:
-    x = base.value
-    slope = np.where(p == 0, 0.0, p * x ** (p - 1))
-    return _chain(base, x**p, slope, np.where(p * (p - 1) == 0, 0.0, p * (p - 1) * x ** (p - 2)))
-
-
-def _apply(name: str, inner: Jet) -> Jet:
-    return _chain(inner, *FUNCTIONS[name](inner.value))
-
-
-@dataclass(frozen=True)
 class Terms:
-    """Terms of one shape. `columns` and `constants` have a column a term."""
+    """Terms of one shape, each added to a row. `columns` and `constants` have a column a term."""
 
-    shape: Shape
-    rows: Ints
-    factors: Floats
-    columns: Ints
-    constants: Floats
+    def __init__(
+        self, shape: Shape, rows: Ints, factors: Floats, columns: Ints, constants: Floats
+    ) -> None:
+        self.rows, self.factors, self.columns, self.constants = rows, factors, columns, constants
+        self._root = (_small_node if len(columns) < 10 else _Node)(shape)
 
-    def at(self, x: Floats) -> Jet:
-        size, count = self.columns.shape
+    def pairs(self) -> Iterator[tuple[Ints, Ints]]:
+        """The columns that each of `hessian`'s contributions joins, in either order."""
+        return ((self.columns[i].ravel(), self.columns[j].ravel()) for i, j in self._root.pairs())
+
+    def at(self, x: Floats) -> tuple[Floats, Floats]:
+        """The values, and the gradients in the layout of `columns`."""
         # A trial point may leave a function's domain; the solver backs off from the NaN.
         with np.errstate(all="ignore"):
-            jet = self._jet(self.shape, x[self.columns], np.eye(size)[:, :, None])
-            return Jet(
-                self.factors * jet.value,
-                np.broadcast_to(self.factors * jet.gradient, (size, count)),
-                np.broadcast_to(self.factors * jet.hessian, (size, size, count)),
-            )
+            self._point = point = self._root.at(x[self.columns], self.constants)
+            gradient = self.factors * point.gradient if len(self.columns) else np.empty(0)
+            return self.factors * point.value, gradient
 
-    def _jet(self, shape: Shape, x: Floats, unit: Floats) -> Jet:
-        name = shape[0]
-        if name == "constant":
-            return Jet(self.constants[shape[1]])
-        if name == "variable":
-            return Jet(x[shape[1]], unit[shape[1]])
-        a, *rest = (self._jet(argument, x, unit) for argument in shape[1:])
-        if name == "sum":
-            return Jet(*(sum(parts) for parts in zip(a, *rest, strict=True)))
-        if name == "negation":
-            return Jet(-a.value, -a.gradient, -a.hessian)
-        if name == "product":
-            return _product(a, rest[0])
-        if name == "division":
-            return _product(a, _power(rest[0], -1.0))
-        if name == "power" and shape[2][0] == "constant":
-            return _power(a, rest[0].value)
-        if name == "power":
-            return _apply("exp", _product(rest[0], _apply("log", a)))
-        return _apply(name, a)
+    def hessian(self, weights: Floats) -> list[Floats]:
+        """At the point last given to `at`, with a weight for each row."""
+        with np.errstate(all="ignore"):
+            parts = self._root.hessian(self._point, self.factors * weights[self.rows])
+            # x**1.5 has no second derivative at 0, where only a variable held on its bound lies.
+            return [np.where(np.isfinite(part), part, 0.0).ravel() for part in parts]

@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from aohr_pyomo.backends.program import Outcome, Program, sum_at
+from aohr_pyomo.backends.problem import Outcome, Problem, sum_at
 from aohr_pyomo.errors import InputError, SolverError
 
 # The QP solver fails on solutions with entries near 1e-5, but not once they are magnified.
@@ -20,11 +20,17 @@ STATUS = {
 }
 
 
-def run_highs(program: Program, time_limit: float, options: Mapping[str, Any]) -> Outcome:
+def run_highs(program: Problem, time_limit: float, options: Mapping[str, Any]) -> Outcome:
     if not program.is_quadratic:
         raise SolverError(
             "HiGHS takes only linear constraints and a quadratic objective, which rules out "
             "area-dependent loss and any exponent but 2; use the solver ipopt"
+        )
+    # HiGHS looks only at the diagonal, and would stop at a saddle point.
+    if not program.is_convex_quadratic:
+        raise SolverError(
+            "HiGHS takes only a convex objective, and a term of this one is not; "
+            "rewrite that term, or use the solver ipopt"
         )
     highs = highspy.Highs()
     for name, setting in ({"output_flag": False, "time_limit": time_limit} | dict(options)).items():
@@ -44,9 +50,9 @@ def run_highs(program: Program, time_limit: float, options: Mapping[str, Any]) -
     )
 
 
-def _model(program: Program, zoom: float) -> highspy.HighsModel:
+def _model(program: Problem, zoom: float) -> highspy.HighsModel:
     """The program in variables that are `zoom` times as large."""
-    columns, rows = len(program.variables), len(program.constraints)
+    columns, rows = program.size, program.rows
     origin = np.zeros(columns)
     constant, entries, at = program.values(origin), program.jacobian(origin), program.jacobian_at
     starts = np.searchsorted(at.rows, np.arange(rows + 1))

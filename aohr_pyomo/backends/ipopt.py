@@ -3,12 +3,13 @@
 import time
 from collections.abc import Mapping
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from aohr_pyomo.backends.presolve import Reduced
-from aohr_pyomo.backends.program import Outcome, Program, sum_at
+from aohr_pyomo.backends.problem import Outcome, Problem, sum_at
 from aohr_pyomo.errors import InputError, SolverError
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
@@ -16,9 +17,10 @@ MISSING = (
     "Ipopt is not installed; install this package with its ipopt extra "
     '(pip install ".[ipopt]"), or install cyipopt from conda-forge'
 )
-# From Ipopt's ApplicationReturnStatus. Any other is an error, unless the KKT check passes.
+# From Ipopt's ApplicationReturnStatus. Any other is an error.
 STATUS = {
     0: "optimal",
+    1: "acceptable",
     2: "infeasible",
     4: "unbounded",
     5: "time limit",
@@ -27,6 +29,7 @@ STATUS = {
     -4: "time limit",
     -5: "time limit",
 }
+WHOLE = ("print_level", "max_iter")
 
 
 @cache
@@ -40,7 +43,7 @@ def library() -> Any:
 
 
 class _Callbacks:
-    def __init__(self, program: Program, kept: Flags, deadline: float) -> None:
+    def __init__(self, program: Problem, kept: Flags, deadline: float) -> None:
         self.program, self.deadline = program, deadline
         self.rows = np.append(kept, False)
         self.entries = self.rows[program.jacobian_at.rows]
@@ -76,15 +79,59 @@ class _Callbacks:
         return time.monotonic() < self.deadline
 
 
-def run_ipopt(program: Program, time_limit: float, options: Mapping[str, Any]) -> Outcome:
+def _typed(name: str, setting: Any) -> Any:
+    """A setting as the type that Ipopt wants, however it was written."""
+    setting = setting.item() if isinstance(setting, np.generic) else setting
+    if isinstance(setting, bool):
+        setting = "yes" if setting else "no"
+    typed = _accepted(name, setting) if isinstance(setting, str | int | float) else None
+    if typed is None:
+        raise InputError(
+            f"ipopt.options.{name}: Ipopt refuses {setting!r}; check the name and the value "
+            "against its list of options"
+        )
+    return typed
+
+
+@cache
+def _accepted(name: str, setting: str | float) -> Any:
+    try:
+        number = float(setting)
+    except ValueError:
+        return setting if _takes(name, setting) else None
+    if not number.is_integer() or abs(number) >= 2**31:
+        return number if _takes(name, number) else None
+    if name in WHOLE:
+        return int(number) if _takes(name, int(number)) else None
+    from pyomo.common.tee import capture_output
+
+    # Ipopt tells an option's type only by printing a complaint about the wrong one.
+    with capture_output(capture_fd=True):
+        return next((value for value in (int(number), number) if _takes(name, value)), None)
+
+
+def _takes(name: str, setting: Any) -> bool:
+    blank = SimpleNamespace(objective=sum, gradient=np.ones_like)
+    try:
+        library().Problem(n=1, m=0, problem_obj=blank).add_option(name, setting)
+    except TypeError:
+        return False
+    return True
+
+
+def run_ipopt(program: Problem, time_limit: float, options: Mapping[str, Any]) -> Outcome:
     if library() is None:
         raise SolverError(MISSING)
+    typed = {name: _typed(name, setting) for name, setting in options.items()}
     reduced = Reduced(program)
     kept = reduced.kept
+    if reduced.broken:
+        message = "a constraint whose variables are all fixed does not hold"
+        return Outcome("infeasible", message, program.start, np.zeros(program.rows))
     if (reduced.lower == reduced.upper).all():
         return program.judged(reduced.lower, reduced.duals(reduced.lower, np.zeros(kept.sum())))
     problem = library().Problem(
-        n=len(program.variables),
+        n=program.size,
         m=int(kept.sum()),
         problem_obj=_Callbacks(program, kept, time.monotonic() + time_limit),
         lb=reduced.lower,
@@ -96,15 +143,9 @@ def run_ipopt(program: Program, time_limit: float, options: Mapping[str, Any]) -
     # Slack in the bounds keeps multipliers finite where there is no interior, but would let
     # fractional powers see negative arguments.
     slack = {"bound_relax_factor": 1e-9 if program.is_quadratic else 0.0}
-    for name, setting in (slack | quiet | dict(options)).items():
-        try:
-            problem.add_option(name, setting)
-        except TypeError:
-            raise InputError(
-                f"ipopt.options.{name}: Ipopt refuses {setting!r}; check the name, "
-                "and write a real number with a decimal point"
-            ) from None
-    x, found = problem.solve(program.current())
+    for name, setting in (slack | quiet | typed).items():
+        problem.add_option(name, setting)
+    x, found = problem.solve(program.start)
     x, message = x.clip(reduced.lower, reduced.upper), found["status_msg"]
     message = message.decode() if isinstance(message, bytes) else message
     status = STATUS.get(found["status"], "error")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import lsq_linear
 
-from aohr_pyomo.backends.program import Program
+from aohr_pyomo.backends.problem import Problem
 from aohr_pyomo.support.arrays import Floats
 
 ACTIVE = 1e-9
@@ -35,13 +35,13 @@ class Certificate(NamedTuple):
         return max(abs(dual - self.duals[0]) - self.blur, 0.0) / self.scale
 
 
-def certify(program: Program, x: Floats, claimed: dict[int, float] | None = None) -> Certificate:
+def certify(program: Problem, x: Floats, claimed: dict[int, float] | None = None) -> Certificate:
     """Find the multipliers of the right signs that best satisfy stationarity at `x`.
 
     `claimed` holds multipliers by row that must be used as they are. `unique` says whether the
     first row's multiplier is the only one possible.
     """
-    size, rows = len(x), len(program.constraints)
+    size, rows = len(x), program.rows
     lower = np.append(program.row_lower, program.lower)
     upper = np.append(program.row_upper, program.upper)
     inside = x.clip(program.lower, program.upper)

@@ -1,17 +1,22 @@
 """Solving a period problem by its convex pieces."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 
-from aohr_pyomo.backends.program import Outcome, Program
+from aohr_pyomo.backends.problem import Outcome
+from aohr_pyomo.backends.program import Program
 from aohr_pyomo.backends.solve import check_solver, failure, solve_checked
-from aohr_pyomo.errors import SolverError
+from aohr_pyomo.errors import InfeasibleError
+from aohr_pyomo.formulations.choices import holding
 from aohr_pyomo.formulations.one_period import Piece
 from aohr_pyomo.support.settings import Settings, load_settings
 
 # On a curve a high power is scaled so steeply that Ipopt's usual first steps can strand it.
 CAUTIOUS = {"ipopt": {"options": {"mu_strategy": "monotone", "bound_push": 1e-7}}}
+NEARBY = {"ipopt": {"options": {"mu_init": 1e-7, "bound_frac": 1e-7}}}
 
 
 class PeriodSolution(NamedTuple):
@@ -24,34 +29,57 @@ class PeriodSolution(NamedTuple):
 
 
 def program_of(piece: Piece) -> Program:
-    return Program(piece.cost, piece.constraints, 1 / piece.marginal)
+    with holding(piece.given):
+        return Program(piece.cost, piece.constraints, 1 / piece.marginal)
+
+
+def _outcomes(
+    block: Any, piece: Piece, program: Program, solver: str, settings: Settings
+) -> Iterator[Outcome]:
+    """From set starting points, so that no answer depends on the one before."""
+    program.start = np.zeros(program.size).clip(program.lower, program.upper)
+    outcome = solve_checked(program, solver, settings)
+    if solver == "ipopt" and outcome.status in ("error", "iteration limit"):
+        outcome = solve_checked(program, solver, load_settings(settings.model_dump(), CAUTIOUS))
+    yield outcome
+    if outcome.status == "optimal" and block.has_own_cost and not program.is_convex_quadratic:
+        # A term that is not convex may have another minimum at either end of the release's range.
+        nearby = load_settings(settings.model_dump(), CAUTIOUS, NEARBY)
+        program.load(outcome.x)
+        for release in (0.0, block.demand.value):
+            block.assign(piece, release)
+            program.start = program.current().clip(program.lower, program.upper)
+            if (outcome := solve_checked(program, solver, nearby)).status == "optimal":
+                yield outcome
 
 
 def solve_period(
     block: Any, solver: str = "highs", settings: Settings | None = None
 ) -> PeriodSolution:
-    """Minimise a period block's cost in its present state, and load the best piece's solution."""
+    """Minimise a period block's cost in its present state, and load the solution.
+
+    Every active constraint and disjunction of the block's model holds, wherever it was added.
+    """
     check_solver(solver)
     settings = settings or load_settings()
     best: tuple[float, Piece, Program, Outcome] | None = None
     outcome = None
     for piece in block.pieces():
         program = program_of(piece)
-        # Always start from the same point, so that no answer depends on the one before.
-        program.load((0 * program.current()).clip(program.lower, program.upper))
-        outcome = solve_checked(program, solver, settings)
-        if solver == "ipopt" and outcome.status in ("error", "iteration limit"):
-            outcome = solve_checked(program, solver, load_settings(settings.model_dump(), CAUTIOUS))
-        if outcome.status == "optimal":
-            cost = program.values(outcome.x)[-1] / program.weight
-            if best is None or cost < best[0]:
-                best = cost, piece, program, outcome
-        elif outcome.status != "infeasible":
-            raise failure(block, solver, outcome)
+        for outcome in _outcomes(block, piece, program, solver, settings):
+            if outcome.status == "optimal":
+                cost = program.values(outcome.x)[-1] / program.weight
+                if best is None or cost < best[0]:
+                    best = cost, piece, program, outcome
+            elif outcome.status != "infeasible":
+                raise failure(block.model(), solver, outcome)
     if outcome is None:
-        raise SolverError("no ending fits the water available; keep `bypass` within `available`")
+        raise InfeasibleError(
+            "no ending that is left fits the water available; keep `bypass` within `available`, "
+            "and see that the disjunct this period needs is not deactivated or fixed"
+        )
     if best is None:
-        raise failure(block, solver, outcome)
+        raise failure(block.model(), solver, outcome)
     _, piece, program, outcome = best
     program.load(outcome.x)
     block.select(piece)

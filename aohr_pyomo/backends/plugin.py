@@ -4,18 +4,31 @@ Importing this module registers the solver, so it leaves the numerical imports u
 """
 
 import datetime
+import io
+import logging
+import shlex
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
+from pathlib import Path
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.common.config import ConfigDict
+from pyomo.common.tee import TeeStream, capture_output
+from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common import solution_loader
-from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
+from pyomo.contrib.solver.common.config import TextIO_or_Logger
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
+from pyomo.core import Suffix, Var
 from pyomo.core.staleflag import StaleFlagManager
 
+from aohr_pyomo.errors import SolverError
+
+LOG = logging.getLogger("pyomo.solvers")
 CONDITIONS = {
     "optimal": TerminationCondition.convergenceCriteriaSatisfied,
     "infeasible": TerminationCondition.locallyInfeasible,
@@ -56,11 +69,45 @@ class _Loader(solution_loader.SolutionLoader):
         return self._paired(program.variables, costs, vars_to_load)
 
     def load_import_suffixes(self) -> None:
-        if self.get_number_of_solutions():
-            super().load_import_suffixes()
+        if not self.get_number_of_solutions():
+            return
+        super().load_import_suffixes()
+        for name, side in (("ipopt_zL_out", "lower"), ("ipopt_zU_out", "upper")):
+            suffix = getattr(self._pyomo_model, name, None)
+            if isinstance(suffix, Suffix) and suffix.import_enabled():
+                sign = self._program.weight * (1 if side == "lower" else -1)
+                costs = self.get_reduced_costs().items()
+                suffix.clear()
+                suffix.update((v, cost if sign * cost > 0 else 0.0) for v, cost in costs)
 
 
-@SolverFactory.register("aohr.ipopt", doc="Ipopt through cyipopt, with exact sparse derivatives")
+@contextmanager
+def _timing(timer: Any, name: str) -> Iterator[None]:
+    timer.start(name)
+    try:
+        yield
+    finally:
+        timer.stop(name)
+
+
+def _check_suffixes(model: Any) -> None:
+    for suffix in model.component_objects(Suffix, active=True):
+        if suffix.export_enabled() and len(suffix):
+            if suffix.local_name in ("sosno", "ref"):
+                raise SolverError(f"{suffix.name} declares special ordered sets; use a MIP solver")
+            LOG.warning("aohr.ipopt does not pass the suffix %s to Ipopt.", suffix.name)
+
+
+def _misfixed(model: Any) -> str | None:
+    """Why a fixed variable makes the model infeasible, if one does."""
+    for v in model.component_data_objects(Var, active=True):
+        if v.fixed and v.value is not None:
+            slack = 1e-9 * (1 + abs(v.value))
+            if (v.has_lb() and v.value < v.lb - slack) or (v.has_ub() and v.value > v.ub + slack):
+                return f"{v.name} is fixed at {v.value}, outside its bounds"
+    return None
+
+
 class Ipopt(SolverBase):
     """A failed solve leaves the model's values as they were."""
 
@@ -75,6 +122,7 @@ class Ipopt(SolverBase):
         return tuple(getattr(library(), "IPOPT_VERSION", ()))
 
     def solve(self, model: Any, **options: Any) -> Any:
+        from aohr_pyomo.backends.problem import Outcome
         from aohr_pyomo.backends.program import Program
         from aohr_pyomo.backends.solve import attempt
         from aohr_pyomo.support.settings import load_settings
@@ -82,15 +130,25 @@ class Ipopt(SolverBase):
         results, started = Results(), time.perf_counter()
         results.timing_info.start_timestamp = datetime.datetime.now(datetime.UTC)
         config = self.config(value=options, preserve_implicit=True)
+        results.timing_info.timer = timer = config.timer or HierarchicalTimer()
         defaults = load_settings().ipopt
         chosen = defaults.options | {"print_level": 5 if config.tee else 0}
         limit = defaults.time_limit if config.time_limit is None else config.time_limit
         StaleFlagManager.mark_all_as_stale()
-        program = Program.of(model)
-        outcome = attempt(program, "ipopt", limit, chosen | config.solver_options.value())
+        with _timing(timer, "read model"):
+            program = Program.of(model)
+            _check_suffixes(model)
+        log = io.StringIO()
+        # Ipopt writes to the process's own output, past sys.stdout.
+        shown = capture_output(TeeStream(log, *config.tee), capture_fd=True)
+        with _timing(timer, "solve"), shown if config.tee else nullcontext():
+            if fault := _misfixed(model):
+                outcome = Outcome("infeasible", fault, program.start, 0 * program.constant[:-1])
+            else:
+                outcome = attempt(program, "ipopt", limit, chosen | config.solver_options.value())
 
         results.solver_name, results.solver_version = self.name, self.version()
-        results.solver_config, results.solver_log = config, outcome.message
+        results.solver_config, results.solver_log = config, log.getvalue() + outcome.message
         results.termination_condition = CONDITIONS[outcome.status]
         results.solution_loader = _Loader(model, program, outcome)
         if outcome.status == "optimal":
@@ -104,3 +162,56 @@ class Ipopt(SolverBase):
             results.solution_status = SolutionStatus.infeasible
         results.timing_info.wall_time = time.perf_counter() - started
         return results
+
+
+class LegacyIpopt(LegacySolverWrapper, Ipopt):
+    """What `pyomo.environ.SolverFactory` and `pyomo solve` expect beyond Pyomo's own wrapper."""
+
+    def set_options(self, options: Any) -> None:
+        if isinstance(options, str):
+            pairs = [word.partition("=") for word in shlex.split(options)]
+            options = {name: setting for name, _, setting in pairs}
+        given = options.value() if isinstance(options, ConfigDict) else options
+        # `pyomo solve` lists its time limit among these, and passes it to `solve` as well.
+        self.options.update(
+            self.options.value() | {name: v for name, v in given.items() if name != "timelimit"}
+        )
+
+    def solve(self, model: Any, *arguments: Any, **keywords: Any) -> Any:
+        """Options and limits given here hold for this call alone."""
+        kept, limit = self.options.value(), self.config.time_limit
+        self.set_options(keywords.pop("options_string", ""))
+        for name in ("options", "solver_options"):
+            self.set_options(keywords.pop(name, None) or {})
+        for name in keywords.pop("suffixes", None) or ():
+            if model.component(name) is None:
+                model.add_component(name, Suffix(direction=Suffix.IMPORT))
+        try:
+            with ExitStack() as stack:
+                if logfile := keywords.pop("logfile", None):
+                    file = stack.enter_context(Path(logfile).open("w", encoding="utf-8"))
+                    keywords["tee"] = [file, *TextIO_or_Logger(keywords.get("tee", False))]
+                return super().solve(model, *arguments, **keywords)
+        finally:
+            for name in set(self.options) - set(kept):
+                del self.options[name]
+            self.options.set_value(kept)
+            self.config.time_limit = limit
+
+    def _solution_handler(self, load: bool, model: Any, results: Any, *legacy: Any) -> Any:
+        """As the classic solvers do, keep the solution in `model.solutions` for `pyomo solve`."""
+        if load and hasattr(model, "solutions") and results.incumbent_objective is not None:
+            recorded = super()._solution_handler(False, model, results, *legacy)
+            model.solutions.load_from(recorded, select=None)
+            recorded.solution.clear()
+        return super()._solution_handler(load, model, results, *legacy)
+
+    def _map_results(self, model: Any, results: Any) -> Any:
+        legacy, solution = super()._map_results(model, results)
+        legacy.solver.message = results.solver_log.rpartition("\n")[2]
+        return legacy, solution
+
+
+SolverFactory.register("aohr.ipopt", doc="Ipopt through cyipopt, with exact sparse derivatives")(
+    Ipopt, LegacyIpopt
+)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
-from aohr_pyomo.backends.program import Outcome, Program, sum_at
+from aohr_pyomo.backends.problem import Outcome, Problem, sum_at
 from aohr_pyomo.support.arrays import Flags, Floats
 
 EXACT = 1e-13
@@ -22,7 +22,7 @@ DUAL_DAMPING = 1e-10
 Point = tuple[Floats, Floats]
 
 
-def polish(program: Program, outcome: Outcome) -> Outcome:
+def polish(program: Problem, outcome: Outcome) -> Outcome:
     """The best point met, which is the given one if no step improves on it."""
     start = outcome.x, outcome.duals
     best = program.residual(*start)
@@ -38,12 +38,12 @@ def polish(program: Program, outcome: Outcome) -> Outcome:
     return outcome
 
 
-def _limits(program: Program) -> Point:
+def _limits(program: Problem) -> Point:
     """Variables and rows are treated alike, the variables first."""
     return np.append(program.lower, program.row_lower), np.append(program.upper, program.row_upper)
 
 
-def _bold(program: Program, x: Floats, duals: Floats, damping: float) -> Iterator[Point]:
+def _bold(program: Problem, x: Floats, duals: Floats, damping: float) -> Iterator[Point]:
     """Guess the whole active set afresh at each step. Quick on large models, but it can cycle."""
     size, (lower, upper), at = len(x), _limits(program), program.hessian_at
     own = at.rows == at.columns
@@ -61,7 +61,7 @@ def _bold(program: Program, x: Floats, duals: Floats, damping: float) -> Iterato
         yield x, duals
 
 
-def _careful(program: Program, x: Floats, duals: Floats, damping: float) -> Iterator[Point]:
+def _careful(program: Problem, x: Floats, duals: Floats, damping: float) -> Iterator[Point]:
     """Stay feasible, and hold or release one bound at a time. For optima a hair from a bound."""
     size, (lower, upper) = len(x), _limits(program)
     point = np.append(x, program.values(x)[:-1])
@@ -92,7 +92,7 @@ def _careful(program: Program, x: Floats, duals: Floats, damping: float) -> Iter
 
 
 def _newton(
-    program: Program, x: Floats, duals: Floats, held: Flags, targets: Floats, damping: float
+    program: Problem, x: Floats, duals: Floats, held: Flags, targets: Floats, damping: float
 ) -> Floats:
     """One step on the KKT equations in the free variables and the active rows."""
     size, total = len(x), len(held)

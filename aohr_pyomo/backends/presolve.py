@@ -1,4 +1,4 @@
-"""Taking out the equations that settle a single variable.
+"""Taking out the equations that settle a single variable, and the rows that have none.
 
 Such an equation often holds its variable on a bound. The problem then has no interior, and an
 interior-point method's multipliers run off to infinity.
@@ -6,7 +6,7 @@ interior-point method's multipliers run off to infinity.
 
 import numpy as np
 
-from aohr_pyomo.backends.program import Program, sum_at
+from aohr_pyomo.backends.problem import Problem, sum_at
 from aohr_pyomo.support.arrays import Floats, Ints
 
 ROUNDS = 10
@@ -16,7 +16,7 @@ ROUNDING = 1e-11
 class Reduced:
     """A program's bounds, with settled variables fixed and the rows that settle them left free."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Problem) -> None:
         self.program = program
         self.lower, self.upper = program.lower.copy(), program.upper.copy()
         self._rounds: list[tuple[Ints, Ints, Floats]] = []
@@ -43,7 +43,15 @@ class Reduced:
             self.lower[columns[k]] = self.upper[columns[k]] = inside[fits]
             dropped[rows[k]] = True
             self._rounds.append((rows[k], columns[k], factors[k]))
-        self.kept = ~dropped[:-1]
+        at = program.jacobian_at
+        moving = sum_at(at.rows, 1.0 * (self.lower != self.upper)[at.columns], len(wanted))
+        # A row whose variables are all fixed is only true or false.
+        idle, self.broken = ((moving == 0) & ~dropped)[:-1], False
+        if idle.any():
+            rows = program.values(program.start.clip(self.lower, self.upper))[:-1]
+            miss = np.abs(rows - rows.clip(program.row_lower, program.row_upper))
+            self.broken = not (miss <= 1e-9 * (1 + np.abs(rows)))[idle].all()
+        self.kept = ~dropped[:-1] & ~idle
 
     def duals(self, x: Floats, kept: Floats) -> Floats:
         """All duals, from those of the kept rows: each dropped row absorbs its variable's cost."""

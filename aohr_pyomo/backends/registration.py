@@ -7,11 +7,11 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-PYOMO, PLUGIN = "pyomo.environ", "aohr_pyomo.backends.plugin"
+PYOMO, PLUGIN = "pyomo", "aohr_pyomo.backends.plugin"
 
 
 class _AfterPyomo:
-    """An import hook that loads the plugin as soon as Pyomo has loaded."""
+    """An import hook that loads the plugin as soon as any part of Pyomo is asked for."""
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if name != PYOMO or self not in sys.meta_path:
@@ -33,7 +33,7 @@ class _AfterPyomo:
 
 
 def register_solver() -> None:
-    if "pyomo" in sys.modules:
+    if PYOMO in sys.modules:
         import_module(PLUGIN)
     else:
         sys.meta_path.insert(0, _AfterPyomo())

@@ -3,18 +3,22 @@
 import os
 import tempfile
 from collections.abc import Mapping
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aohr_pyomo.backends.highs import run_highs
-from aohr_pyomo.backends.ipopt import run_ipopt
 from aohr_pyomo.backends.polish import polish
-from aohr_pyomo.backends.program import Outcome, Program
+from aohr_pyomo.backends.problem import Outcome, Problem
 from aohr_pyomo.errors import InfeasibleError, InputError, SolverError
+from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.settings import Settings
 
-RUNNERS = {"highs": run_highs, "ipopt": run_ipopt}
+if TYPE_CHECKING:
+    from aohr_pyomo.backends.program import Program
+
+# Each has a module of its name, imported only when it is used.
+RUNNERS = ("highs", "ipopt")
 CHECKED, SETTLED = 1e-7, 1e-11
 CAUSES = {
     "infeasible": "a limit or an added constraint cannot be met",
@@ -30,28 +34,43 @@ def check_solver(solver: str) -> None:
 
 
 def attempt(
-    program: Program, solver: str, time_limit: float, options: Mapping[str, Any]
+    program: Problem, solver: str, time_limit: float, options: Mapping[str, Any]
 ) -> Outcome:
-    """The solver's answer, polished. Its status is "optimal" only if the solver or KKT says so."""
-    x, duals = program.current(), np.zeros(len(program.constraints))
+    """The solver's answer, polished if the solver converged.
+
+    Polish never rescues a failure, since first-order conditions hold at a maximum too. An answer
+    that met only Ipopt's looser, "acceptable" tolerance is optimal if it then passes the check.
+    """
+    x, duals = program.start, np.zeros(program.rows)
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
         return Outcome("infeasible", "a lower bound is above its upper bound", x, duals)
-    if not program.variables:
+    if not program.size:
         return program.judged(x, duals)
-    outcome = RUNNERS[solver](program, time_limit, options)
-    if outcome.status not in ("optimal", "error") or outcome.x.shape != x.shape:
+    run = getattr(import_module(f"aohr_pyomo.backends.{solver}"), f"run_{solver}")
+    outcome = run(program, time_limit, options)
+    if outcome.status not in ("optimal", "acceptable"):
         return outcome
     # Both solvers can stall a hair from the optimum, with multipliers that are of no use.
-    least, best = CHECKED, outcome
+    least = CHECKED
+    best = outcome if outcome.status == "optimal" else outcome._replace(status="error")
     for start in (outcome, outcome._replace(duals=duals)):
         if start.duals.shape == duals.shape and least > SETTLED:
             polished = polish(program, start)
-            if (residual := program.residual(polished.x, polished.duals)) <= least:
+            residual = program.residual(polished.x, polished.duals)
+            if residual <= least and not _climbs(program, outcome.x, polished):
                 least, best = residual, polished._replace(status="optimal")
     return best
 
 
-def solve_checked(program: Program, solver: str, settings: Settings) -> Outcome:
+def _climbs(program: Problem, x: Floats, polished: Outcome) -> bool:
+    """Whether Newton's steps went uphill by more than it cost to become feasible."""
+    before, after = program.values(x), program.values(polished.x)[-1]
+    rows = before[:-1]
+    repair = np.abs(polished.duals) @ np.abs(rows - rows.clip(program.row_lower, program.row_upper))
+    return bool(after - before[-1] > 2 * repair + CHECKED * (1 + abs(after)))
+
+
+def solve_checked(program: Problem, solver: str, settings: Settings) -> Outcome:
     """As `attempt`, for well-scaled models: the solver's word alone is not enough."""
     own = getattr(settings, solver)
     outcome = attempt(program, solver, own.time_limit, own.options)
@@ -76,12 +95,14 @@ def failure(model: Any, solver: str, outcome: Outcome) -> SolverError:
     )
 
 
-def solve_model(model: Any, program: Program, solver: str, settings: Settings) -> dict[Any, float]:
+def solve_model(
+    model: Any, program: "Program", solver: str, settings: Settings
+) -> dict[Any, float]:
     """Load the optimum into the model and return each constraint's dual."""
     return load_optimum(model, program, solver, solve_checked(program, solver, settings))
 
 
-def load_optimum(model: Any, program: Program, solver: str, outcome: Outcome) -> dict[Any, float]:
+def load_optimum(model: Any, program: "Program", solver: str, outcome: Outcome) -> dict[Any, float]:
     """The same for an outcome already in hand; any but an optimum raises."""
     if outcome.status != "optimal":
         raise failure(model, solver, outcome)

@@ -8,6 +8,7 @@ from pyomo.core.base.block import declare_custom_block
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.formulations.disjunction import FULL, DisjunctiveData, Ending
+from aohr_pyomo.formulations.parameters import numbers
 from aohr_pyomo.support.arrays import Floats
 
 if TYPE_CHECKING:
@@ -35,10 +36,12 @@ class PeriodBlockData(DisjunctiveData):
         when it rises to zone z. The arguments are a rule file's keys. `wetness` is the gains:
         given a score z, each curve is curve - gain * z, kept between 0 and the one above it.
         """
-        self._shares = [1.0, *np.ravel(rationing).tolist()]
-        self._storage_penalties = np.ravel(storage_penalties).tolist()
-        self._shortage_penalties = np.ravel(shortage_penalties).tolist()
-        self._gain = None if wetness is None else np.asarray(wetness, dtype=float)
+        self._shares = [1.0, *numbers("rationing", rationing).ravel().tolist()]
+        self._storage_penalties = numbers("storage_penalties", storage_penalties).ravel().tolist()
+        self._shortage_penalties = (
+            numbers("shortage_penalties", shortage_penalties).ravel().tolist()
+        )
+        self._gain = None if wetness is None else numbers("wetness", wetness)
         self._build_period(curves)
         zones = [f"zone {z + 1}" for z in range(len(self._shares))]
         self._build_endings([*zones, EMPTY], exponent)

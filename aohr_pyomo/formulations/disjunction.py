@@ -1,13 +1,14 @@
 """A period problem as a GDP disjunction over where the period ends."""
 
-from collections.abc import Iterator
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
-from aohr_pyomo.formulations.one_period import OnePeriodData, Piece
+from aohr_pyomo.errors import SolverError
+from aohr_pyomo.formulations.one_period import OnePeriodData, Piece, put
+from aohr_pyomo.formulations.parameters import numbers
 
 FULL = "full"
 
@@ -27,21 +28,21 @@ class Ending(NamedTuple):
 class DisjunctiveData(OnePeriodData):
     def _build_endings(self, names: list[str], exponent: float) -> None:
         """Minimise Pi * VR^m + Pj * VD^m (Eq. 1) over Eq. 2-7 for exactly one of the endings."""
-        self._exponent = m = float(exponent)
+        self._exponent = m = numbers("exponent", exponent).item()
         self._table: dict[str, Ending] = {}
         self.endings = pyo.Set(initialize=[FULL, *names])
         for field in Ending._fields:
             self.add_component(field, pyo.Param(self.endings, initialize=0.0, mutable=True))
-        self.shortage = pyo.Var(self.endings, bounds=lambda b, e: (0, b.max_shortage[e]))
-        self.deviation = pyo.Var(self.endings, bounds=lambda b, e: (0, b.max_deviation[e]))
-        self.ending_cost = pyo.Expression(
-            self.endings,
-            rule=lambda b, e: (
-                b.storage_penalty[e] * b.deviation[e] ** m
-                + b.shortage_penalty[e] * b.shortage[e] ** m
-            ),
-        )
-        self.cost = pyo.Expression(expr=sum(self.ending_cost.values()) + self.extra_cost)
+        self.shortage = pyo.Var(self.endings, bounds=(0, None))
+        self.deviation = pyo.Var(self.endings, bounds=(0, None))
+        self.ending_cost = pyo.Expression(self.endings)
+        for e in self.endings:
+            self.shortage[e].setub(self.max_shortage[e])
+            self.deviation[e].setub(self.max_deviation[e])
+            self.ending_cost[e] = (
+                self.storage_penalty[e] * self.deviation[e] ** m
+                + self.shortage_penalty[e] * self.shortage[e] ** m
+            )
 
         lake = self.reservoir
         release, storage, outflow = (
@@ -60,6 +61,9 @@ class DisjunctiveData(OnePeriodData):
             )
             ends.spill = pyo.Constraint(expr=(0, outflow - self.bypass, None if e == FULL else 0))
         self.end_zone = Disjunction(expr=list(self.ends.values()))
+        table = [self.component(field) for field in Ending._fields]
+        unused = lake.initial, lake.fixed_loss, lake.min_release
+        self._finish(sum(self.ending_cost.values()), *table, *unused)
 
     def _set_table(self, table: dict[str, Ending]) -> None:
         for name, ending in table.items():
@@ -68,20 +72,36 @@ class DisjunctiveData(OnePeriodData):
                     self.component(field)[name] = number
         self._table = table
 
-    def pieces(self) -> Iterator[Piece]:
+    def _water(self) -> tuple[float, float]:
+        """The least and the most that the bypass leaves, as shares of `scale`."""
         water = self.reservoir.inflow[0].value / self.reservoir.scale.value
         least, most = (self.bypass.value,) * 2 if self.bypass.fixed else self.bypass.bounds
-        slack = 1e-14 * (1 + water)
-        for name, row in self._table.items():
-            far = row.curve + row.side * row.max_deviation
-            low = row.top - row.max_shortage + min(row.curve, far) + least
-            high = inf if name == FULL else row.top + max(row.curve, far) + most
-            if low - slack <= water <= high + slack:
-                ends = self.ends[name]
-                own = ends.component_data_objects(pyo.Constraint, active=True)
-                cost = self.ending_cost[name] + self.extra_cost
-                marginal = self._marginal(row, row.top + row.curve + least - water)
-                yield Piece(name, [*self._shared_constraints(), *own], cost, marginal)
+        return -inf if most is None else water - most, water - (least or 0.0)
+
+    def _possible(self, disjunct: Any) -> bool:
+        if disjunct.parent_component() is not self.ends:
+            return True
+        name, (least, most) = disjunct.index(), self._water()
+        row, short, off = self._table[name], self.shortage[name], self.deviation[name]
+        own = disjunct.release_target, disjunct.storage_target, disjunct.spill
+        as_built = (short.bounds, off.bounds) == ((0, row.max_shortage), (0, row.max_deviation))
+        if not as_built or not all(constraint.active for constraint in own):
+            return True
+        far = row.curve + row.side * row.max_deviation
+        low = row.top - row.max_shortage + min(row.curve, far)
+        high = inf if name == FULL else row.top + max(row.curve, far)
+        slack = 1e-14 * (1 + self.reservoir.inflow[0].value / self.reservoir.scale.value)
+        return low - slack <= most and least <= high + slack
+
+    def _piece(self, constraints: list[Any], holds: dict[Any, bool]) -> Piece:
+        names = [name for name, ends in self.ends.items() if holds.get(ends)]
+        if len(names) != 1:
+            raise SolverError(f"{self.end_zone.name} must choose one ending; activate it")
+        name, row = names[0], self._table[names[0]]
+        cost = self.cost if self.has_own_cost else self.ending_cost[name] + self.extra_cost
+        marginal = self._marginal(row, row.top + row.curve - self._water()[1])
+        unused = (v[e] for v in (self.shortage, self.deviation) for e in self.ends if e != name)
+        return Piece(name, constraints, cost, holds, marginal, tuple(unused))
 
     def _marginal(self, row: Ending, gap: float) -> float:
         """Near a curve x^m is too flat for a solver's tolerance, unless it is scaled by this."""
@@ -95,7 +115,7 @@ class DisjunctiveData(OnePeriodData):
         else:
             forced = slope(short, gap - row.max_deviation), slope(stored, gap - row.max_shortage)
             marginal = max(slope(min(stored, short), gap), *forced)
-        if not self.extra_cost.is_fixed() or not self.bypass.fixed:
+        if self.has_own_cost or not self.bypass.fixed:
             marginal = max(marginal, 1e-2 * min(stored or short, short or stored))
         return marginal or 1.0
 
@@ -103,13 +123,5 @@ class DisjunctiveData(OnePeriodData):
         super().assign(piece, release)
         row, lake = self._table[piece.name], self.reservoir
         deviation = row.side * (lake.scaled_storage[0].value - row.curve)
-        self.shortage[piece.name].set_value(row.top - lake.scaled_release[0].value, True)
-        self.deviation[piece.name].set_value(deviation, True)
-
-    def select(self, piece: Piece) -> None:
-        """Record which ending was solved, and clear the others' variables."""
-        for name, ends in self.ends.items():
-            ends.indicator_var.set_value(name == piece.name)
-            if name != piece.name:
-                self.shortage[name].set_value(0.0)
-                self.deviation[name].set_value(0.0)
+        put(self.shortage[piece.name], row.top - lake.scaled_release[0].value)
+        put(self.deviation[piece.name], deviation)

@@ -4,57 +4,144 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.study.model import Study
-from aohr_pyomo.support.arrays import Flags
+from aohr_pyomo.study.model import Reservoir, Study
+from aohr_pyomo.support.arrays import Flags, Floats
 
 
 class Drying(NamedTuple):
-    """Periods by reservoirs. `short` cannot make its minimum release; `dry` cannot cover losses."""
+    """Periods by reservoirs. `short` cannot make its minimum release; `dry` cannot cover losses.
+
+    A dry reservoir keeps, supplies and passes on nothing, and has no balance.
+    """
 
     short: Flags
     dry: Flags
 
+    def empty(self, study: Study) -> Flags:
+        """What keeps and supplies nothing: a minimum release is missed only if none can help."""
+        return _upwards(study, self.short & ~self.dry, ~self.dry) | self.dry
 
-def unavoidable_drying(study: Study) -> Drying:
-    """Where reservoirs run out although they supply nothing and keep water as high as they can."""
-    lakes, downstream = study.reservoirs, study.downstream
-    net = study.stack("inflow") - study.stack("loss")
-    required = study.stack("min_release")
-    drying = Drying(*np.zeros((2, *net.shape), dtype=bool))
-    if not may_run_out(study):
-        return drying
-    storage = np.array([lake.initial for lake in lakes], dtype=float)
-    above: list[list[int]] = [[] for _ in range(len(lakes) + 1)]
-    for i, below in enumerate(downstream):
+    def blocking(self, study: Study) -> list[tuple[int, int, list[int]]]:
+        """Each period and dry reservoir that stops a minimum release, with the wet ones above it.
+
+        Those may hold no more than its deficit, or they would have to let the water through.
+        """
+        missed = (self.short | self.dry) & (study.stack("min_release") > 0)
+        stops = self.dry & _upwards(study, missed)
+        found, downstream = [], study.downstream.tolist()
+        for t, i in np.argwhere(stops).tolist():
+            joined = [i]
+            for j in reversed(range(i)):
+                if downstream[j] in joined and not self.dry[t, j]:
+                    joined.append(j)
+            if joined[1:]:
+                found.append((t, i, joined[1:]))
+        return found
+
+
+def _upwards(study: Study, flags: Flags, passable: Flags | bool = True) -> Flags:
+    """The flagged reservoirs, and all those that reach one through passable reservoirs."""
+    spread = flags.copy()
+    for i, below in reversed(list(enumerate(study.downstream))):
+        if below >= 0:
+            spread[:, i] |= spread[:, below] & np.broadcast_to(passable, flags.shape)[:, i]
+    return spread & passable
+
+
+def upstream(study: Study) -> list[list[int]]:
+    """For each reservoir, all those above it."""
+    above: list[list[int]] = [[] for _ in range(len(study.reservoirs) + 1)]
+    for i, below in enumerate(study.downstream):
         above[below] += [i, *above[i]]
-    for t in range(study.periods):
-        arrival = np.zeros(len(lakes) + 1)
-        for i, lake in enumerate(lakes):
-            # Water is counted as if the period ends empty; `rises` turns it into end storage.
-            water = storage[i] + net[t, i] + arrival[i]
-            levels = rises = np.array([0.0, lake.capacity.max()])
-            if lake.area:
-                half, levels = lake.depth[t] / 2, lake.area.storage
-                water -= half * (lake.area.at(storage[i]) + lake.area.km2[0])
-                rises = levels + half * (lake.area.km2 - lake.area.km2[0])
-            for j in above[i]:
-                drawn = min(max(required[t, i] - water, 0.0), storage[j])
-                storage[j] -= drawn
-                water += drawn
-            rounding = 1e-12 * levels[-1]
-            drying.dry[t, i] = water < -rounding
-            drying.short[t, i] = water < required[t, i] - rounding
-            room = np.interp(lake.capacity[t], levels, rises)
-            kept = min(max(water - required[t, i], 0.0), room)
-            storage[i] = np.interp(kept, rises, levels)
-            arrival[downstream[i]] += max(water - kept, 0.0)
-    return drying
+    return above[:-1]
+
+
+def deficits(study: Study) -> Floats:
+    """The most by which each period's loss can exceed the inflow."""
+    km2 = np.array(
+        [(r.area.km2.min(), r.area.km2.max()) if r.area else (0, 0) for r in study.reservoirs]
+    )
+    depth = study.stack("depth")
+    evaporated = np.maximum(depth * km2[:, 0], depth * km2[:, 1])
+    return study.stack("loss") + evaporated - study.stack("inflow")
 
 
 def may_run_out(study: Study) -> bool:
     """Whether any period takes more from a reservoir than flows into it."""
-    return any(
-        (r.inflow - r.loss - r.min_release < r.depth * (r.area.km2[-1] if r.area else 0)).any()
-        or bool(r.area and (r.inflow - r.loss - r.min_release < r.depth * r.area.km2[0]).any())
-        for r in study.reservoirs
-    )
+    return bool((deficits(study) + study.stack("min_release") > 0).any())
+
+
+def unavoidable_drying(study: Study) -> tuple[Drying, Floats]:
+    """Where reservoirs run out although they supply nothing, and the storages that they then have.
+
+    Water is sent down to cover a loss only where a demand or a minimum release needs it to pass.
+    """
+    unneeded = _unneeded(study)
+    left = np.zeros(unneeded.shape, dtype=bool)
+    if (unneeded & (deficits(study) > 0)).any():
+        # Spill from above cannot be counted on, unless it comes when every demand is met.
+        left = _walk(study, unneeded, left, serve=True)[0].dry & unneeded
+    return _walk(study, unneeded, left, serve=False)
+
+
+def _unneeded(study: Study) -> Flags:
+    """Where a reservoir has others above it, and no one needs their water to pass through it."""
+    above, wanted = upstream(study), study.stack("min_release") > 0
+    needed = _upwards(study, wanted)
+    for demand in study.demands:
+        sources = np.isin(study.names, demand.sources)
+        reach = _upwards(study, sources[None])[0]
+        for i, others in enumerate(above):
+            tapped = sources.copy()
+            for j in reversed(others):
+                tapped[j] |= study.downstream[j] != i and tapped[study.downstream[j]]
+            if reach[i] and not tapped[others].all():
+                needed[:, i] |= demand.target > 0
+    return ~needed & [bool(others) for others in above]
+
+
+def _walk(study: Study, unneeded: Flags, left: Flags, serve: bool) -> tuple[Drying, Floats]:
+    """Keep water as high as it can be kept. The reservoirs that are `left` are dry regardless."""
+    lakes, downstream, above = study.reservoirs, study.downstream.tolist(), upstream(study)
+    net = (study.stack("inflow") - study.stack("loss")).tolist()
+    required, capacity = study.stack("min_release").tolist(), study.stack("capacity")
+    rounding = (1e-12 * capacity.max(axis=0)).tolist()
+    drying = Drying(*np.zeros((2, *capacity.shape), dtype=bool))
+    storage, path = [lake.initial for lake in lakes], np.empty(capacity.shape)
+    for t in range(study.periods):
+        arrival, joined = [0.0] * (len(lakes) + 1), [True] * len(lakes)
+        wanted = [demand.target[t] for demand in study.demands] if serve else []
+        for i, lake in enumerate(lakes):
+            # Water is counted as if the period ends empty; `_kept` turns it into end storage.
+            water = storage[i] + net[t][i] + arrival[i]
+            if lake.area:
+                water -= lake.depth[t] / 2 * (lake.area.at(np.array(storage[i])) + lake.area.km2[0])
+            helpers = [] if unneeded[t, i] else [j for j in above[i] if joined[j]]
+            if water < required[t][i] and water + sum(storage[j] for j in helpers) >= -rounding[i]:
+                for j in helpers:
+                    drawn = min(max(required[t][i] - water, 0.0), storage[j])
+                    storage[j] -= drawn
+                    water += drawn
+            if left[t, i] or water < -rounding[i]:
+                drying.dry[t, i], water = True, 0.0
+                for j in above[i]:
+                    joined[j] = False
+            drying.short[t, i] = water < required[t][i] - rounding[i]
+            for d, demand in enumerate(wanted):
+                if lake.name in study.demands[d].sources and not unneeded[t, i]:
+                    drawn = min(demand, max(water - required[t][i], 0.0))
+                    wanted[d], water = demand - drawn, water - drawn
+            kept, storage[i] = _kept(lake, t, max(water - required[t][i], 0.0))
+            arrival[downstream[i]] += max(water - kept, 0.0)
+        path[t] = storage
+    return drying, path
+
+
+def _kept(lake: Reservoir, t: int, water: float) -> tuple[float, float]:
+    """How much of the water the reservoir takes, and the storage that this leaves it with."""
+    if lake.area is None:
+        return (min(water, float(lake.capacity[t])),) * 2
+    levels = lake.area.storage
+    rises = levels + lake.depth[t] / 2 * (lake.area.km2 - lake.area.km2[0])
+    kept = min(water, float(np.interp(lake.capacity[t], levels, rises)))
+    return kept, float(np.interp(kept, rises, levels))

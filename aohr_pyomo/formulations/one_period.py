@@ -6,34 +6,57 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
-from pyomo.core.base.block import BlockData
+from pyomo.core.expr import identify_variables
+from pyomo.gdp import Disjunct
 
+from aohr_pyomo.errors import InputError, SolverError
+from aohr_pyomo.formulations.choices import Choice, choices
+from aohr_pyomo.formulations.parameters import Following, numbers
 from aohr_pyomo.formulations.reservoir import ReservoirBlock
 from aohr_pyomo.study.model import ON_CURVE
 from aohr_pyomo.support.arrays import Floats
 
+EVERY_BLOCK = (pyo.Block, Disjunct)
+
 
 class Piece(NamedTuple):
-    """A convex part of a period problem. `marginal` is the size its cost's gradient will have."""
+    """A convex part of a period problem. `marginal` is the size its cost's gradient will have.
+
+    `holds` says which disjuncts do, and `unused` lists the variables that are zero in this piece.
+    """
 
     name: str
     constraints: list[Any]
     cost: Any
+    holds: dict[Any, bool]
     marginal: float = 1.0
+    unused: tuple[Any, ...] = ()
+
+    @property
+    def given(self) -> list[tuple[Any, float]]:
+        """The variables that choosing this piece settles, with their values."""
+        indicators = [(d.binary_indicator_var, int(flag)) for d, flag in self.holds.items()]
+        return indicators + [(variable, 0.0) for variable in self.unused]
 
 
-class OnePeriodData(BlockData):
+def put(variable: Any, number: float) -> None:
+    """Set a variable, unless its user has fixed it."""
+    if not variable.fixed:
+        variable.set_value(number, skip_validation=True)
+
+
+class OnePeriodData(Following):
     """Variables are shares of the period's demand, and `cost` is in those terms.
 
-    To extend a model, add constraints to the block, add to `extra_cost`, or set or unfix `bypass`:
-    water passed downstream without being supplied or spilled, as a share of `scale`.
+    To extend a model, add constraints or disjunctions, add to `extra_cost`, or set or unfix
+    `bypass`: water passed downstream without being supplied or spilled, as a share of `scale`.
     """
 
     stage = 0
     """The drought stage in force, for a policy that remembers one."""
 
     def _build_period(self, curves: ArrayLike) -> None:
-        self._curves = np.asarray(curves, dtype=float)
+        self._curves = numbers("curves", curves)
         self.reservoir = ReservoirBlock(capacity=1.0, inflow=0.0, initial=0.0, scale=1.0)
         self.season = pyo.Param(initialize=0, mutable=True)
         self.start_storage = pyo.Param(initialize=0.0, mutable=True)
@@ -48,6 +71,37 @@ class OnePeriodData(BlockData):
         self.storage = pyo.Expression(expr=self.reservoir.storage[0])
         self.extra_cost = pyo.Expression(expr=0.0)
 
+    def _finish(self, cost: Any, *derived: Any) -> None:
+        """`derived` are the Params that only `set_state` may change."""
+        self.cost = pyo.Expression(expr=cost + self.extra_cost)
+        self._built_cost = self.cost.expr
+        lake = self.reservoir
+        self._state = self.season, self.start_storage, lake.inflow[0], self.demand, lake.capacity[0]
+        self._derived = [part for whole in (lake.scale, *derived) for part in whole.values()]
+        self._more: dict[str, Any] | None = None
+        self._worked_from = self._inputs()
+
+    def _inputs(self) -> list[float]:
+        return [parameter.value for parameter in (*self._state, *self._derived)]
+
+    def _work_out(self) -> None:
+        self.set_state(*(parameter.value for parameter in self._state), **self._more or {})
+
+    def _check_derived(self) -> None:
+        before = (self._worked_from or [])[len(self._state) :]
+        for parameter, number in zip(self._derived, before, strict=True):
+            if parameter.value != number:
+                parameter.value = number
+                raise InputError(
+                    f"{parameter.name} follows from the block's arguments and set_state, so it has "
+                    "been put back; change those, or use extra_cost, bypass or a constraint"
+                )
+
+    @property
+    def has_own_cost(self) -> bool:
+        """Whether a user has added to the policy's cost."""
+        return self.cost.expr is not self._built_cost or not self.extra_cost.is_fixed()
+
     def set_state(
         self,
         season: int,
@@ -61,16 +115,21 @@ class OnePeriodData(BlockData):
 
         `more` is what else the policy looks at: `wetness`, or the last period's `stage`.
         """
+        self._check_derived()
+        given = [season, storage, available, demand, capacity]
+        if not all(isinstance(number, int | float) for number in given):
+            season, storage, available, demand, capacity = numbers("set_state", given).tolist()
         scale = demand or capacity or available or 1.0
         lake = self.reservoir
         lake.scale, lake.inflow[0], lake.capacity[0] = scale, available, capacity
         self.season, self.start_storage, self.demand = season, storage, demand
         level = storage + ON_CURVE * capacity
-        season %= self._curves.shape[1]
+        season = int(season) % self._curves.shape[1]
         curves, zone = self._locate(season, level, capacity, **more)
         self._set_levels(
             season, zone, [capacity / scale, *(curves / scale).tolist(), 0.0], demand / scale
         )
+        self._more, self._worked_from = more, self._inputs()
 
     def looks_at(self, signal: float, stage: int, shares: ArrayLike | None) -> dict[str, Any]:
         """Of all that a simulation knows of a period, the `more` that `set_state` takes."""
@@ -86,7 +145,48 @@ class OnePeriodData(BlockData):
         raise NotImplementedError
 
     def pieces(self) -> Iterator[Piece]:
-        """The convex pieces that the water available does not rule out."""
+        """The plain models that the whole model allows, less those the water rules out."""
+        self.refresh()
+        balance = self.reservoir.water_balance[0]
+        if self._more is None:
+            raise InputError(f"{self.name} has no period to solve; call its set_state first")
+        others: list[Any] = []
+
+        def skip(block: Any) -> bool:
+            if other := isinstance(block, OnePeriodData) and block is not self:
+                others.append(block)
+            return other
+
+        for choice in choices(self.model(), skip, self._possible):
+            if not any(row is balance for row in choice.constraints):
+                raise SolverError(f"{balance.name} is not active; activate it and its blocks")
+            self._check_alone(choice, others)
+            rows = [balance, *(row for row in choice.constraints if row is not balance)]
+            yield self._piece(rows, choice.holds)
+
+    def _check_alone(self, choice: Choice, others: list[Any]) -> None:
+        """Refuse what would make the model's optimum other than that of this block's cost."""
+        for objective in choice.objectives:
+            own = objective.expr is self.cost and objective.sense == pyo.minimize
+            if not own and not objective.is_fixed():
+                raise SolverError(
+                    f"{objective.name} is an active objective, but a period minimises "
+                    f"{self.cost.name}; add its terms to extra_cost, and deactivate it"
+                )
+        for other in others:
+            theirs = other.component_data_objects(pyo.Constraint, True, descend_into=EVERY_BLOCK)
+            for rows, block in (([*choice.constraints, self.cost], other), (theirs, self)):
+                link = next((row for row in rows if _mentions(row, block)), None)
+                if link is not None:
+                    raise SolverError(
+                        f"{link.name} joins {self.name} to {other.name}, and periods are solved "
+                        "one at a time; solve the model by one of Pyomo's GDP transformations"
+                    )
+
+    def _possible(self, disjunct: Any) -> bool:
+        return True
+
+    def _piece(self, constraints: list[Any], holds: dict[Any, bool]) -> Piece:
         raise NotImplementedError
 
     def assign(self, piece: Piece, release: float) -> None:
@@ -99,17 +199,23 @@ class OnePeriodData(BlockData):
             (lake.scaled_storage[0], storage),
             (lake.scaled_outflow[0], left - storage),
         ):
-            variable.set_value(number, skip_validation=True)
+            put(variable, number)
 
     def select(self, piece: Piece) -> None:
         """Record which piece was solved."""
+        for variable, number in piece.given:
+            put(variable, number)
 
     def water_value(self, dual: float) -> float:
         """The water balance's dual as the fall in the policy's own objective per unit of water."""
         return -dual
 
-    def _shared_constraints(self) -> list[Any]:
-        """The water balance, then every other constraint outside the disjunction."""
-        balance = self.reservoir.water_balance[0]
-        others = self.component_data_objects(pyo.Constraint, active=True)
-        return [balance, *(row for row in others if row is not balance)]
+
+def _mentions(part: Any, block: Any) -> bool:
+    for variable in identify_variables(part.expr, include_fixed=False):
+        owner = variable.parent_block()
+        while owner is not None and owner is not block:
+            owner = owner.parent_block()
+        if owner is block:
+            return True
+    return False

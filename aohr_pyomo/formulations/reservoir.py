@@ -7,6 +7,8 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 from pyomo.core.base.block import BlockData, declare_custom_block
 
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.formulations.parameters import can_change, entries, numbers
 from aohr_pyomo.study.model import AreaTable
 
 if TYPE_CHECKING:
@@ -35,53 +37,82 @@ class ReservoirBlockData(BlockData):
         `release` goes to demands. `outflow` goes downstream: the minimum release, transfers and
         spill. These are expressions in the user's unit, over variables divided by `scale`, since
         solvers are reliable only on numbers near 1. `depth` is net evaporation in volume per km2.
+        The first five arguments may also be a model's own Param, Var or expressions.
         """
-        inflow = np.atleast_1d(np.asarray(inflow, dtype=float))
-        self.periods = periods = pyo.RangeSet(0, len(inflow) - 1)
-
-        def series(values: ArrayLike) -> Any:
-            numbers = np.broadcast_to(np.asarray(values, dtype=float), inflow.shape).tolist()
-            return pyo.Param(periods, initialize=dict(enumerate(numbers)), mutable=True)
-
-        typical = float(np.abs(inflow).mean() or np.max(capacity) or 1.0)
-        self.scale = pyo.Param(initialize=float(scale or typical), mutable=True)
-        self.initial = pyo.Param(initialize=float(initial), mutable=True)
-        self.capacity, self.inflow = series(capacity), series(inflow)
-        self.fixed_loss, self.min_release = series(loss), series(min_release)
-
-        self.scaled_storage = pyo.Var(periods, bounds=lambda b, t: (0, b.capacity[t] / b.scale))
-        self.scaled_release = pyo.Var(periods, bounds=(0, None))
-        self.scaled_outflow = pyo.Var(
-            periods, bounds=lambda b, t: (b.min_release[t] / b.scale, None)
+        count = len(entries(inflow))
+        self.periods = periods = pyo.RangeSet(0, count - 1)
+        self.scale = pyo.Param(initialize=_scale(scale, inflow, capacity), mutable=True)
+        self.initial = (
+            pyo.Expression(expr=initial)
+            if can_change(initial)
+            else pyo.Param(initialize=numbers("initial", initial).item(), mutable=True)
         )
-        self.storage = pyo.Expression(periods, rule=lambda b, t: b.scale * b.scaled_storage[t])
-        self.release = pyo.Expression(periods, rule=lambda b, t: b.scale * b.scaled_release[t])
-        self.outflow = pyo.Expression(periods, rule=lambda b, t: b.scale * b.scaled_outflow[t])
+        self.capacity = _series("capacity", capacity, periods)
+        self.inflow = _series("inflow", inflow, periods)
+        self.fixed_loss = _series("loss", loss, periods)
+        self.min_release = _series("min_release", min_release, periods)
+        depths = _each("depth", numbers("depth", depth), count)
+
+        for name in ("storage", "release", "outflow"):
+            scaled = pyo.Var(periods, bounds=(0, None))
+            self.add_component(f"scaled_{name}", scaled)
+            self.add_component(name, each_of(periods, [self.scale * v for v in scaled.values()]))
         self.arrival = pyo.Expression(periods, initialize=0.0)
-
-        depths = np.broadcast_to(np.asarray(depth, dtype=float), inflow.shape).tolist()
-
-        def start(t: int) -> Any:
-            return self.storage[t - 1] if t else self.initial
-
-        def lost(_: Any, t: int) -> Any:
-            if area is None or depths[t] == 0:
-                return self.fixed_loss[t]
-            areas = _area(area, start(t)) + _area(area, self.storage[t])
-            return self.fixed_loss[t] + depths[t] / 2 * areas
-
-        def balance(_: Any, t: int) -> Any:
+        self.loss = pyo.Expression(periods)
+        self.water_balance = pyo.Constraint(periods)
+        self.limits = pyo.ConstraintList()
+        for t in periods:
+            start = self.storage[t - 1] if t else self.initial
+            lost = self.fixed_loss[t]
+            if area is not None and depths[t] != 0:
+                lost += depths[t] / 2 * (_area(area, start) + _area(area, self.storage[t]))
+            self.loss[t] = lost
             used = self.scaled_storage[t] + self.scaled_release[t] + self.scaled_outflow[t]
-            gained = start(t) + self.inflow[t] + self.arrival[t] - self.loss[t]
-            return used - gained / self.scale == 0
-
-        self.loss = pyo.Expression(periods, rule=lost)
-        self.water_balance = pyo.Constraint(periods, rule=balance)
+            gained = start + self.inflow[t] + self.arrival[t] - self.loss[t]
+            self.water_balance[t] = used - gained / self.scale == 0
+            # A variable's bound cannot hold another variable.
+            if self.capacity.ctype is pyo.Param:
+                self.scaled_storage[t].setub(self.capacity[t] / self.scale)
+            else:
+                self.limits.add(self.scaled_storage[t] <= self.capacity[t] / self.scale)
+            if self.min_release.ctype is pyo.Param:
+                self.scaled_outflow[t].setlb(self.min_release[t] / self.scale)
+            else:
+                self.limits.add(self.scaled_outflow[t] >= self.min_release[t] / self.scale)
 
     def receive(self, upstream: "ReservoirBlockData") -> None:
         """Route another reservoir's outflow into this one."""
         for t in self.periods:
             self.arrival[t].expr += upstream.outflow[t]
+
+
+def each_of(index: Any, expressions: list[Any]) -> Any:
+    """An indexed Expression without a rule, since a local function would not pickle."""
+    return pyo.Expression(index, initialize=dict(zip(index, expressions, strict=True)))
+
+
+def _each(name: str, given: Any, count: int) -> list[Any]:
+    values = entries(given)
+    if len(values) not in (1, count):
+        raise InputError(f"{name}: give one value, or one for each of the {count} inflows")
+    return values * (count // len(values))
+
+
+def _series(name: str, given: Any, periods: Any) -> Any:
+    values = _each(name, given, len(periods))
+    if any(map(can_change, values)):
+        return each_of(periods, values)
+    return pyo.Param(periods, initialize=dict(enumerate(map(float, values))), mutable=True)
+
+
+def _scale(given: float | None, inflow: Any, capacity: Any) -> float:
+    if given is not None and (scale := numbers("scale", given).item()):
+        return scale
+    flows, room = (
+        np.array([pyo.value(entry, exception=False) or 0.0 for entry in entries(series)])
+        for series in (inflow, capacity)
+    )
+    return float(np.abs(flows).mean() or room.max() or 1.0)
 
 
 def _area(table: AreaTable, storage: Any) -> Any:

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from pyomo.core.base.block import declare_custom_block
 
 from aohr_pyomo.formulations.disjunction import FULL, DisjunctiveData, Ending
+from aohr_pyomo.formulations.parameters import numbers
 
 if TYPE_CHECKING:
     ShiauBlock: Any
@@ -18,7 +18,7 @@ class ShiauBlockData(DisjunctiveData):
         self, *index: Any, curves: ArrayLike, weights: ArrayLike, exponent: float = 2.0
     ) -> None:
         """Minimise w * ((D - R) / D)^m + (1 - w) * ((T - S1) / T)^m; storage above T is free."""
-        self._weights = np.ravel(weights).tolist()
+        self._weights = numbers("weights", weights).ravel().tolist()
         self._build_period(curves)
         self._build_endings(["above target", "below target"], exponent)
 

@@ -67,6 +67,14 @@ class PeriodModel:
         if self._each_period:
             self._each_period(t)
 
+    def passed(self) -> float:
+        """What the solution lets go unsupplied, apart from the spill of a full reservoir."""
+        block, lake = self.block, self.block.reservoir
+        room = lake.capacity[0].value / lake.scale.value - lake.scaled_storage[0].value
+        spilled = lake.scaled_outflow[0].value - block.bypass.value
+        early = spilled if min(room, spilled) > 1e-7 else 0.0
+        return float(lake.scale.value * (block.bypass.value + early))
+
 
 class SystemModel:
     """Shares a system's release among its demands, and places what is left."""
@@ -140,7 +148,7 @@ def simulate_by_solver(
         stages[t + 1] = period.block.stage
         solution: PeriodSolution = solve_period(period.block, solver or "", settings)
         extra["water_value"][t] = solution.water_value
-        bypass[t] = min(pyo.value(period.block.bypass * period.block.scale), step.available)
+        bypass[t] = min(period.passed(), step.available)
         return max(min(solution.release, demand, step.available - bypass[t]), 0.0)
 
     def decide(step: Step) -> Floats:

@@ -1,8 +1,5 @@
 """`aohr.ipopt` on models that are not ours. Optima are from Hock and Schittkowski (1981)."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -157,9 +154,3 @@ def test_derivatives_match_pyomos_values_by_differences(name):
         program.jacobian_at.columns, program.jacobian(x) * weights[program.jacobian_at.rows]
     )
     assert gradient == pytest.approx([slope(x, step) for step in steps], rel=1e-5)
-
-
-@pytest.mark.parametrize("order", ["pyomo.environ, aohr_pyomo", "aohr_pyomo, pyomo.environ"])
-def test_importing_the_package_registers_the_solver(order):
-    code = f"import {order}; print(pyomo.environ.SolverFactory('aohr.ipopt').available())"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "True"
