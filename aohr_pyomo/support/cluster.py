@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import suppress
@@ -106,17 +107,19 @@ class _Batch:
 
         client = self.client
         # As bytes, which only a checked worker opens; as one task, which outlives any worker.
-        packed = self._start(self._submit, dumps(list(tasks)), len(tasks))
-        futures = self._result(packed)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # an ensemble, sent once
+            futures = self._result(self._start(self._submit, dumps(list(tasks)), len(tasks)))
         waiting = {self._start(client.gather, future): k for k, future in enumerate(futures)}
         seen = time.monotonic()
         while waiting:
             done = wait(waiting, 0.5, "FIRST_COMPLETED").done
             # Those that failed come last, so that no finished result is lost with them.
             for one in sorted(done, key=lambda one: not self._succeeded(one)):
-                found, result = self._result(one)
+                k = waiting.pop(one)
+                found, result = self._result(one, raised=futures[k].status == "error")
                 self._check("a worker", found)
-                self.results[waiting.pop(one)] = result
+                self.results[k] = result
                 report(1 - len(waiting) / len(tasks))
             if done or self._has_workers():
                 seen = time.monotonic()
@@ -138,7 +141,8 @@ class _Batch:
     def _succeeded(self, one: Future[Any]) -> bool:
         return not one.cancelled() and not one.exception() and one.result()[0] == self.wanted
 
-    def _result(self, one: Future[Any]) -> Any:
+    def _result(self, one: Future[Any], *, raised: bool = False) -> Any:
+        """With `raised`, the task itself failed, and its error says nothing of the cluster."""
         from distributed import KilledWorker
 
         try:
@@ -147,10 +151,9 @@ class _Batch:
             raise self._lost(
                 "lost each worker that tried a task, perhaps short of memory"
             ) from None
-        except (CancelledError, asyncio.CancelledError, OSError):
-            raise self._lost("has stopped answering") from None
-        except Exception:
-            if self.client.status == "running":
+        except (Exception, asyncio.CancelledError) as error:
+            cut_off = isinstance(error, CancelledError | asyncio.CancelledError | OSError)
+            if raised or (not cut_off and self.client.status == "running"):
                 raise
             raise self._lost("has stopped answering") from None
 

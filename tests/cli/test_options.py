@@ -1,0 +1,507 @@
+"""Every option and key changes the result or draws a notice. A new one needs a row in `ROWS`.
+
+A row runs a command twice, without its change and with it. The results must differ, in more than
+an echo of the input. With `says`, the change must instead bring that text to standard error.
+"""
+
+import copy
+import inspect
+import json
+import re
+import tempfile
+from contextlib import chdir
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple, get_args
+from unittest import mock
+
+import pandas as pd
+import pytest
+import tomli_w
+import typer
+from pydantic import BaseModel
+from typer.testing import CliRunner
+
+import aohr_pyomo as aohr
+from aohr_pyomo.backends.ipopt import library
+from aohr_pyomo.cli import app
+from aohr_pyomo.records import SeriesFile
+from aohr_pyomo.report import files, page
+from aohr_pyomo.rules import POLICIES
+from aohr_pyomo.study.schema import StudySpec
+from aohr_pyomo.support import workers
+from aohr_pyomo.support.settings import Settings
+
+from support import monthly, river
+
+# Each command as it is run unless a row adds to it. A row's flag replaces the same flag here.
+LINES = {
+    "init": "flows.csv --column a --capacity 70 --demand 12",
+    "simulate": "study.toml --rule aohr.toml --out run.csv",
+    "advise": "study.toml --rule aohr.toml --month 7 --storage 50 --inflow 2",
+    "bound": "study.toml --solver dp",
+    "verify": "--cases 2 --solver highs",
+    "calibrate": "study.toml --evaluations 900 --out out.toml",
+    "compare": "study.toml --evaluations 900 --methods aohr",
+    "holdout": "study.toml --evaluations 900 --methods aohr --out out",
+    "front": "study.toml --evaluations 900 --points 2",
+    "stress": "study.toml --rule aohr.toml --inflow-factors 1 --demand-factors 1",
+}
+ZONES = {"curves": [[50] * 12, [25] * 12], "rationing": [0.8, 0.5]}
+RULES = {
+    "sop": {},
+    "rule-curves": ZONES,
+    "taghian": ZONES,
+    "aohr": ZONES | {"storage_penalties": [50, 60, 150], "shortage_penalties": [70, 80]},
+    "shiau": {"curves": [[50] * 12], "weights": [0.5] * 12},
+    "sdp": {"capacity": 70, "class_edges": [[9]] * 12, "water_values": [[[0.1, 0], [0, 0]]] * 12},
+}
+TOML = {
+    "study": {
+        "format": 1,
+        "unit": "Mm3",
+        "reservoirs": {"a": {"capacity": 70, "inflow": {"file": "flows.csv", "column": "a"}}},
+        "demands": {"town": {"target": 12}},
+    },
+    "settings": {},
+} | {name: {"format": 1, "method": name, "unit": "Mm3"} | keys for name, keys in RULES.items()}
+
+
+@cache
+def flow_files():
+    table = pd.DataFrame({"a": monthly(river(6)), "b": monthly(river(6, 2))}).rename_axis("date")
+    one, months = table[["a"]], "Oct,Nov,Dec,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep"
+    rows = [f"{year}-{month:02}" for year in (2000, 2001) for month in range(1, 13)]
+    texts = {
+        "flows.csv": table.to_csv(),
+        "gap.csv": one.drop(one.index[5]).to_csv(),
+        "twice.csv": pd.concat([one, 2 * one[-1:]]).to_csv(),
+        "coded.csv": one.replace(one["a"].iloc[-1], 77).to_csv(),
+        "sites.csv": "site,date,a\n" + "".join(f"{s},{r},{ord(s)}\n" for s in "XY" for r in rows),
+        "marks.csv": "date;a\n" + "".join(f"{row};1,234\n" for row in rows),
+        "order.csv": "date,a\n" + "".join(f"01/{r[5:]}/{r[:4]},5\n" for r in rows),
+        "wide.csv": f"year,{months}\n" + "".join(f"{y}{',5' * 12}\n" for y in (2000, 2001)),
+        "page.csv": one.rename(columns={"a": "Łódź"}).to_csv(),
+        "old.toml": "",
+    }
+    return {name: text.encode("cp1250") for name, text in texts.items()}
+
+
+class Row(NamedTuple):
+    """A change is a command line and the values of dotted keys, such as `study.unit`."""
+
+    covers: str
+    before: tuple[str, dict]
+    after: tuple[str, dict]
+    says: str | None
+    pending: bool = False
+
+
+def line_of(text):
+    """`COMMAND [ARGUMENT] [FLAGS]`, laid over that command's usual line."""
+    command, _, rest = text.partition(" ")
+    parts = {}
+    for part in re.split(r" (?=--)", f" {LINES[command]}") + re.split(r" (?=--)", f" {rest}"):
+        if words := part.split():
+            parts[words[0] if words[0].startswith("--") else ""] = words
+    kept = [word for words in parts.values() if words[-1] != "-" for word in words]
+    return " ".join([command, *kept])
+
+
+def option(commands, change, beside="", says=None, keys=None):
+    """`--flag -` takes a flag off the usual line; `keys` are set in both runs."""
+    flag = change.split()[0] if change.startswith("--") else "ARGUMENT"
+    for command in commands.split():
+        after = f"{beside} {change}" if change.startswith("--") else f"{change} {beside}"
+        runs = [(line_of(f"{command} {words}"), keys or {}) for words in (beside, after)]
+        yield Row(f"{command} {flag}", *runs, says)
+
+
+def key(name, value, line=None, beside=None, says=None, pending=False):
+    """`name` begins with the file: study, settings or a method. `beside` is set in both runs."""
+    file = name.partition(".")[0]
+    line = line or ("simulate" if file == "study" else f"simulate --rule {file}.toml")
+    line = line_of(line + " --settings settings.toml" * (file == "settings"))
+    covers = re.sub(r"\.(reservoirs|demands|targets|stages|options)\.\w+", r".\1", name)
+    runs = [(line, (beside or {}) | change) for change in ({}, {name: value})]
+    yield Row(covers, *runs, says, pending)
+
+
+def each(methods, name, *arguments, **more):
+    for method in methods.split():
+        yield from key(f"{method}.{name}", *arguments, **more)
+
+
+def reading(name, value, file, **beside):
+    """A setting of a flow file, as an option of `init` and as a key of a series."""
+    flags = " ".join(f"--{k.replace('_', '-')} {v}" for k, v in ({"column": "-"} | beside).items())
+    yield from option("init", f"--{name.replace('_', '-')} {value}", f"{file} {flags}")
+    series = {f"{LAKE}.inflow": {"file": file} | beside}
+    (row,) = key(f"{LAKE}.inflow.{name}", value, beside=series)
+    yield row._replace(covers=f"series.{name}")
+
+
+SEARCHING = "calibrate compare holdout front"
+FITTING = "calibrate compare holdout"
+ALL_RULES, IDLE = " ".join(RULES), ": no effect"
+IPSO = "calibrate --search ipso --evaluations 3000"
+SMALL = {"settings.ipso.particles": 5, "settings.ipso.iterations": 9}
+ANNEAL = "calibrate --evaluations 20000 --restarts 1"
+LAKE = "study.reservoirs.a"
+AREA = {"total_storage": [0, 100], "km2": [1, 9]}
+DRYING = {f"{LAKE}.area": AREA, f"{LAKE}.evaporation_mm": 100}
+LEVEL = {"total_storage": [0, 100], "m": [1, 9]}
+SYSTEM = {"study.reservoirs.b": {"capacity": 30, "inflow": 1}}
+FARM = {"study.demands.farm": {"target": 3}}
+STAGES = {"study.stages": [{"name": "ban", "cut": 0.1}]}
+PLAN = "calibrate --method plan"
+AIMS = {"a": {"intercept": 0, "slope": 0.5}, "b": {"intercept": 0, "slope": 0.5}}
+WET = {"gain": [[9] * 12, [5] * 12], "scores": [-1, 1], "inflows": [[2, 20]] * 12}
+SHORT = {"study.end": "2000-12"}
+
+TABLE = [
+    option("init", "gap.csv", "--fill linear"),
+    option("init", "--capacity 50"),
+    option("init", "--demand 9"),
+    option("init", "--out other.toml"),
+    option("init", "--force", "--out old.toml"),
+    option("init", "--study-unit acre-ft"),
+    option("init", "--max-shortage 0.5"),
+    option("init", "--min-reliability 0.5"),
+    option("init", "--name Lake"),
+    option("init", "--start 2001-01"),
+    option("init", "--end 2003-12"),
+    reading("column", "b", "flows.csv", column="a"),
+    reading("unit", "m3/s", "flows.csv", column="a"),
+    reading("sheet", "two", "book.xlsx", sheet="one"),
+    reading("where", "site=Y", "sites.csv", where="site=X"),
+    reading("date_order", "dmy", "order.csv", date_order="mdy"),
+    reading("water_year", "start", "wide.csv", water_year="end"),
+    reading("decimal", ",", "marks.csv", decimal="."),
+    reading("encoding", "cp1250", "page.csv", column="Łódź", encoding="cp1251"),
+    reading("missing", "77", "coded.csv"),
+    reading("fill", "seasonal", "gap.csv", fill="linear"),
+    reading("duplicates", "last", "twice.csv", duplicates="first"),
+    option(
+        f"simulate advise bound stress {SEARCHING}",
+        "xujiahe-like",
+        keys={"aohr.curves": [[9] * 12, [4] * 12]},
+    ),
+    option(f"simulate bound stress {SEARCHING}", "--out other"),
+    option("simulate advise stress", "--rule taghian.toml"),
+    option("simulate", "--solver highs", keys=SHORT),
+    option(
+        "simulate",
+        "--settings settings.toml",
+        keys={"settings.dp.states": 9},
+        says="dp.states" + IDLE,
+    ),
+    option("advise", "--month 1", keys={"study.demands.town.target": list(range(12))}),
+    option("advise", "--storage 20"),
+    option("advise", "--inflow 9"),
+    option("advise", "--demand 9"),
+    option("bound", "--solver highs"),
+    option("bound", "--max-shortage 0.05"),
+    option("bound", "--end-storage 70"),
+    option("bound", "--settings settings.toml", keys={"settings.dp.states": 9}),
+    option("bound", "--settings settings.toml", keys={"settings.ipso.swarms": 9}, says=IDLE),
+    option("verify", "study.toml", "--rule aohr.toml"),
+    option("verify", "--rule taghian.toml", "study.toml --rule aohr.toml"),
+    option("verify", "--cases 3"),
+    option("verify", "--cases 99", "study.toml --rule sop", keys=SHORT, says="--cases" + IDLE),
+    option("verify", "--seed 1"),
+    option("verify", "--seed 0", "study.toml --rule sop", says="--seed" + IDLE),
+    option("verify", "--solver ipopt"),
+    option("verify", "--settings settings.toml", keys={"settings.ipopt.time_limit": 9}, says=IDLE),
+    option(SEARCHING, "--seed 1"),
+    option(SEARCHING, "--search ipso"),
+    option(SEARCHING, "--curves 1"),
+    option(SEARCHING, "--evaluations 2000"),
+    option(SEARCHING, "--restarts 1"),
+    option(SEARCHING, "--penalty-range 1 9"),
+    option(SEARCHING, "--exponent 3"),
+    option(SEARCHING, "--settings settings.toml", keys={"settings.space.penalties": [1, 9]}),
+    option(f"stress {SEARCHING}", "--threads 77"),
+    option(f"stress {SEARCHING}", "--scheduler nonsense://127.0.0.1", says="scheduler: "),
+    option("stress", "--threads 2", "--scheduler nonsense://127.0.0.1", says="--threads" + IDLE),
+    option("calibrate front", "--method taghian"),
+    option("compare holdout", "--methods taghian"),
+    option("calibrate front", "--exponent 2", "--method taghian", says="--exponent" + IDLE),
+    option(
+        "calibrate front", "--penalty-range 1 9", "--method shiau", says="--penalty-range" + IDLE
+    ),
+    option("compare holdout", "--exponent 3", "--methods sop,taghian", says="--exponent" + IDLE),
+    option("compare holdout", "--exponent 3", "--methods taghian,shiau"),
+    option("compare holdout", "--curves 3", "--methods sop,shiau", says="--curves" + IDLE),
+    option("front", "--curves 3", "--method shiau", says="--curves" + IDLE),
+    option("calibrate", "--start aohr.toml"),
+    option("calibrate", "--exponent 3", "--start aohr.toml", says="--exponent" + IDLE),
+    option(
+        "calibrate",
+        "--exponent 2",
+        "--start aohr.toml",
+        keys={"aohr.exponent": 3},
+        says="exponent, 3",
+    ),
+    option("calibrate", "--start sdp.toml", "--method sdp", says="--start"),
+    *(
+        option("calibrate", change, "--method sop --evaluations -", says=change.split()[0] + IDLE)
+        for change in (
+            "--seed 1",
+            "--search ipso",
+            "--evaluations 9",
+            "--restarts 2",
+            "--threads 1",
+        )
+    ),
+    option("calibrate", "--seed 1", "--method sdp --ensemble 9 --evaluations -"),
+    option("calibrate compare", "--ensemble 9"),
+    option("holdout", "--ensemble 9", "xujiahe-like"),
+    option(f"stress {FITTING}", "--traces-file flows.csv"),
+    option(f"stress {FITTING}", "--traces-unit m3/s", "--traces-file flows.csv"),
+    option(f"stress {FITTING}", "--traces-unit m3/s", says="--traces-unit" + IDLE),
+    option("compare", "--critical 2001:2002"),
+    option("holdout", "--train-until 2001-12"),
+    option("front", "--points 5"),
+    option("stress", "--traces 3"),
+    option("stress", "--years 3"),
+    option("stress", "--seed 1"),
+    option("stress", "--inflow-factors 0.5"),
+    option("stress", "--demand-factors 2"),
+    *(
+        option("stress", change, "--traces-file flows.csv", says=change.split()[0] + IDLE)
+        for change in ("--traces 3", "--traces 200", "--years 3", "--seed 0")
+    ),
+    key("study.format", 2, says="reads format 1"),
+    key("study.name", "Lake", "simulate --json -"),
+    key("study.unit", "GL", "advise"),
+    key("study.step", "ten-day"),
+    key("study.inflow_known", False, pending=True),
+    key("study.start", "2001-01"),
+    key("study.end", "2003-12"),
+    key(f"{LAKE}.capacity", 60),
+    key(f"{LAKE}.inflow", 5, beside={"study.start": "2000-01"} | SHORT),
+    key(f"{LAKE}.initial", 5),
+    key(f"{LAKE}.loss", 1),
+    key(f"{LAKE}.loss.value", 2, beside={f"{LAKE}.loss": {"value": 1, "unit": "Mm3"}}),
+    key(f"{LAKE}.loss.unit", "m3/s", beside={f"{LAKE}.loss": {"value": 1, "unit": "Mm3"}}),
+    key(
+        f"{LAKE}.loss.file",
+        "twice.csv",
+        beside={f"{LAKE}.loss": {"file": "coded.csv", "duplicates": "last"}},
+    ),
+    key(f"{LAKE}.min_release", 1),
+    key(f"{LAKE}.evaporation_mm", 200, beside=DRYING),
+    key(f"{LAKE}.area", AREA, says="area"),
+    key(f"{LAKE}.area.km2", [1, 20], beside=DRYING),
+    key(f"{LAKE}.area.total_storage", [0, 200], beside=DRYING),
+    key(f"{LAKE}.dead_storage", 9, beside=DRYING),
+    key(f"{LAKE}.dead_storage", 9, says="dead_storage"),
+    key(f"{LAKE}.level.m", [2, 9], "advise", {f"{LAKE}.level": LEVEL}, pending=True),
+    key(
+        f"{LAKE}.level.ft",
+        [2, 9],
+        "advise",
+        {f"{LAKE}.level": {"total_storage": [0, 100], "ft": [1, 9]}},
+        pending=True,
+    ),
+    key(f"{LAKE}.level.total_storage", [0, 200], "advise", {f"{LAKE}.level": LEVEL}, pending=True),
+    key(f"{LAKE}.downstream", "b", beside=SYSTEM),
+    key("study.demands.town.target", 9),
+    key("study.demands.town.sources", ["a"], beside=SYSTEM),
+    key("study.demands.town.weight", 9, "bound --solver highs", FARM, pending=True),
+    key("study.demands.town.weight", 9, says="weight"),
+    key("study.limits.max_shortage", 0.1),
+    key("study.limits.min_reliability", 1),
+    key("study.limits.min_reliability", 1, "front", says="min_reliability"),
+    key("study.limits.shortage_risk", 1, "stress", {"study.limits.max_shortage": 0.1}),
+    key("study.limits.shortage_risk", 1, says="shortage_risk"),
+    key("study.stages.0.name", "order", PLAN, STAGES, pending=True),
+    key("study.stages.0.cut", 0.3, PLAN, STAGES, pending=True),
+    key("study.stages.0.every_years", 50, PLAN, STAGES, pending=True),
+    each(ALL_RULES, "format", 2, says="reads format 1"),
+    each("aohr", "method", "taghian"),
+    each("taghian", "exponent", 3, says="does not use exponent"),
+    each("rule-curves taghian aohr shiau sdp", "unit", "ML"),
+    each("rule-curves taghian aohr", "curves", [[40] * 12, [25] * 12]),
+    each("rule-curves taghian aohr", "rationing", [0.7, 0.5]),
+    each("aohr shiau", "exponent", 3),
+    key("aohr.step", "week", beside={"aohr.curves": [[50] * 52, [25] * 52], "study.step": "week"}),
+    key("aohr.targets.a.intercept", 9, beside=SYSTEM | {"aohr.targets": AIMS}),
+    key("aohr.targets.a.slope", 0.9, beside=SYSTEM | {"aohr.targets": AIMS}),
+    key("aohr.targets", {"a": AIMS["a"]}, says="targets", pending=True),
+    key("aohr.storage_penalties", [50, 100, 150]),
+    key("aohr.shortage_penalties", [50, 80]),
+    key("aohr.wetness.gain", [[3] * 12] * 2, beside={"aohr.wetness": WET}, pending=True),
+    key("aohr.wetness.scores", [-2, 2], beside={"aohr.wetness": WET}, pending=True),
+    key("aohr.wetness.inflows", [[1, 5]] * 12, beside={"aohr.wetness": WET}, pending=True),
+    key("rule-curves.lift", [[65] * 12, [45] * 12], pending=True),
+    key(
+        "rule-curves.names",
+        ["ban", "order"],
+        "advise --rule rule-curves.toml --storage 30",
+        pending=True,
+    ),
+    key("shiau.curves", [[40] * 12]),
+    key("shiau.weights", [0.8] * 12),
+    key("sdp.capacity", 35, says="calibrate it again"),
+    key("sdp.class_edges", [[3]] * 12),
+    key("sdp.water_values", [[[0.05, 0], [0, 0]]] * 12),
+    key("settings.highs.time_limit", 1e-9, "bound --solver highs"),
+    key("settings.highs.options.qp_iteration_limit", 1, "bound --solver highs"),
+    key("settings.ipopt.time_limit", 1e-9, "bound --solver ipopt"),
+    key("settings.ipopt.options.max_iter", 1, "bound --solver ipopt"),
+    key("settings.highs.time_limit", 9, "calibrate", says="highs.time_limit" + IDLE),
+    key("settings.dp.states", 9, "bound"),
+    key("settings.sdp.states", 9, "calibrate --method sdp --evaluations -"),
+    key("settings.sdp.classes", 2, "calibrate --method sdp --evaluations -"),
+    key("settings.sdp.classes", 2, "compare", says="sdp.classes" + IDLE),
+    key("settings.space.penalties", [1, 9], "calibrate"),
+    key("settings.space.exponent", 3, "calibrate"),
+    key("settings.space.exponent", 3, "calibrate --method taghian", says="space.exponent" + IDLE),
+    key("settings.ipso.swarms", 2, IPSO),
+    key("settings.ipso.particles", 9, IPSO),
+    key("settings.ipso.iterations", 5, "calibrate --search ipso --evaluations -", SMALL),
+    key("settings.ipso.iterations", 5, IPSO, says="ipso.iterations" + IDLE),
+    key("settings.ipso.inertia", [0.5, 0.1], IPSO),
+    key("settings.ipso.acceleration", [1, 1], IPSO),
+    key("settings.ipso.shuffle_every", 1, IPSO),
+    key("settings.ipso.max_speed", 0.01, IPSO),
+    key("settings.anneal.restarts", 2, "calibrate"),
+    key("settings.anneal.restarts", 2, ANNEAL, says="anneal.restarts" + IDLE),
+    key(
+        "settings.anneal.evaluations",
+        500,
+        "calibrate --evaluations -",
+        {"settings.anneal.evaluations": 900},
+    ),
+    key("settings.anneal.evaluations", 500, "calibrate", says="anneal.evaluations" + IDLE),
+    key(
+        "settings.anneal.evaluations",
+        10**8,
+        "calibrate --evaluations -",
+        {"settings.anneal.max_months": 72_000},
+        "gets 1,000 evaluations",
+    ),
+    key(
+        "settings.anneal.max_months",
+        36_000,
+        "calibrate --evaluations -",
+        {"settings.anneal.max_months": 72_000},
+    ),
+    key("settings.anneal.ipso_share", 0.5, ANNEAL),
+    key("settings.anneal.chains", 2, ANNEAL),
+    key("settings.anneal.tries", 1, ANNEAL),
+    key("settings.anneal.tries", 1, IPSO, says="anneal.tries" + IDLE),
+    key("settings.anneal.temperature", [1, 1, 1], ANNEAL),
+    key(
+        "settings.anneal.penalty", [0.01, 0.01, 0.01], ANNEAL, {"study.limits.min_reliability": 0.7}
+    ),
+    key("settings.anneal.culls", 2, ANNEAL, {"settings.anneal.cull_share": 0.5}),
+    key("settings.anneal.cull_share", 0.5, ANNEAL),
+]
+ROWS = [row for rows in TABLE for row in rows]
+
+
+def write_inputs(line, keys):
+    content = copy.deepcopy(TOML)
+    for name, value in copy.deepcopy(keys).items():
+        *tables, last = name.split(".")
+        table = content
+        for part in tables:
+            table = table[int(part)] if part.isdecimal() else table.setdefault(part, {})
+        table[last] = value
+    for name, table in content.items():
+        Path(f"{name}.toml").write_text(tomli_w.dumps(table), "utf-8")
+    for name, data in flow_files().items():
+        Path(name).write_bytes(data)
+    if "book.xlsx" in f"{line} {keys}":
+        with pd.ExcelWriter("book.xlsx") as book:
+            for sheet, column in (("one", "a"), ("two", "b")):
+                pd.read_csv("flows.csv")[["date", column]].to_excel(
+                    book, sheet_name=sheet, index=False
+                )
+
+
+def contents():
+    """Every file but those that only record what was asked for."""
+    found = {}
+    for path in Path().rglob("*"):
+        if path.is_file() and path.suffix != ".json":
+            found[path] = path.read_bytes().partition(b"[provenance]")[0]
+    return found
+
+
+class Seen(NamedTuple):
+    code: int
+    result: object
+    said: str
+
+
+@cache
+def seen(line, keys):
+    pool = mock.patch.object(workers, "ThreadPoolExecutor", wraps=workers.ThreadPoolExecutor)
+    # Drawing would take most of the time.
+    drawing = mock.patch.multiple(page, render=lambda *_: "", as_svg=lambda *_: "")
+    figures = mock.patch.object(files, "figures")
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), pool as pools, drawing, figures:
+        write_inputs(line, json.loads(keys))
+        before = contents()
+        done = CliRunner().invoke(app, [*line.split(), "--json"], catch_exceptions=False)
+        written = {path: data for path, data in contents().items() if data != before.get(path)}
+    printed = json.loads(done.stdout) | {"notices": None}
+    threads = {call.args for call in pools.call_args_list}
+    return Seen(done.exit_code, (printed, written, threads), done.stderr)
+
+
+def marked(row):
+    marks = [pytest.mark.xfail(reason="accepted, but not yet acted on", strict=True)] * row.pending
+    needs_ipopt = (
+        "ipopt" in row.after[0] or "compare" in row.after[0] and "exponent 3" in row.after[0]
+    )
+    marks += [pytest.mark.skip(reason="Ipopt is not installed")] * (needs_ipopt and not library())
+    return pytest.param(row, marks=marks, id=row.covers)
+
+
+@pytest.mark.parametrize("row", [marked(row) for row in ROWS])
+def test_it_has_an_effect_or_draws_a_notice(row):
+    before, after = (seen(line, json.dumps(keys)) for line, keys in (row.before, row.after))
+    if row.says:
+        assert row.says in after.said and row.says not in before.said
+    else:
+        assert after.code != 2 and IDLE not in after.said, after.said
+        assert after.result != before.result
+
+
+def tables_in(annotation):
+    if inspect.isclass(annotation) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from tables_in(argument)
+
+
+def keys_of(model, prefix):
+    for name, field in model.model_fields.items():
+        tables = list(tables_in(field.annotation))
+        if SeriesFile in tables:
+            # Every series takes the same forms, so one series stands for all.
+            forms = (f"series.{key}" for table in tables for key in table.model_fields)
+            yield from (f"{prefix}.{name}", *forms)
+        elif tables:
+            yield from (key for table in tables for key in keys_of(table, f"{prefix}.{name}"))
+        else:
+            yield f"{prefix}.{name}"
+
+
+def test_every_option_and_key_has_a_row():
+    wanted = {*keys_of(StudySpec, "study"), *keys_of(Settings, "settings")}
+    shared = set(keys_of(aohr.Rule, "aohr"))
+    for method, policy in POLICIES.items():
+        wanted |= {k for k in keys_of(policy, method) if k.replace(method, "aohr", 1) not in shared}
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = [parameter.opts[0] for parameter in command.params]
+        wanted |= {f"{name} {flag if flag.startswith('--') else 'ARGUMENT'}" for flag in flags}
+        wanted.remove(f"{name} --json")  # every row reads what it prints
+    covered = {row.covers.replace("study.reservoirs.loss.", "series.") for row in ROWS}
+    # Provenance is a record for people, which nothing reads.
+    assert sorted((wanted | shared) - covered - {"aohr.provenance"}) == []
