@@ -4,142 +4,22 @@ A row runs a command twice, without its change and with it. The results must dif
 an echo of the input. With `says`, the change must instead bring that text to standard error.
 """
 
-import copy
 import inspect
 import json
-import re
-import tempfile
-from contextlib import chdir
-from functools import cache
-from pathlib import Path
-from typing import NamedTuple, get_args
-from unittest import mock
+from typing import get_args
 
-import pandas as pd
 import pytest
-import tomli_w
 import typer
+from cli.effects import LAKE, RULES, each, key, option, reading, seen
 from pydantic import BaseModel
-from typer.testing import CliRunner
 
 import aohr_pyomo as aohr
 from aohr_pyomo.backends.ipopt import library
 from aohr_pyomo.cli import app
 from aohr_pyomo.records import SeriesFile
-from aohr_pyomo.report import files, page
 from aohr_pyomo.rules import POLICIES
 from aohr_pyomo.study.schema import StudySpec
-from aohr_pyomo.support import workers
 from aohr_pyomo.support.settings import Settings
-
-from support import monthly, river
-
-# Each command as it is run unless a row adds to it. A row's flag replaces the same flag here.
-LINES = {
-    "init": "flows.csv --column a --capacity 70 --demand 12",
-    "simulate": "study.toml --rule aohr.toml --out run.csv",
-    "advise": "study.toml --rule aohr.toml --month 7 --storage 50 --inflow 2",
-    "bound": "study.toml --solver dp",
-    "verify": "--cases 2 --solver highs",
-    "calibrate": "study.toml --evaluations 900 --out out.toml",
-    "compare": "study.toml --evaluations 900 --methods aohr",
-    "holdout": "study.toml --evaluations 900 --methods aohr --out out",
-    "front": "study.toml --evaluations 900 --points 2",
-    "stress": "study.toml --rule aohr.toml --inflow-factors 1 --demand-factors 1",
-}
-ZONES = {"curves": [[50] * 12, [25] * 12], "rationing": [0.8, 0.5]}
-RULES = {
-    "sop": {},
-    "rule-curves": ZONES,
-    "taghian": ZONES,
-    "aohr": ZONES | {"storage_penalties": [50, 60, 150], "shortage_penalties": [70, 80]},
-    "shiau": {"curves": [[50] * 12], "weights": [0.5] * 12},
-    "sdp": {"capacity": 70, "class_edges": [[9]] * 12, "water_values": [[[0.1, 0], [0, 0]]] * 12},
-}
-TOML = {
-    "study": {
-        "format": 1,
-        "unit": "Mm3",
-        "reservoirs": {"a": {"capacity": 70, "inflow": {"file": "flows.csv", "column": "a"}}},
-        "demands": {"town": {"target": 12}},
-    },
-    "settings": {},
-} | {name: {"format": 1, "method": name, "unit": "Mm3"} | keys for name, keys in RULES.items()}
-
-
-@cache
-def flow_files():
-    table = pd.DataFrame({"a": monthly(river(6)), "b": monthly(river(6, 2))}).rename_axis("date")
-    one, months = table[["a"]], "Oct,Nov,Dec,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep"
-    rows = [f"{year}-{month:02}" for year in (2000, 2001) for month in range(1, 13)]
-    texts = {
-        "flows.csv": table.to_csv(),
-        "gap.csv": one.drop(one.index[5]).to_csv(),
-        "twice.csv": pd.concat([one, 2 * one[-1:]]).to_csv(),
-        "coded.csv": one.replace(one["a"].iloc[-1], 77).to_csv(),
-        "sites.csv": "site,date,a\n" + "".join(f"{s},{r},{ord(s)}\n" for s in "XY" for r in rows),
-        "marks.csv": "date;a\n" + "".join(f"{row};1,234\n" for row in rows),
-        "order.csv": "date,a\n" + "".join(f"01/{r[5:]}/{r[:4]},5\n" for r in rows),
-        "wide.csv": f"year,{months}\n" + "".join(f"{y}{',5' * 12}\n" for y in (2000, 2001)),
-        "page.csv": one.rename(columns={"a": "Łódź"}).to_csv(),
-        "old.toml": "",
-    }
-    return {name: text.encode("cp1250") for name, text in texts.items()}
-
-
-class Row(NamedTuple):
-    """A change is a command line and the values of dotted keys, such as `study.unit`."""
-
-    covers: str
-    before: tuple[str, dict]
-    after: tuple[str, dict]
-    says: str | None
-    pending: bool = False
-
-
-def line_of(text):
-    """`COMMAND [ARGUMENT] [FLAGS]`, laid over that command's usual line."""
-    command, _, rest = text.partition(" ")
-    parts = {}
-    for part in re.split(r" (?=--)", f" {LINES[command]}") + re.split(r" (?=--)", f" {rest}"):
-        if words := part.split():
-            parts[words[0] if words[0].startswith("--") else ""] = words
-    kept = [word for words in parts.values() if words[-1] != "-" for word in words]
-    return " ".join([command, *kept])
-
-
-def option(commands, change, beside="", says=None, keys=None):
-    """`--flag -` takes a flag off the usual line; `keys` are set in both runs."""
-    flag = change.split()[0] if change.startswith("--") else "ARGUMENT"
-    for command in commands.split():
-        after = f"{beside} {change}" if change.startswith("--") else f"{change} {beside}"
-        runs = [(line_of(f"{command} {words}"), keys or {}) for words in (beside, after)]
-        yield Row(f"{command} {flag}", *runs, says)
-
-
-def key(name, value, line=None, beside=None, says=None, pending=False):
-    """`name` begins with the file: study, settings or a method. `beside` is set in both runs."""
-    file = name.partition(".")[0]
-    line = line or ("simulate" if file == "study" else f"simulate --rule {file}.toml")
-    line = line_of(line + " --settings settings.toml" * (file == "settings"))
-    covers = re.sub(r"\.(reservoirs|demands|targets|stages|options)\.\w+", r".\1", name)
-    runs = [(line, (beside or {}) | change) for change in ({}, {name: value})]
-    yield Row(covers, *runs, says, pending)
-
-
-def each(methods, name, *arguments, **more):
-    for method in methods.split():
-        yield from key(f"{method}.{name}", *arguments, **more)
-
-
-def reading(name, value, file, **beside):
-    """A setting of a flow file, as an option of `init` and as a key of a series."""
-    flags = " ".join(f"--{k.replace('_', '-')} {v}" for k, v in ({"column": "-"} | beside).items())
-    yield from option("init", f"--{name.replace('_', '-')} {value}", f"{file} {flags}")
-    series = {f"{LAKE}.inflow": {"file": file} | beside}
-    (row,) = key(f"{LAKE}.inflow.{name}", value, beside=series)
-    yield row._replace(covers=f"series.{name}")
-
 
 SEARCHING = "calibrate compare holdout front"
 FITTING = "calibrate compare holdout"
@@ -147,24 +27,28 @@ ALL_RULES, IDLE = " ".join(RULES), ": no effect"
 IPSO = "calibrate --search ipso --evaluations 3000"
 SMALL = {"settings.ipso.particles": 5, "settings.ipso.iterations": 9}
 ANNEAL = "calibrate --evaluations 20000 --restarts 1"
-LAKE = "study.reservoirs.a"
 AREA = {"total_storage": [0, 100], "km2": [1, 9]}
 DRYING = {f"{LAKE}.area": AREA, f"{LAKE}.evaporation_mm": 100}
 LEVEL = {"total_storage": [0, 100], "m": [1, 9]}
-SYSTEM = {"study.reservoirs.b": {"capacity": 30, "inflow": 1}}
+SYSTEM = {
+    "study.reservoirs.b": {"capacity": 30, "inflow": 1},
+    "study.demands.town.sources": ["a", "b"],
+}
 FARM = {"study.demands.farm": {"target": 3}}
 STAGES = {"study.stages": [{"name": "ban", "cut": 0.1}]}
 PLAN = "calibrate --method plan"
 AIMS = {"a": {"intercept": 0, "slope": 0.5}, "b": {"intercept": 0, "slope": 0.5}}
 WET = {"gain": [[9] * 12, [5] * 12], "scores": [-1, 1], "inflows": [[2, 20]] * 12}
 SHORT = {"study.end": "2000-12"}
+TYPED = SHORT | {"study.start": "2000-01", f"{LAKE}.inflow": 5}
+WEEKLY = TYPED | {"study.step": "week", "aohr.curves": [[50] * 52, [25] * 52]}
 
 TABLE = [
-    option("init", "gap.csv", "--fill linear"),
+    option("init", "twice.csv", "--duplicates last"),
     option("init", "--capacity 50"),
     option("init", "--demand 9"),
     option("init", "--out other.toml"),
-    option("init", "--force", "--out old.toml"),
+    option("init", "--force", "--out old.toml", cures=True),
     option("init", "--study-unit acre-ft"),
     option("init", "--max-shortage 0.5"),
     option("init", "--min-reliability 0.5"),
@@ -178,7 +62,7 @@ TABLE = [
     reading("date_order", "dmy", "order.csv", date_order="mdy"),
     reading("water_year", "start", "wide.csv", water_year="end"),
     reading("decimal", ",", "marks.csv", decimal="."),
-    reading("encoding", "cp1250", "page.csv", column="Łódź", encoding="cp1251"),
+    reading("encoding", "cp1250", "page.csv", column="Łódź", encoding="cp1251", cures=True),
     reading("missing", "77", "coded.csv"),
     reading("fill", "seasonal", "gap.csv", fill="linear"),
     reading("duplicates", "last", "twice.csv", duplicates="first"),
@@ -273,14 +157,14 @@ TABLE = [
         for change in ("--traces 3", "--traces 200", "--years 3", "--seed 0")
     ),
     key("study.format", 2, says="reads format 1"),
-    key("study.name", "Lake", "simulate --json -"),
+    key("study.name", "Lake", "calibrate --method sdp", {"study.end": "2000-06"}, "Lake: "),
     key("study.unit", "GL", "advise"),
-    key("study.step", "ten-day"),
+    key("study.step", "ten-day", beside=TYPED),
     key("study.inflow_known", False, pending=True),
     key("study.start", "2001-01"),
     key("study.end", "2003-12"),
     key(f"{LAKE}.capacity", 60),
-    key(f"{LAKE}.inflow", 5, beside={"study.start": "2000-01"} | SHORT),
+    key(f"{LAKE}.inflow", 9, beside=TYPED),
     key(f"{LAKE}.initial", 5),
     key(f"{LAKE}.loss", 1),
     key(f"{LAKE}.loss.value", 2, beside={f"{LAKE}.loss": {"value": 1, "unit": "Mm3"}}),
@@ -308,8 +192,8 @@ TABLE = [
     key(f"{LAKE}.level.total_storage", [0, 200], "advise", {f"{LAKE}.level": LEVEL}, pending=True),
     key(f"{LAKE}.downstream", "b", beside=SYSTEM),
     key("study.demands.town.target", 9),
-    key("study.demands.town.sources", ["a"], beside=SYSTEM),
-    key("study.demands.town.weight", 9, "bound --solver highs", FARM, pending=True),
+    key("study.demands.town.sources", ["b"], beside=SYSTEM | {f"{LAKE}.downstream": "b"}),
+    key("study.demands.town.weight", 9, "bound --solver highs", FARM),
     key("study.demands.town.weight", 9, says="weight"),
     key("study.limits.max_shortage", 0.1),
     key("study.limits.min_reliability", 1),
@@ -326,16 +210,16 @@ TABLE = [
     each("rule-curves taghian aohr", "curves", [[40] * 12, [25] * 12]),
     each("rule-curves taghian aohr", "rationing", [0.7, 0.5]),
     each("aohr shiau", "exponent", 3),
-    key("aohr.step", "week", beside={"aohr.curves": [[50] * 52, [25] * 52], "study.step": "week"}),
+    key("aohr.step", "week", beside=WEEKLY, cures=True),
     key("aohr.targets.a.intercept", 9, beside=SYSTEM | {"aohr.targets": AIMS}),
     key("aohr.targets.a.slope", 0.9, beside=SYSTEM | {"aohr.targets": AIMS}),
     key("aohr.targets", {"a": AIMS["a"]}, says="targets", pending=True),
     key("aohr.storage_penalties", [50, 100, 150]),
     key("aohr.shortage_penalties", [50, 80]),
-    key("aohr.wetness.gain", [[3] * 12] * 2, beside={"aohr.wetness": WET}, pending=True),
-    key("aohr.wetness.scores", [-2, 2], beside={"aohr.wetness": WET}, pending=True),
-    key("aohr.wetness.inflows", [[1, 5]] * 12, beside={"aohr.wetness": WET}, pending=True),
-    key("rule-curves.lift", [[65] * 12, [45] * 12], pending=True),
+    key("aohr.wetness.gain", [[3] * 12] * 2, beside={"aohr.wetness": WET}),
+    key("aohr.wetness.scores", [-2, 2], beside={"aohr.wetness": WET}),
+    key("aohr.wetness.inflows", [[1, 5]] * 12, beside={"aohr.wetness": WET}),
+    key("rule-curves.lift", [[65] * 12, [45] * 12]),
     key(
         "rule-curves.names",
         ["ban", "order"],
@@ -403,57 +287,6 @@ TABLE = [
 ROWS = [row for rows in TABLE for row in rows]
 
 
-def write_inputs(line, keys):
-    content = copy.deepcopy(TOML)
-    for name, value in copy.deepcopy(keys).items():
-        *tables, last = name.split(".")
-        table = content
-        for part in tables:
-            table = table[int(part)] if part.isdecimal() else table.setdefault(part, {})
-        table[last] = value
-    for name, table in content.items():
-        Path(f"{name}.toml").write_text(tomli_w.dumps(table), "utf-8")
-    for name, data in flow_files().items():
-        Path(name).write_bytes(data)
-    if "book.xlsx" in f"{line} {keys}":
-        with pd.ExcelWriter("book.xlsx") as book:
-            for sheet, column in (("one", "a"), ("two", "b")):
-                pd.read_csv("flows.csv")[["date", column]].to_excel(
-                    book, sheet_name=sheet, index=False
-                )
-
-
-def contents():
-    """Every file but those that only record what was asked for."""
-    found = {}
-    for path in Path().rglob("*"):
-        if path.is_file() and path.suffix != ".json":
-            found[path] = path.read_bytes().partition(b"[provenance]")[0]
-    return found
-
-
-class Seen(NamedTuple):
-    code: int
-    result: object
-    said: str
-
-
-@cache
-def seen(line, keys):
-    pool = mock.patch.object(workers, "ThreadPoolExecutor", wraps=workers.ThreadPoolExecutor)
-    # Drawing would take most of the time.
-    drawing = mock.patch.multiple(page, render=lambda *_: "", as_svg=lambda *_: "")
-    figures = mock.patch.object(files, "figures")
-    with tempfile.TemporaryDirectory() as folder, chdir(folder), pool as pools, drawing, figures:
-        write_inputs(line, json.loads(keys))
-        before = contents()
-        done = CliRunner().invoke(app, [*line.split(), "--json"], catch_exceptions=False)
-        written = {path: data for path, data in contents().items() if data != before.get(path)}
-    printed = json.loads(done.stdout) | {"notices": None}
-    threads = {call.args for call in pools.call_args_list}
-    return Seen(done.exit_code, (printed, written, threads), done.stderr)
-
-
 def marked(row):
     marks = [pytest.mark.xfail(reason="accepted, but not yet acted on", strict=True)] * row.pending
     needs_ipopt = (
@@ -470,6 +303,7 @@ def test_it_has_an_effect_or_draws_a_notice(row):
         assert row.says in after.said and row.says not in before.said
     else:
         assert after.code != 2 and IDLE not in after.said, after.said
+        assert (before.code == 2) == row.cures, before.said
         assert after.result != before.result
 
 

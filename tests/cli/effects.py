@@ -1,0 +1,183 @@
+"""Small inputs, and rows that run a command without a change to them and with it."""
+
+import copy
+import json
+import re
+import tempfile
+from contextlib import chdir
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+import pandas as pd
+import tomli_w
+from typer.testing import CliRunner
+
+from aohr_pyomo.cli import app
+from aohr_pyomo.report import files, page
+from aohr_pyomo.support import workers
+
+from support import monthly, river
+
+# Each command as it is run unless a row adds to it. A row's flag replaces the same flag here.
+LINES = {
+    "init": "flows.csv --column a --capacity 70 --demand 12 --out new.toml",
+    "simulate": "study.toml --rule aohr.toml --out run.csv",
+    "advise": "study.toml --rule aohr.toml --month 7 --storage 50 --inflow 2",
+    "bound": "study.toml --solver dp",
+    "verify": "--cases 2 --solver highs",
+    "calibrate": "study.toml --evaluations 900 --out out.toml",
+    "compare": "study.toml --evaluations 900 --methods aohr",
+    "holdout": "study.toml --evaluations 900 --methods aohr --out out",
+    "front": "study.toml --evaluations 900 --points 2",
+    "stress": "study.toml --rule aohr.toml --inflow-factors 1 --demand-factors 1",
+}
+LAKE = "study.reservoirs.a"
+ZONES = {"curves": [[50] * 12, [25] * 12], "rationing": [0.8, 0.5]}
+RULES = {
+    "sop": {},
+    "rule-curves": ZONES,
+    "taghian": ZONES,
+    "aohr": ZONES | {"storage_penalties": [50, 60, 150], "shortage_penalties": [70, 80]},
+    "shiau": {"curves": [[50] * 12], "weights": [0.5] * 12},
+    "sdp": {"capacity": 70, "class_edges": [[9]] * 12, "water_values": [[[0.1, 0], [0, 0]]] * 12},
+}
+TOML = {
+    "study": {
+        "format": 1,
+        "unit": "Mm3",
+        "reservoirs": {"a": {"capacity": 70, "inflow": {"file": "flows.csv", "column": "a"}}},
+        "demands": {"town": {"target": 12}},
+    },
+    "settings": {},
+} | {name: {"format": 1, "method": name, "unit": "Mm3"} | keys for name, keys in RULES.items()}
+
+
+@cache
+def flow_files():
+    table = pd.DataFrame({"a": monthly(river(6)), "b": monthly(river(6, 2))}).rename_axis("date")
+    one, months = table[["a"]], "Oct,Nov,Dec,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep"
+    rows = [f"{year}-{month:02}" for year in (2000, 2001) for month in range(1, 13)]
+    texts = {
+        "flows.csv": table.to_csv(),
+        "gap.csv": one.drop(one.index[5]).to_csv(),
+        "twice.csv": pd.concat([one, 2 * one[-1:]]).to_csv(),
+        "coded.csv": one.replace(one["a"].iloc[-1], 77).to_csv(),
+        "sites.csv": "site,date,a\n" + "".join(f"{s},{r},{ord(s)}\n" for s in "XY" for r in rows),
+        "marks.csv": "date;a\n" + "".join(f"{row};1,234\n" for row in rows),
+        "order.csv": "date,a\n" + "".join(f"01/{r[5:]}/{r[:4]},5\n" for r in rows),
+        "wide.csv": f"year,{months}\n" + "".join(f"{y}{',5' * 12}\n" for y in (2000, 2001)),
+        "page.csv": one.rename(columns={"a": "Łódź"}).to_csv(),
+        "old.toml": "",
+    }
+    return {name: text.encode("cp1250") for name, text in texts.items()}
+
+
+class Row(NamedTuple):
+    """A change is a command line and the values of dotted keys, such as `study.unit`.
+
+    `cures` marks a change without which the run is refused; `pending`, one not yet acted on.
+    """
+
+    covers: str
+    before: tuple[str, dict]
+    after: tuple[str, dict]
+    says: str | None
+    pending: bool = False
+    cures: bool = False
+
+
+def line_of(text):
+    """`COMMAND [ARGUMENT] [FLAGS]`, laid over that command's usual line."""
+    command, _, rest = text.partition(" ")
+    parts = {}
+    for part in re.split(r" (?=--)", f" {LINES[command]}") + re.split(r" (?=--)", f" {rest}"):
+        if words := part.split():
+            parts[words[0] if words[0].startswith("--") else ""] = words
+    kept = [word for words in parts.values() if words[-1] != "-" for word in words]
+    return " ".join([command, *kept])
+
+
+def option(commands, change, beside="", says=None, keys=None, **more):
+    """`--flag -` takes a flag off the usual line; `keys` are set in both runs."""
+    flag = change.split()[0] if change.startswith("--") else "ARGUMENT"
+    for command in commands.split():
+        after = f"{beside} {change}" if change.startswith("--") else f"{change} {beside}"
+        runs = [(line_of(f"{command} {words}"), keys or {}) for words in (beside, after)]
+        yield Row(f"{command} {flag}", *runs, says, **more)
+
+
+def key(name, value, line=None, beside=None, says=None, **more):
+    """`name` begins with the file: study, settings or a method. `beside` is set in both runs."""
+    file = name.partition(".")[0]
+    line = line or ("simulate" if file == "study" else f"simulate --rule {file}.toml")
+    line = line_of(line + " --settings settings.toml" * (file == "settings"))
+    covers = re.sub(r"\.(reservoirs|demands|targets|stages|options)\.\w+", r".\1", name)
+    runs = [(line, (beside or {}) | change) for change in ({}, {name: value})]
+    yield Row(covers, *runs, says, **more)
+
+
+def each(methods, name, *arguments, **more):
+    for method in methods.split():
+        yield from key(f"{method}.{name}", *arguments, **more)
+
+
+def reading(name, value, file, cures=False, **beside):
+    """A setting of a flow file, as an option of `init` and as a key of a series."""
+    flags = " ".join(f"--{k.replace('_', '-')} {v}" for k, v in ({"column": "-"} | beside).items())
+    yield from option("init", f"--{name.replace('_', '-')} {value}", f"{file} {flags}", cures=cures)
+    series = {f"{LAKE}.inflow": {"file": file} | beside}
+    (row,) = key(f"{LAKE}.inflow.{name}", value, beside=series, cures=cures)
+    yield row._replace(covers=f"series.{name}")
+
+
+def write_inputs(line, keys):
+    content = copy.deepcopy(TOML)
+    for name, value in copy.deepcopy(keys).items():
+        *tables, last = name.split(".")
+        table = content
+        for part in tables:
+            table = table[int(part)] if part.isdecimal() else table.setdefault(part, {})
+        table[last] = value
+    for name, table in content.items():
+        Path(f"{name}.toml").write_text(tomli_w.dumps(table), "utf-8")
+    for name, data in flow_files().items():
+        Path(name).write_bytes(data)
+    if "book.xlsx" in f"{line} {keys}":
+        with pd.ExcelWriter("book.xlsx") as book:
+            for sheet, column in (("one", "a"), ("two", "b")):
+                pd.read_csv("flows.csv")[["date", column]].to_excel(
+                    book, sheet_name=sheet, index=False
+                )
+
+
+def contents():
+    """Every file but those that only record what was asked for."""
+    found = {}
+    for path in Path().rglob("*"):
+        if path.is_file() and path.suffix != ".json":
+            found[path] = path.read_bytes().partition(b"[provenance]")[0]
+    return found
+
+
+class Seen(NamedTuple):
+    code: int
+    result: object
+    said: str
+
+
+@cache
+def seen(line, keys):
+    pool = mock.patch.object(workers, "ThreadPoolExecutor", wraps=workers.ThreadPoolExecutor)
+    # Drawing would take most of the time.
+    drawing = mock.patch.multiple(page, render=lambda *_: "", as_svg=lambda *_: "")
+    figures = mock.patch.object(files, "figures")
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), pool as pools, drawing, figures:
+        write_inputs(line, json.loads(keys))
+        before = contents()
+        done = CliRunner().invoke(app, [*line.split(), "--json"], catch_exceptions=False)
+        written = {path: data for path, data in contents().items() if data != before.get(path)}
+    printed = json.loads(done.stdout) | {"notices": None}
+    threads = {call.args for call in pools.call_args_list}
+    return Seen(done.exit_code, (printed, written, threads), done.stderr)

@@ -1,0 +1,102 @@
+"""Unused options and absurd counts, in the library calls and on the command line."""
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import aohr_pyomo as aohr
+from aohr_pyomo.cli import app
+from aohr_pyomo.errors import InputWarning
+
+from support import flat_rule, lake, river
+
+STUDY, QUICK = lake(river(6), 12, 70), {"evaluations": 600}
+CUBIC = aohr.load_settings({"space": {"exponent": 3}})
+COARSE = aohr.load_settings({"dp": {"states": 9}})
+SOP = {"sop": "sop"}
+
+
+@pytest.mark.parametrize(
+    ("call", "named"),
+    [
+        (lambda: aohr.calibrate(STUDY, "taghian", settings=CUBIC, **QUICK), "space.exponent"),
+        (
+            lambda: aohr.calibrate(STUDY, start=flat_rule(), settings=CUBIC, **QUICK),
+            "space.exponent",
+        ),
+        (lambda: aohr.calibrate(STUDY, "sop", seed=1, restarts=2), "seed, restarts"),
+        (lambda: aohr.compare(STUDY, methods=["shiau"], curves=3, **QUICK), "curves"),
+        (lambda: aohr.holdout(STUDY, methods=["sop"], search="ipso"), "search"),
+        (lambda: aohr.front(STUDY, "taghian", points=2, settings=CUBIC, **QUICK), "space.exponent"),
+        (lambda: aohr.stress(STUDY, SOP, ensemble=aohr.generate(STUDY, 5), years=9), "years"),
+        (lambda: aohr.verify(STUDY, "sop", cases=1, seed=1), "seed"),
+        (lambda: aohr.simulate(STUDY, "sop", settings=COARSE), "dp.states"),
+        (lambda: aohr.Workers(2, "tcp://127.0.0.1:1"), "threads"),
+    ],
+)
+def test_a_call_warns_once_from_the_users_own_line(call, named):
+    with pytest.warns(InputWarning, match=f"^{named}: no effect, as ") as caught:
+        call()
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_what_one_part_of_a_comparison_uses_draws_no_notice_from_another():
+    """The seed serves only the stress test, and the settings only one of the methods."""
+    settings = aohr.load_settings({"sdp": {"states": 11}})
+    result = aohr.compare(
+        lake(river(10), 12, 70), methods=["sop", "sdp"], seed=4, settings=settings
+    )
+    assert result.stress.seed == 4 and len(result.fits["sdp"].rule.water_values[0][0]) == 11
+
+
+def test_a_repeated_option_is_named():
+    done = CliRunner().invoke(
+        app, ["simulate", "xujiahe-like", "--rule", "absent.toml", "--rule=sop"]
+    )
+    assert done.exit_code == 0 and "--rule: given 2 times" in done.stderr
+
+
+CALLS = {
+    "restarts": lambda n: aohr.calibrate(STUDY, restarts=n),
+    "evaluations": lambda n: aohr.compare(STUDY, evaluations=n),
+    "curves": lambda n: aohr.holdout(STUDY, curves=n),
+    "ensemble": lambda n: aohr.calibrate(STUDY, ensemble=n),
+    "threads": lambda n: aohr.Workers(n),
+    "cases": lambda n: aohr.verify(cases=n),
+    "points": lambda n: aohr.front(STUDY, points=n),
+    "traces": lambda n: aohr.stress(STUDY, SOP, traces=n, years=1),
+    "years": lambda n: aohr.stress(STUDY, SOP, traces=1, years=n),
+}
+
+
+@pytest.mark.parametrize(
+    "wrong", [10**11, 10**400, 0, -1, 2.5, np.nan, np.inf, True, "3"], ids=lambda v: str(v)[:14]
+)
+def test_an_absurd_count_is_refused_by_name(wrong):
+    for name, call in CALLS.items():
+        with pytest.raises(aohr.InputError, match=f"^{name}: give"):
+            call(wrong)
+
+
+@pytest.mark.parametrize("name", [name for name in CALLS if name != "evaluations"])
+def test_so_is_five_million(name):
+    with pytest.raises(aohr.InputError, match=f"^{name}: give"):
+        CALLS[name](5_000_000)
+
+
+def test_every_count_in_the_settings_has_a_limit():
+    tables = aohr.load_settings().model_dump()
+    counts = [(t, key) for t, own in tables.items() for key, v in own.items() if type(v) is int]
+    assert len(counts) > 10
+    for table, key in counts:
+        with pytest.raises(aohr.InputError, match=f"{table}.{key}"):
+            aohr.load_settings({table: {key: 2 * 10**18}})
+    with pytest.raises(aohr.InputError, match=r"swarms \* particles \* iterations"):
+        aohr.load_settings({"ipso": {"swarms": 99, "particles": 9999, "iterations": 99_999}})
+
+
+def test_whole_numbers_of_other_types_count(tmp_path):
+    fit = aohr.calibrate(STUDY, evaluations=6e2, restarts=np.int64(2), seed=np.int64(1))
+    aohr.save(fit, tmp_path / "r.toml")
+    expected = aohr.calibrate(STUDY, restarts=2, seed=1, **QUICK).rule
+    assert aohr.load_rule(tmp_path / "r.toml").curves == expected.curves
