@@ -14,12 +14,13 @@ from cli.effects import LAKE, RULES, each, key, option, reading, seen
 from pydantic import BaseModel
 
 import aohr_pyomo as aohr
-from aohr_pyomo.backends.ipopt import library
 from aohr_pyomo.cli import app
 from aohr_pyomo.records import SeriesFile
 from aohr_pyomo.rules import POLICIES
 from aohr_pyomo.study.schema import StudySpec
 from aohr_pyomo.support.settings import Settings
+
+from support import needs_ipopt
 
 SEARCHING = "calibrate compare holdout front"
 FITTING = "calibrate compare holdout"
@@ -39,6 +40,8 @@ STAGES = {"study.stages": [{"name": "ban", "cut": 0.1}]}
 PLAN = "calibrate --method plan"
 AIMS = {"a": {"intercept": 0, "slope": 0.5}, "b": {"intercept": 0, "slope": 0.5}}
 WET = {"gain": [[9] * 12, [5] * 12], "scores": [-1, 1], "inflows": [[2, 20]] * 12}
+FORECAST = {"a": {"intercept": [0.1] * 12, "slope": [0.5] * 12}}
+UNKNOWN = {"study.inflow_known": False}
 SHORT = {"study.end": "2000-12"}
 TYPED = SHORT | {"study.start": "2000-01", f"{LAKE}.inflow": 5}
 WEEKLY = TYPED | {"study.step": "week", "aohr.curves": [[50] * 52, [25] * 52]}
@@ -59,7 +62,7 @@ TABLE = [
     reading("unit", "m3/s", "flows.csv", column="a"),
     reading("sheet", "two", "book.xlsx", sheet="one"),
     reading("where", "site=Y", "sites.csv", where="site=X"),
-    reading("date_order", "dmy", "order.csv", date_order="mdy"),
+    reading("date_order", "dmy", "order.csv", date_order="mdy", cures=True),
     reading("water_year", "start", "wide.csv", water_year="end"),
     reading("decimal", ",", "marks.csv", decimal="."),
     reading("encoding", "cp1250", "page.csv", column="Łódź", encoding="cp1251", cures=True),
@@ -89,7 +92,7 @@ TABLE = [
     option("bound", "--end-storage 70"),
     option("bound", "--settings settings.toml", keys={"settings.dp.states": 9}),
     option("bound", "--settings settings.toml", keys={"settings.ipso.swarms": 9}, says=IDLE),
-    option("verify", "study.toml", "--rule aohr.toml"),
+    option("verify", "study.toml", "--rule aohr.toml", cures=True),
     option("verify", "--rule taghian.toml", "study.toml --rule aohr.toml"),
     option("verify", "--cases 3"),
     option("verify", "--cases 99", "study.toml --rule sop", keys=SHORT, says="--cases" + IDLE),
@@ -160,7 +163,7 @@ TABLE = [
     key("study.name", "Lake", "calibrate --method sdp", {"study.end": "2000-06"}, "Lake: "),
     key("study.unit", "GL", "advise"),
     key("study.step", "ten-day", beside=TYPED),
-    key("study.inflow_known", False, pending=True),
+    key("study.inflow_known", False),
     key("study.start", "2001-01"),
     key("study.end", "2003-12"),
     key(f"{LAKE}.capacity", 60),
@@ -192,7 +195,7 @@ TABLE = [
     key(f"{LAKE}.level.total_storage", [0, 200], "advise", {f"{LAKE}.level": LEVEL}, pending=True),
     key(f"{LAKE}.downstream", "b", beside=SYSTEM),
     key("study.demands.town.target", 9),
-    key("study.demands.town.sources", ["b"], beside=SYSTEM | {f"{LAKE}.downstream": "b"}),
+    key("study.demands.town.sources", ["a"], beside=SYSTEM | {f"{LAKE}.downstream": "b"}),
     key("study.demands.town.weight", 9, "bound --solver highs", FARM),
     key("study.demands.town.weight", 9, says="weight"),
     key("study.limits.max_shortage", 0.1),
@@ -213,7 +216,10 @@ TABLE = [
     key("aohr.step", "week", beside=WEEKLY, cures=True),
     key("aohr.targets.a.intercept", 9, beside=SYSTEM | {"aohr.targets": AIMS}),
     key("aohr.targets.a.slope", 0.9, beside=SYSTEM | {"aohr.targets": AIMS}),
-    key("aohr.targets", {"a": AIMS["a"]}, says="targets", pending=True),
+    key("aohr.targets", {"a": AIMS["a"]}, says="targets"),
+    key("aohr.forecast.a.intercept", [0.5] * 12, beside=UNKNOWN | {"aohr.forecast": FORECAST}),
+    key("aohr.forecast.a.slope", [0.1] * 12, beside=UNKNOWN | {"aohr.forecast": FORECAST}),
+    key("aohr.forecast", FORECAST, says="forecast: has no effect"),
     key("aohr.storage_penalties", [50, 100, 150]),
     key("aohr.shortage_penalties", [50, 80]),
     key("aohr.wetness.gain", [[3] * 12] * 2, beside={"aohr.wetness": WET}),
@@ -289,10 +295,8 @@ ROWS = [row for rows in TABLE for row in rows]
 
 def marked(row):
     marks = [pytest.mark.xfail(reason="accepted, but not yet acted on", strict=True)] * row.pending
-    needs_ipopt = (
-        "ipopt" in row.after[0] or "compare" in row.after[0] and "exponent 3" in row.after[0]
-    )
-    marks += [pytest.mark.skip(reason="Ipopt is not installed")] * (needs_ipopt and not library())
+    if re.search(r"ipopt|^compare.*--exponent", row.after[0]):
+        marks.append(needs_ipopt)
     return pytest.param(row, marks=marks, id=row.covers)
 
 
