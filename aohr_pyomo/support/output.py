@@ -36,6 +36,8 @@ def write_text(path: str | Path, text: str) -> None:
 
 def check_writable(path: Path, *, folder: bool = False) -> None:
     """Refuse a hopeless path, or one of the run's inputs, now, rather than after a long search."""
+    if any(Path(os.path.realpath(part)).is_symlink() for part in (path, *path.parents)):
+        raise InputError(f"{path}: is a link that leads back to itself; choose another path")
     if path.exists() and path.is_dir() != folder:
         found, wanted = ("file", "folder") if folder else ("folder", "file")
         raise InputError(f"{path}: is a {found}; give a {wanted} to --out")

@@ -6,6 +6,7 @@ an echo of the input. With `says`, the change must instead bring that text to st
 
 import inspect
 import json
+import re
 from typing import get_args
 
 import pytest

@@ -103,6 +103,13 @@ def test_nor_through_a_link(link, name, line):
     assert_refused_at_once(line)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="links need privileges")
+@pytest.mark.parametrize("line", ["bound s.toml --out loop", "compare s.toml --out loop/d"])
+def test_a_loop_of_links_is_bad_input(line):
+    Path("loop").symlink_to("loop")
+    assert "leads back to itself" in run(line).stderr
+
+
 def stressed(rule="sop", **more):
     return aohr.stress(aohr.load_study("s.toml"), {"r": rule}, **more or GRID)
 
