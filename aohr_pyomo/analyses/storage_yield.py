@@ -1,0 +1,219 @@
+"""`yield`: the most demand that the storage can serve, and the least storage for the demand."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import inf
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from aohr_pyomo.calibration.running import run_rule
+from aohr_pyomo.calibration.sizing import Sizing, yearly
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.files import rule_for
+from aohr_pyomo.search.edge import REACH, Edge
+from aohr_pyomo.simulation.run import Run
+from aohr_pyomo.study.model import ON_CURVE, Limits, Study
+from aohr_pyomo.study.resizing import with_demand
+from aohr_pyomo.support.calls import analysis
+from aohr_pyomo.support.settings import Settings, changed_keys, load_settings
+from aohr_pyomo.support.unused import no_effect
+from aohr_pyomo.support.words import number
+
+
+@dataclass(frozen=True, eq=False)
+class StorageYield:
+    """`factor` is times today's demand, and 0 if no demand is small enough. `capacity` is active
+    storage, and infinite if none is large enough.
+
+    `study` has the limits and levels that were kept, and `run` is its record at the most demand.
+    `limited_by` is what a little more demand would break. `table` is the storage-yield curve.
+    """
+
+    study: Study
+    rule: Rule
+    factor: float
+    capacity: float
+    limited_by: tuple[str, ...]
+    run: Run | None
+    table: pd.DataFrame
+    notices: tuple[str, ...]
+
+    @property
+    def annual_demand(self) -> float:
+        return yearly(self.study, self.study.demand)
+
+    @property
+    def annual_yield(self) -> float:
+        return self.factor * self.annual_demand
+
+    @property
+    def size(self) -> float:
+        """The least capacity, as a multiple of today's."""
+        return self.capacity / float(self.study.capacity.max())
+
+    @property
+    def capacities(self) -> dict[str, float]:
+        """Each serving reservoir's greatest capacity, when together they have the least."""
+        lakes = zip(self.study.reservoirs, self.study.serving, strict=True)
+        return {r.name: self.size * float(r.capacity.max()) for r, serves in lakes if serves}
+
+    @property
+    def levels(self) -> dict[str, float]:
+        """The level of each of those, where it has a table; NaN above the table."""
+        return _levels(self.study, self.size)
+
+
+@analysis
+def storage_yield(
+    study: Study,
+    reliability: float | None = None,
+    rule: Rule | str | Path | None = None,
+    *,
+    settings: Settings | None = None,
+) -> StorageYield:
+    """With no rationing and no failure, or with the demand met in a share `reliability` of periods.
+
+    Under a `rule`, the study's limits and levels of service are kept instead, with `reliability` in
+    place of its least reliability.
+    """
+    if not study.demand.any():
+        raise InputError(f"{study.name}: the demand is 0 throughout; give a target to scale")
+    held, notices = _held_to(study, _share(reliability), rule is not None)
+    rule, settings = rule_for(study, "sop" if rule is None else rule), settings or load_settings()
+    sizing = Sizing(held, rule, settings)
+    no_effect(
+        "one reservoir with no rationing has a single edge to find",
+        **{"sizing.probes": sizing.monotone and "sizing.probes" in changed_keys(settings)},
+    )
+    demand, storage = sizing.most_demand(), sizing.least_storage()
+    bounded = demand.value < inf
+    run = None
+    if bounded and demand.value > 0:
+        run = run_rule(with_demand(held, demand.value), rule, settings)
+        notices += [f"At the most demand: {_without_columns(notice)}" for notice in run.notices]
+    table = _curve(sizing, storage.value)
+    notices += [*_unsteady(study, demand, storage), *_assumed(sizing, demand.value, storage.value)]
+    notices += _beyond_area_tables(study, table["share_of_capacity"].max())
+    return StorageYield(
+        study=held,
+        rule=rule,
+        factor=demand.value,
+        capacity=storage.value * float(study.capacity.max()),
+        limited_by=tuple(sizing.broken_at(demand.beyond)) if bounded else (),
+        run=run,
+        table=table,
+        notices=tuple(notices),
+    )
+
+
+def _share(reliability: object) -> float | None:
+    if reliability is None:
+        return None
+    if isinstance(reliability, bool) or not isinstance(reliability, Real):
+        raise InputError(f"reliability: give a number, such as 0.95, not {reliability!r:.30}")
+    if not 0 < (share := float(reliability)) <= 1:
+        cure = f"write {share / 100:g} for {share:g}%" if 1 < share <= 100 else "such as 0.95"
+        raise InputError(f"reliability: give a share of periods above 0 and up to 1; {cure}")
+    return share
+
+
+def _held_to(study: Study, reliability: float | None, ruled: bool) -> tuple[Study, list[str]]:
+    limits = study.limits if ruled else Limits()
+    held = replace(study, limits=limits, stages=study.stages if ruled else ())
+    promised = any(stage.every_years for stage in held.stages)
+    if reliability is None and (promised or limits.max_shortage < 1 or limits.min_reliability > 0):
+        return held, []
+    notice = (
+        "The study has no limits and no stage with every_years, so the rule is held to no shortage "
+        "at all. Add some, or give a reliability, to let it ration."
+    )
+    held = replace(held, limits=replace(limits, min_reliability=reliability or 1.0))
+    return held, [notice] * (ruled and reliability is None)
+
+
+def _without_columns(notice: str) -> str:
+    return notice[0].lower() + notice[1:].partition(" (see")[0].rstrip(".") + "."
+
+
+def _levels(study: Study, size: float) -> dict[str, float]:
+    levels = {}
+    for lake, serves in zip(study.reservoirs, study.serving, strict=True):
+        if serves and lake.level:
+            top = size * lake.capacity.max()
+            within = top <= lake.level.storage[-1] * (1 + ON_CURVE)
+            levels[lake.name] = float(lake.level.at(top)) if within else np.nan
+    return levels
+
+
+def _curve(sizing: Sizing, least: float) -> pd.DataFrame:
+    study, marked = sizing.study, {1.0, least} - {inf}
+    reach = max(2.0, 1.2 * max(marked))
+    finest = reach / sizing.settings.sizing.steps
+    steps = np.array([1, 2, 2.5, 5, 10]) * 10 ** np.floor(np.log10(finest))
+    step = steps[steps >= finest][0]
+    even = (step * np.arange(np.ceil(reach / step - ON_CURVE) + 1)).round(12).tolist()
+    today, demand, rows = float(study.capacity.max()), yearly(study, study.demand), []
+    for size in sorted(marked.union(even)):
+        # The kernel cannot place water in a system with no room at all.
+        factor = sizing.most_demand(size or REACH**-2, joint=True).value
+        levels = _levels(study, size)
+        rows.append(
+            {"capacity": size * today, "share_of_capacity": size}
+            | {f"level_{name}" if study.names[1:] else "level": v for name, v in levels.items()}
+            | {"factor": factor, "annual_yield": factor * demand}
+        )
+    return pd.DataFrame(rows)
+
+
+def _unsteady(study: Study, demand: Edge, storage: Edge) -> Iterator[str]:
+    """A rule that rations sooner can escape a later shortage, so more can be kept than less."""
+    if demand.steady < demand.value:
+        safe = f"Every demand tried up to {demand.steady:.2%} of today's keeps them."
+        yield "Some lower demands break the limits. " + (safe if demand.steady else "Half does.")
+    if storage.steady > storage.value:
+        volume = f"{number(storage.steady * study.capacity.max())} {study.unit}"
+        safe = f"Every capacity tried from {volume} upwards keeps them."
+        yield "Some larger capacities break the limits. " + (
+            safe if storage.steady < inf else "Twice as much does."
+        )
+
+
+def _assumed(sizing: Sizing, factor: float, size: float) -> Iterator[str]:
+    study = sizing.study
+    if any(lake.initial != lake.capacity[0] for lake in study.reservoirs):
+        yield "The most demand is from the study's initial storage; all else starts full."
+    if not study.inflow_known:
+        yield "Each release is planned on the inflow expected, as inflow_known is false."
+    gain = (study.stack("inflow") - study.stack("loss"))[:, study.serving].sum()
+    if study.limits.min_reliability == 1:
+        answers = {"most demand": (factor, factor), "least storage": (size, 1.0)}
+        drawing = [
+            name
+            for name, (found, times) in answers.items()
+            if 0 < found < inf and times * study.demand.sum() > gain
+        ]
+        if drawing:
+            yield (
+                f"At the {' and the '.join(drawing)}, more is drawn than flows in. The water "
+                "stored at the start makes it up, and would not last through a longer record."
+            )
+    if not sizing.demands_alike:
+        yield (
+            "The two answers keep the demands apart. The curve takes them as one, with all their "
+            "sources and their mean cut, so it may differ from them."
+        )
+
+
+def _beyond_area_tables(study: Study, size: float) -> Iterator[str]:
+    for lake, serves in zip(study.reservoirs, study.serving, strict=True):
+        if serves and lake.area:
+            end = (lake.area.whole or lake.area).storage[-1]
+            if end < size * lake.capacity.max():
+                yield (
+                    f"{lake.name}: the area table ends at {number(end)} {study.unit} of active "
+                    "storage. Above that, the area is taken to go on rising at its last slope."
+                )

@@ -1,0 +1,64 @@
+"""The storage-yield curve."""
+
+from math import inf
+from textwrap import fill
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from aohr_pyomo.analyses.storage_yield import StorageYield
+from aohr_pyomo.report.style import BLUE, GREEN, GREY, RED, panels, styled
+from aohr_pyomo.report.yield_text import criterion
+from aohr_pyomo.support.words import number
+
+
+@styled
+def yield_curve(result: StorageYield) -> Figure:
+    figure, (axes,) = panels(height=4.8)
+    study, table, demand = result.study, result.table, result.annual_demand
+    today, unit = float(study.capacity.max()), study.unit
+    axes.plot(
+        table["capacity"], table["annual_yield"], ".-", color=BLUE, label="Yield, starting full"
+    )
+    axes.axhline(demand, color=GREY, linestyle="--", linewidth=1, label="Today's demand")
+    if result.factor < inf:
+        label = f"Most demand for today's storage: {number(result.annual_yield)} {unit} a year"
+        axes.plot(today, result.annual_yield, "o", color=RED, label=label, clip_on=False)
+    if result.capacity < inf:
+        label = f"Least storage for today's demand: {number(result.capacity)} {unit}"
+        axes.plot(result.capacity, demand, "s", color=GREEN, label=label, clip_on=False)
+    axes.set(xlabel=f"Active capacity ({unit})", ylabel=f"Yield ({unit} a year)")
+    axes.set(xlim=(0, table["capacity"].max()), ylim=(0, None))
+    axes.set_title(f"{study.name}\n{fill(criterion(result), 85)}")
+    above, right = (
+        axes.secondary_xaxis("top", _share(today)),
+        axes.secondary_yaxis("right", _share(demand)),
+    )
+    for axis, name in ((above.xaxis, "capacity"), (right.yaxis, "demand")):
+        axis.set_major_formatter(PercentFormatter(1))
+        axis.set_label_text(f"Share of today's {name}")
+    if len(study.names) == 1 and study.reservoirs[0].level:
+        _level_axis(axes, study.reservoirs[0].level)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def _share(whole: float) -> tuple[Any, Any]:
+    return lambda volume: volume / whole, lambda share: share * whole
+
+
+def _level_axis(axes: Any, table: Any) -> None:
+    """Round levels, as far as the table goes, and no closer than their labels need."""
+    width = axes.get_xlim()[1]
+    low, high = table.at([0, width])
+    levels = MaxNLocator(10).tick_values(low, high)
+    marks: dict[float, str] = {}
+    for level in levels[(levels >= low) & (levels <= high)][::-1]:
+        volume = float(np.interp(level, table.level, table.storage))
+        if min(marks, default=inf) - volume > width / 14:
+            marks[volume] = f"{level:g}"
+    below = axes.secondary_xaxis(-0.2)
+    below.set_xticks(list(marks), list(marks.values()))
+    below.set_xlabel(f"Level when full ({table.unit})")

@@ -1,0 +1,120 @@
+"""A storage-yield result as sentences, as a table of text and as plain data."""
+
+from collections.abc import Iterable, Iterator
+from math import inf, isfinite
+
+import numpy as np
+
+from aohr_pyomo.analyses.storage_yield import StorageYield
+from aohr_pyomo.calibration.sizing import SHORT
+from aohr_pyomo.report.summaries import Summary
+from aohr_pyomo.report.tables import Text
+from aohr_pyomo.rules import SopRule
+from aohr_pyomo.study.model import ON_CURVE
+from aohr_pyomo.support.words import number, percent
+
+
+def criterion(result: StorageYield) -> str:
+    """What was held to, such as `no rationing; demand met in every month`."""
+    study, limits = result.study, result.study.limits
+    parts = [
+        "no rationing" if isinstance(result.rule, SopRule) else f"the {result.rule.method} rule"
+    ]
+    if limits.min_reliability == 1:
+        parts.append(f"demand met in every {study.calendar.noun}")
+    elif limits.min_reliability:
+        parts.append(f"demand met in {100 * limits.min_reliability:g}% of {study.calendar.noun}s")
+    if limits.max_shortage < 1:
+        parts.append(f"no shortage above {100 * limits.max_shortage:g}%")
+    parts += [
+        f"{s.name} at most 1 year in {s.every_years:g}" for s in study.stages if s.every_years
+    ]
+    return "; ".join(parts)
+
+
+def critical_period(result: StorageYield) -> list[str] | None:
+    """With no rationing and no failure, the drawdown from full that sets the most demand."""
+    study = result.study
+    if result.run is None or not isinstance(result.rule, SopRule) or result.limited_by != (SHORT,):
+        return None
+    table = result.run.table
+    spare = (table["available"] - table["release"]).to_numpy()
+    last = int(np.where(study.demand > 0, spare, inf).argmin())
+    full = np.flatnonzero(spare[:last] >= study.capacity[:last] * (1 - ON_CURVE))
+    return [table["date"][full[-1] + 1 if full.size else 0], table["date"][last]]
+
+
+def sentences(result: StorageYield) -> Iterator[str]:
+    study, unit = result.study, result.study.unit
+    first, last = study.calendar.labels([study.start, study.start + study.periods - 1])
+    yield f"{study.name}, {first} to {last}: {criterion(result)}."
+    if result.factor == 0:
+        yield f"Most demand: none. However small it is, {' and '.join(result.limited_by)}."
+    elif result.factor == inf:
+        yield "Most demand: unlimited, since what is asked allows failure whenever there is demand."
+    else:
+        yield (
+            f"Most demand: {result.factor:.2%} of today's, or {number(result.annual_yield)} {unit} "
+            f"a year ({number(result.annual_yield / 12)} a month)."
+        )
+        if dates := critical_period(result):
+            end = ", where the record ends with the drought not over" * (dates[1] == last)
+            yield f"  It is set by the drawdown from {dates[0]} to {dates[1]}{end}."
+        else:
+            yield f"  With any more, {' and '.join(result.limited_by)}."
+    if result.capacity == inf:
+        yield "Least storage: none is large enough for today's demand."
+    elif result.capacity == 0:
+        yield "Least storage: none is needed; the inflow alone serves today's demand."
+    else:
+        yield (
+            f"Least storage: {number(result.capacity)} {unit} for today's demand, starting full, "
+            f"or {result.size:.1%} of today's {number(study.capacity.max())}."
+        )
+        yield from _by_reservoir(result)
+
+
+def _by_reservoir(result: StorageYield) -> Iterator[str]:
+    study, levels = result.study, result.levels
+    for lake in study.reservoirs:
+        if lake.name in levels or (lake.name in result.capacities and study.names[1:]):
+            line = f"  {lake.name}: {number(result.capacities[lake.name])} {study.unit}"
+            if lake.level and isfinite(level := levels[lake.name]):
+                line += f", full at a level of {level:,.2f} {lake.level.unit}"
+            elif lake.level:
+                line += ", which is above its level table"
+            yield line + "."
+
+
+def curve_text(result: StorageYield) -> Text:
+    study, table = result.study, result.table
+    columns: dict[str, Iterable[str]] = {
+        f"Capacity ({study.unit})": table["capacity"].map(number),
+        "Of today's": table["share_of_capacity"].map(percent),
+    }
+    for lake in study.reservoirs:
+        if lake.level and lake.name in result.levels:
+            key, title = (
+                (f"level_{lake.name}", lake.name) if study.names[1:] else ("level", "Level")
+            )
+            heights = [f"{level:,.2f}" if isfinite(level) else "–" for level in table[key]]
+            columns[f"{title} ({lake.level.unit})"] = heights
+    columns[f"Yield ({study.unit} a year)"] = table["annual_yield"].map(number)
+    columns["Of today's demand"] = table["factor"].map(percent)
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Text(list(columns), rows, [True] * len(columns))
+
+
+def summary(result: StorageYield) -> Summary:
+    return {
+        "factor": result.factor,
+        "capacity": result.capacity,
+        "criterion": criterion(result),
+        "unit": result.study.unit,
+        "annual_yield": result.annual_yield,
+        "capacities": result.capacities,
+        "levels": result.levels,
+        "limited_by": result.limited_by,
+        "critical_period": critical_period(result),
+        "curve": result.table.to_dict("records"),
+    }

@@ -1,0 +1,61 @@
+"""The greatest positive number at which a condition holds."""
+
+from collections.abc import Callable
+from math import inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+REACH = 2.0**20
+"""This far from the start, a number counts as zero or as infinite."""
+
+
+class Edge(NamedTuple):
+    """The condition holds at `value`, and at every number tried up to `steady`.
+
+    It fails at `beyond`, which is within the tolerance of `value`.
+    """
+
+    value: float
+    beyond: float
+    steady: float
+
+
+def greatest(
+    holds: Callable[[float], bool],
+    start: float,
+    tolerance: float,
+    probes: int = 0,
+    stride: float = 1.0,
+) -> Edge:
+    """Walk from `start`, by a first relative `stride`, until the condition changes; then bisect.
+
+    A condition that is not monotone may change again. `probes` more numbers are tried on either
+    side, from a thousandth away to a factor of two, and most densely near the edge.
+    """
+
+    def bisected(low: float, high: float) -> tuple[float, float]:
+        while high > low * (1 + tolerance):
+            middle = sqrt(low * high)
+            low, high = (middle, high) if holds(middle) else (low, middle)
+        return low, high
+
+    def walked(at: float, rising: bool, stride: float) -> tuple[float, float]:
+        while 1 / REACH < at / start < REACH:
+            last, at = at, at * (1 + stride) if rising else at / (1 + stride)
+            if holds(at) != rising:
+                return bisected(min(last, at), max(last, at))
+            stride = min(8 * stride, 1.0)
+        return (inf, inf) if rising else (0.0, at)
+
+    value, beyond = walked(start, holds(start), stride)
+    if not probes or value in (0, inf):
+        return Edge(value, beyond, value)
+    ratios = 1 + np.geomspace(1e-3, 1, probes)
+    tried = [*(value / ratios[::-1]).tolist(), value, beyond, *(value * ratios).tolist()]
+    held = [holds(number) for number in tried]
+    first, last = held.index(False), len(held) - 1 - held[::-1].index(True)
+    steady = bisected(*tried[first - 1 : first + 1])[0] if first else 0.0
+    if last == len(held) - 1:
+        return Edge(*walked(tried[last], True, 1.0), steady)
+    return Edge(*bisected(*tried[last : last + 2]), steady)
