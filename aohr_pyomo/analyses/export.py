@@ -1,0 +1,58 @@
+"""`export`: a study and a rule as a model for another tool."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.pywr_link import model
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.files import rule_for, save_rule
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.calls import analysis
+from aohr_pyomo.support.output import as_json, check_writable, write_table, write_text
+
+COARSE = 0.01
+"""Pywr's tolerances are absolute, and begin to show where the demand per day is less than this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Export:
+    """`model` is the file to load, and one of the `files` written."""
+
+    model: Path
+    files: tuple[Path, ...]
+    notices: tuple[str, ...]
+
+
+@analysis
+def export(study: Study, rule: Rule | str | Path, *, to: str = "pywr", out: str | Path) -> Export:
+    """Write a Pywr model of one reservoir, which gives the releases that `simulate` gives."""
+    if str(to).lower() != "pywr":
+        raise InputError(f"to: cannot export to {to!r}; the one choice is pywr")
+    if problems := list(model.refusals(study)):
+        raise InputError(*(f"{study.name}: {problem}" for problem in problems))
+    rule, out = rule_for(study, rule), Path(out)
+    files = tuple(out / name for name in (model.MODEL, model.SERIES, model.RULE, model.INCLUDE))
+    check_writable(out, folder=True)
+    for path in files:
+        check_writable(path)
+    # What has no effect here has had its notice, and would draw one at each run of the model.
+    forecast = None if study.inflow_known else rule.forecast
+    plain = rule.model_copy(update={"targets": {}, "forecast": forecast, "step": study.step})
+    series = model.series_of(study)
+    save_rule(plain, out / model.RULE)
+    write_table(out / model.SERIES, series)
+    write_text(out / model.INCLUDE, model.INCLUDED)
+    write_text(out / model.MODEL, as_json(model.document_of(study, series)))
+    notices = []
+    if len(series) > study.periods:
+        notices.append(
+            f"Pywr has no timestep like our {study.calendar.noun}, so the model runs by day, with "
+            f"even flows and one decision in each {study.calendar.noun}."
+        )
+    if 0 < study.demand.mean() * study.seasons / 365 < COARSE:
+        notices.append(
+            f"Pywr rounds volumes near empty or full by up to 1e-6 {study.unit}, which may show "
+            "beside so small a demand. For closer agreement, give the study a smaller unit."
+        )
+    return Export(out / model.MODEL, files, tuple(notices))

@@ -1,0 +1,1 @@
+"""Rule files inside Pywr. Only `parameter` and `series` need Pywr itself."""

@@ -1,0 +1,47 @@
+"""The keys of the rule parameter that are not Pywr parameters themselves."""
+
+from collections.abc import Collection
+from typing import Self
+
+import numpy as np
+from pydantic import Field, StrictBool, model_validator
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.study.model import AreaTable
+from aohr_pyomo.study.schema import StepName, VolumeUnit
+from aohr_pyomo.support.arrays import frozen
+from aohr_pyomo.support.tables import Positive, Table, Volume, nearest
+
+FLOWS = ("inflow", "loss", "min_release", "evaporation_mm")
+
+
+class Area(Table):
+    active_storage: tuple[Volume, ...] = Field(min_length=2)
+    km2: tuple[Volume, ...]
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if len(self.km2) != len(self.active_storage) or (np.diff(self.active_storage) <= 0).any():
+            raise ValueError("give rising values of active_storage, and one km2 for each")
+        return self
+
+
+class Spec(Table):
+    """`unit` is that of the model's volumes. `step` is how often the rule decides."""
+
+    unit: VolumeUnit
+    inflow_known: StrictBool = True
+    step: StepName | None = None
+    area: Area | None = None
+    weights: dict[str, Positive] = Field(default_factory=dict)
+
+    def check(self, demands: Collection[str], evaporates: bool) -> None:
+        for name in self.weights.keys() - set(demands):
+            raise InputError(f"aohrrule: weights.{name}: no such demand; {nearest(name, demands)}")
+        if evaporates != (self.area is not None):
+            raise InputError("aohrrule: give both evaporation_mm and area, or neither")
+
+    def area_table(self) -> AreaTable | None:
+        if self.area is None:
+            return None
+        return AreaTable(frozen(self.area.active_storage), frozen(self.area.km2))
