@@ -7,6 +7,7 @@ from .analyses.front import front as front
 from .analyses.holdout import holdout as holdout
 from .analyses.init import init_study as init_study
 from .analyses.simulate import simulate as simulate
+from .analyses.storage_yield import storage_yield as storage_yield
 from .analyses.stress import stress as stress
 from .analyses.verify import verify as verify
 from .backends.pieces import solve_period as solve_period

@@ -7,7 +7,7 @@ import argparse
 from importlib import import_module
 from pathlib import Path
 
-GROUPS = ("kernel", "search", "solvers", "systems", "commands", "unseen")
+GROUPS = ("kernel", "search", "solvers", "systems", "commands", "unseen", "yield")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from aohr_pyomo.cli import fitting, running, setting_up
+from aohr_pyomo.cli import fitting, planning, running, setting_up
 from aohr_pyomo.cli.options import Command, command
 from aohr_pyomo.version import __version__
 
@@ -49,6 +49,7 @@ for _function in (
     fitting.front,
 ):
     app.command(cls=Command)(command(_function))
+app.command("yield", cls=Command)(command(planning.storage_yield))  # a keyword in Python
 
 
 def main() -> None:

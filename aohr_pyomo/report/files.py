@@ -11,9 +11,17 @@ from matplotlib.figure import Figure
 from aohr_pyomo.analyses.compare import Comparison
 from aohr_pyomo.analyses.front import Front
 from aohr_pyomo.analyses.holdout import Holdout
+from aohr_pyomo.analyses.storage_yield import StorageYield
 from aohr_pyomo.analyses.stress import Stress
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.report import page, result_figures, rule_figures, summaries
+from aohr_pyomo.report import (
+    page,
+    result_figures,
+    rule_figures,
+    summaries,
+    yield_figure,
+    yield_text,
+)
 from aohr_pyomo.report.folders import check_folder, name_leftovers
 from aohr_pyomo.report.run_file import save_run
 from aohr_pyomo.rules import Rule
@@ -27,7 +35,7 @@ from aohr_pyomo.version import __version__
 Files = Iterator[tuple[str, Rule | pd.DataFrame | str]]
 
 
-def figures(result: Comparison | Fit | Front | Stress) -> dict[str, Figure]:
+def figures(result: Comparison | Fit | Front | Stress | StorageYield) -> dict[str, Figure]:
     """A result's figures, by name."""
     if isinstance(result, Comparison):
         return page.comparison_figures(result)
@@ -35,6 +43,8 @@ def figures(result: Comparison | Fit | Front | Stress) -> dict[str, Figure]:
         return {"front": result_figures.trade_off(result)}
     if isinstance(result, Stress):
         return {"stress": result_figures.stress_grid(result)}
+    if isinstance(result, StorageYield):
+        return {"yield": yield_figure.yield_curve(result)}
     if not hasattr(result.rule, "curves"):
         return {}
     return {
@@ -44,7 +54,9 @@ def figures(result: Comparison | Fit | Front | Stress) -> dict[str, Figure]:
     }
 
 
-def save(result: Comparison | Holdout | Front | Stress | Fit | Run, out: str | Path) -> None:
+def save(
+    result: Comparison | Holdout | Front | Stress | StorageYield | Fit | Run, out: str | Path
+) -> None:
     """Write what the command of the same job writes: a file for a fit or a run, else a folder."""
     out = Path(out)
     with collecting(result, _study_of(result)):
@@ -57,17 +69,19 @@ def save(result: Comparison | Holdout | Front | Stress | Fit | Run, out: str | P
             _save_folder(dict(_files(result)), out)
 
 
-def _study_of(result: Comparison | Holdout | Front | Stress | Fit | Run) -> Study:
+def _study_of(result: Comparison | Holdout | Front | Stress | StorageYield | Fit | Run) -> Study:
     if isinstance(result, Holdout):
         return result.test["bound"].study
     return result.run.study if isinstance(result, Fit) else result.study
 
 
-def _files(result: Comparison | Holdout | Front | Stress) -> Files:
+def _files(result: Comparison | Holdout | Front | Stress | StorageYield) -> Files:
     if isinstance(result, Comparison):
         return _comparison(result)
     if isinstance(result, Holdout):
         return _holdout(result)
+    if isinstance(result, StorageYield):
+        return _storage_yield(result)
     return _front(result) if isinstance(result, Front) else _stress(result)
 
 
@@ -125,3 +139,9 @@ def _stress(result: Stress) -> Files:
     yield "stress.svg", page.as_svg(figures(result)["stress"])
     yield "inflow_statistics.csv", result.ensemble.statistics(result.study)
     yield "summary.json", _summary(result.study, {"seed": result.seed}, summaries.of_stress(result))
+
+
+def _storage_yield(result: StorageYield) -> Files:
+    yield "yield.csv", result.table
+    yield "yield.svg", page.as_svg(figures(result)["yield"])
+    yield "summary.json", _summary(result.study, {}, yield_text.summary(result))

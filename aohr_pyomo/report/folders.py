@@ -17,6 +17,7 @@ NAMES = {
     "holdout": _FITTED,
     "front": "point-[0-9]*.toml reliability-*-interrupted.toml front.csv front.svg summary.json",
     "stress": "stress.csv stress-interrupted.csv stress.svg inflow_statistics.csv summary.json",
+    "yield": "yield.csv yield.svg summary.json",
 }
 
 

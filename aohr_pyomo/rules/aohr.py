@@ -63,6 +63,7 @@ class AohrRule(ZonedRule):
     method = "aohr"
     closed_form = release
     volumes: ClassVar[dict[str, int]] = {"curves": 1, "wetness.gain": 1, "wetness.inflows": 1}
+    flows = ("wetness.inflows",)
     seasonal = ("curves", "wetness.gain")
 
     storage_penalties: tuple[Positive, ...]

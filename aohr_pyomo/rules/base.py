@@ -76,6 +76,8 @@ class Rule(Table):
     remember: ClassVar[ClosedForm | None] = None
     volumes: ClassVar[dict[str, int]] = {"curves": 1}
     """The keys that change with the unit, each with its power of volume."""
+    flows: ClassVar[tuple[str, ...]] = ()
+    """Those of them that describe the inflow, and so do not grow with the reservoir."""
     seasonal: ClassVar[tuple[str, ...]] = ("curves",)
     """The keys that hold twelve values, or one a season, along their last axis."""
 
@@ -172,9 +174,13 @@ class Rule(Table):
         capacity: float,
         signal: float = 0.0,
         stage: float = 0,
+        tables: Tables | None = None,
     ) -> tuple[float, int]:
-        """The release and the stage, from the signal and the last period's stage."""
-        (seasonal, constant), policy = self.own_tables(), type(self)
+        """The release and the stage, from the signal and the last period's stage.
+
+        A caller that decides often passes `own_tables()`, which are slow to build.
+        """
+        (seasonal, constant), policy = tables or self.own_tables(), type(self)
         table = seasonal[season % len(seasonal)]
         now = Now(storage + ON_CURVE * capacity, available, demand, capacity, signal, stage)
         now = now._replace(stage=policy.remember(table, constant, 0, now) if policy.remember else 0)
@@ -255,6 +261,10 @@ class Rule(Table):
         joined = self._changed(self.seasonal, lambda _, values: spread(values, step))
         return self.model_validate(joined | {"step": step.name})
 
+    def resized(self, factor: float) -> Self:
+        """For reservoirs `factor` times as large: each curve keeps its percent full."""
+        return self.model_validate(self._scaled(self.volumes.keys() - self.flows, factor))
+
     def _problems(self, study: Study) -> Iterator[str]:
         serving = [name for name, flag in zip(study.names, study.serving, strict=True) if flag]
         for name in sorted(self.targets.keys() - serving):
@@ -285,13 +295,17 @@ class Rule(Table):
                 table[name] = change(key, np.array(table[name])).tolist()
         return content
 
+    def _scaled(self, keys: Any, factor: float) -> dict[str, Any]:
+        content = self._changed(keys, lambda key, v: v * factor ** self.volumes[key])
+        for target in content["targets"].values():
+            target["intercept"] *= factor
+        return content
+
     def _in_unit(self, unit: str) -> Self:
         if unit == self.unit:
             return self
         factor = cubic_metres(self.unit) / cubic_metres(unit)
-        content = self._changed(self.volumes, lambda key, v: v * factor ** self.volumes[key])
-        for target in content["targets"].values():
-            target["intercept"] *= factor
+        content = self._scaled(self.volumes, factor)
         for lines in (content["forecast"] or {}).values():
             lines["intercept"] = [value * factor**0.5 for value in lines["intercept"]]
         return self.model_validate(content | {"unit": unit})

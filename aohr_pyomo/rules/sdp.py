@@ -43,6 +43,7 @@ class SdpRule(Rule):
     method = "sdp"
     closed_form = release
     volumes: ClassVar[dict[str, int]] = {"capacity": 1, "class_edges": 1, "water_values": -1}
+    flows = ("class_edges",)
 
     capacity: Positive
     class_edges: tuple[tuple[Number, ...], ...]

@@ -149,7 +149,8 @@ def _area_table(spec: ReservoirSpec, capacity: float) -> AreaTable | None:
     active = np.array(spec.area.total_storage) - spec.dead_storage
     inside = active[(active > 1e-9 * capacity) & (active < (1 - 1e-9) * capacity)]
     storage = frozen([0.0, *inside, capacity])
-    return AreaTable(storage, frozen(np.interp(storage, active, spec.area.km2)))
+    whole = AreaTable(frozen(active), frozen(spec.area.km2))
+    return AreaTable(storage, frozen(whole.at(storage)), whole)
 
 
 def _reservoir_problems(

@@ -21,6 +21,8 @@ class AreaTable:
 
     storage: Floats
     km2: Floats
+    whole: "AreaTable | None" = None
+    """The table as it was given, before it was cut to the capacity."""
 
     def at(self, storage: Floats) -> Floats:
         return np.interp(storage, self.storage, self.km2)

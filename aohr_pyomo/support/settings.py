@@ -74,6 +74,11 @@ class SpaceSettings(Table):
     exponent: Annotated[Positive, Field(gt=1)]
 
 
+class SizingSettings(Table):
+    probes: Annotated[Count, Field(ge=2, le=10_000)]
+    steps: Annotated[Count, Field(le=1_000)]
+
+
 class Settings(Table):
     highs: SolverSettings
     ipopt: SolverSettings
@@ -82,6 +87,7 @@ class Settings(Table):
     ipso: IpsoSettings
     anneal: AnnealSettings
     space: SpaceSettings
+    sizing: SizingSettings
 
     def __getattribute__(self, name: str) -> Any:
         # Which solver a run needs is often known only on the way, so each reading is noted.
