@@ -47,6 +47,7 @@ for _function in (
     fitting.holdout,
     running.stress,
     fitting.front,
+    planning.export,
 ):
     app.command(cls=Command)(command(_function))
 app.command("yield", cls=Command)(command(planning.storage_yield))  # a keyword in Python

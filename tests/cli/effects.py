@@ -33,6 +33,7 @@ LINES = {
     "front": "study.toml --evaluations 900 --points 2",
     "stress": "study.toml --rule aohr.toml --inflow-factors 1 --demand-factors 1",
     "yield": "study.toml",
+    "export": "study.toml --rule aohr.toml --out out",
 }
 LAKE = "study.reservoirs.a"
 ZONES = {"curves": [[50] * 12, [25] * 12], "rationing": [0.8, 0.5]}
