@@ -8,13 +8,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records import SeriesFile, read_record
+from aohr_pyomo.records import SeriesFile
+from aohr_pyomo.records.calendar import MONTH, STEPS
+from aohr_pyomo.records.columns import columns_named
+from aohr_pyomo.records.grid import counted, joined, listed, quoted
+from aohr_pyomo.records.numbers import is_number
+from aohr_pyomo.records.reading import Reading, read_series
 from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.study.load import build_study
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.inputs import keeps_inputs
 from aohr_pyomo.support.output import write_text
 from aohr_pyomo.support.tables import checked
 
@@ -22,6 +29,8 @@ TEMPLATE = """\
 format = 1
 name = {name}
 unit = {study_unit}  # of every volume here and in the results
+step = {step}  # "month", "ten-day", "week" or "day", but no finer than the inflow's rows
+inflow_known = true  # false: a release is set before the period's inflow is known
 {period}
 [reservoirs.main]
 capacity = {capacity}  # active capacity: one number, or twelve from January
@@ -37,8 +46,8 @@ inflow = {inflow}
 target = {demand}  # volume a month: one number, twelve from January, or a file like the inflow
 
 [limits]
-max_shortage = {max_shortage}  # the largest cut in any month, as a fraction of demand
-min_reliability = {min_reliability}  # the least share of months with the demand met in full
+max_shortage = {max_shortage}  # the largest cut in any period, as a fraction of demand
+min_reliability = {min_reliability}  # the least share of periods with the demand met in full
 """
 
 
@@ -55,87 +64,190 @@ def _toml(value: Any) -> str:
         return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
     if isinstance(value, str):
         return tomli_w.dumps({"v": value})[4:-1]
-    return (
-        f"[{', '.join(map(_toml, value))}]" if isinstance(value, Sequence) else repr(float(value))
-    )
+    if isinstance(value, Sequence):
+        return f"[{', '.join(map(_toml, value))}]"
+    return str(value) if isinstance(value, int) else repr(float(value))
 
 
+@keeps_inputs
 def init_study(
-    file: str | Path,
+    file: str | Path | Sequence[str | Path],
     out: str | Path,
     *,
     capacity: float | Sequence[float],
     demand: float | Sequence[float],
     study_unit: str = "Mm3",
     name: str | None = None,
+    step: str = "month",
     start: str | None = None,
     end: str | None = None,
     max_shortage: float = 1.0,
     min_reliability: float = 0.0,
+    storage: str | None = None,
+    storage_unit: str | None = None,
+    storage_at: str | None = None,
+    outflow: str | Sequence[str] = (),
     overwrite: bool = False,
     **reading: Any,
 ) -> Starter:
-    """Capacity and monthly demand are in `study_unit`.
+    """Capacity and monthly demand are in `study_unit`. `file` may be a pattern or a list.
 
     `reading` takes a study file's settings for a series: `column`, the file's `unit`, and so on.
+    Where there is no column of inflow, name those of `storage` and `outflow` to derive it.
     """
-    file, out = Path(file), Path(out)
-    if out.exists() and (not overwrite or out.resolve() == file.resolve()):
+    files = [Path(one) for one in ([file] if isinstance(file, str | Path) else file)]
+    out = Path(out)
+    if out.exists() and not overwrite:
         raise InputError(
             f"{out}: exists already; choose another name, or replace a study with --force"
         )
     cubic_metres(study_unit)
-    source = checked(SeriesFile, {"file": str(file)} | reading, str(file))
-    try:
-        record = read_record(source, Path(), study_unit)
-        try:
-            path = Path(os.path.relpath(file.resolve(), out.resolve().parent))
-        except ValueError:  # on another drive
-            path = file.resolve()
-        inflow = source.model_dump(exclude_none=True) | {"file": path.as_posix()}
-        inflow.setdefault("unit", study_unit)
-        months = {"start": start, "end": end}
-        capacities = capacity if isinstance(capacity, Sequence) else [capacity]
-        text = TEMPLATE.format(
-            name=_toml(name or file.stem),
-            study_unit=_toml(study_unit),
-            period="".join(f"{key} = {_toml(month)}\n" for key, month in months.items() if month),
-            capacity=_toml(capacity),
-            inflow=_toml(inflow),
-            first=_toml(min(capacities, default=0)),
-            most=_toml(max(capacities, default=0)),
-            demand=_toml(demand),
-            max_shortage=_toml(max_shortage),
-            min_reliability=_toml(min_reliability),
+    outflows = [outflow] if isinstance(outflow, str) else list(outflow)
+    if (storage or outflows or storage_unit or storage_at) and (
+        not storage or not outflows or reading.get("column")
+    ):
+        raise InputError("to derive inflow, give both --storage and --outflow, and no --column")
+    paths = [str(one) for one in files]
+    source = checked(SeriesFile, {"file": paths} | reading, paths[0] if paths else "file")
+
+    def inflow(paths: list[str], unit: str | None) -> dict[str, Any]:
+        """`unit` stands in for one that was not given."""
+        series = source.model_dump(exclude_none=True) | {"file": paths if paths[1:] else paths[0]}
+        flow, volume = (
+            {"unit": u} if (u := own or unit) else {}
+            for own in (series.pop("unit", None), storage_unit)
         )
-        content = tomllib.loads(text)
-        content["reservoirs"]["main"]["inflow"]["file"] = str(file)
+        if not storage:
+            return series | flow
+        return {
+            "storage": series | {"column": storage} | volume,
+            "outflow": [series | {"column": column} | flow for column in outflows],
+            "storage_at": storage_at or "end",
+        }
+
+    unit = source.unit or study_unit
+    capacities = capacity if isinstance(capacity, Sequence) else [capacity]
+    dates = {"start": start, "end": end}
+    text = TEMPLATE.format(
+        name=_toml(name or re.sub(r"[_ -]*[*?]+", "", files[0].stem) or "Study"),
+        study_unit=_toml(study_unit),
+        step=_toml(step),
+        period="".join(f"{key} = {_toml(date)}\n" for key, date in dates.items() if date),
+        capacity=_toml(capacity),
+        inflow=_toml(inflow([_seen_from(out, one) for one in files], study_unit)),
+        first=_toml(min(capacities, default=0)),
+        most=_toml(max(capacities, default=0)),
+        demand=_toml(demand),
+        max_shortage=_toml(max_shortage),
+        min_reliability=_toml(min_reliability),
+    )
+    try:
+        # A unit that was not given stays open here, so that the file's own can object.
+        content, given = tomllib.loads(text), inflow(paths, None)
+        read = read_series(
+            SeriesFile(**given["outflow"][0] if storage else given), Path(), study_unit
+        )
+        content["reservoirs"]["main"]["inflow"] = given
         study = build_study(content, Path(), str(out))
     except InputError as error:
         raise InputError(*error.problems, *_as_flags(str(error))) from None
     write_text(out, text)
-    yearly = 12 * float(study.reservoirs[0].inflow.mean())
-    against = {"demand": 12 * study.demand.mean(), "capacity": study.capacity.max()}
-    dates = study.dates
-    understood: dict[str, Any] = {
-        "column": record.column,
-        "step": record.step,
+    understood = _of_file(read, [storage, *outflows] if storage else []) | {"file_unit": unit}
+    return Starter(study, understood | _of_study(study, read))
+
+
+def _seen_from(study: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file.resolve(), study.resolve().parent)).as_posix()
+    except ValueError:  # on another drive
+        return file.resolve().as_posix()
+
+
+def _of_file(read: Reading, derived: list[str]) -> dict[str, Any]:
+    """The cells that were read, as they are written, and all else that holds numbers."""
+    series, slots = read.series, read.series.timeline.slots
+    known = np.flatnonzero(~np.isnan(series.values))
+    first, last = (
+        {"date": series.timeline.label(slots[k]), "value": series.text(k), "place": series.spot(k)}
+        for k in known[[slots[known].argmin(), slots[known].argmax()]].tolist()
+    )
+    extent = f"{series.spot(known[0])} to {series.spot(known[-1])}"
+    return {
+        "column": read.record.column,
+        "step": read.record.step,
+        "cells": f"{counted(len(known), 'value')} in {series.cells.name}, from {extent}",
+        "first": first,
+        "last": last,
+        "derived_from": derived,
+        "left_out": _left_out(read, derived),
+    }
+
+
+def _left_out(read: Reading, derived: list[str]) -> list[str]:
+    cells = read.series.cells
+    grids = {table.grid for table, _ in cells.pieces}
+    pages = [page for book in read.books for page in book.pages]
+    tables = [table for page in pages if page.grid in grids for table in page.tables]
+    pieces = cells.pieces + [piece for name in derived for piece in columns_named(tables, name)]
+    used = {table.header.names[column] for table, column in pieces}
+    columns = {
+        table.header.names[k]: None
+        for table in tables
+        for k in table.columns
+        if table.header.names[k] not in used
+        and any(map(is_number, table.texts(k, table.lines[:: 1 + len(table.lines) // 50])))
+    }
+    sheets = [page.grid.part or page.grid.file for page in pages if page.grid not in grids]
+    sheets += [name for book in read.books for name in book.unopened]
+    said = [
+        f"{what} {listed(names, 8)}"
+        for what, names in (("columns", columns), ("sheets", sheets))
+        if names
+    ]
+    if rows := sum(len(table.lines) for table in tables) - sum(map(len, cells.rows)):
+        said.append(f"{counted(rows, 'dated row')} of other sites or tables")
+    loose = [(page.grid, line) for page in pages if page.grid in grids for line in page.loose]
+    for grid, line in loose[-1:]:
+        said.append(
+            f"{counted(len(loose), 'row')} of summaries or metadata, such as "
+            f"{quoted(joined(grid.rows[line]))} ({grid.spot(line)})"
+        )
+    return said
+
+
+def _of_study(study: Study, read: Reading) -> dict[str, Any]:
+    inflow, dates = study.reservoirs[0].inflow, study.dates
+    yearly = study.seasons * float(inflow.mean())
+    months = MONTH.containing(study.calendar.first_day(study.start + np.arange(study.periods)))
+    years, starts, counts = np.unique(months // 12, return_index=True, return_counts=True)
+    leap = (study.step == "day") * (MONTH.days(12 * years + 1) - 28)
+    whole = counts == study.seasons + leap
+    totals = np.add.reduceat(inflow, starts)
+    against = {"demand": study.seasons * study.demand.mean(), "capacity": study.capacity.max()}
+    finest = read.record.resolution.seasons
+    return {
         "start": dates[0],
         "end": dates[-1],
+        "months": int(np.ptp(months)) + 1,
+        "study_step": study.step,
+        "finer_steps": [s.name for s in STEPS.values() if study.seasons < s.seasons <= finest],
+        "unit": study.unit,
+        "mean_annual_inflow": yearly,
+        "yearly_inflow": dict(zip(years[whole].tolist(), totals[whole].tolist(), strict=True)),
+        **{
+            f"{key}_to_inflow": float(v / yearly) if yearly > 0 else None
+            for key, v in against.items()
+        },
     }
-    understood |= {"months": study.periods, "file_unit": inflow["unit"], "unit": study_unit}
-    ratios = {
-        f"{key}_to_inflow": float(v / yearly) if yearly > 0 else None for key, v in against.items()
-    }
-    return Starter(study, understood | {"mean_annual_inflow": yearly} | ratios)
 
 
 def _as_flags(message: str) -> list[str]:
     """The reader names settings as a study file spells them."""
     named = [
         key
-        for key in (*SeriesFile.model_fields, "start", "end")
-        if re.search(rf"\b{key} = ", message)
+        for key in (*SeriesFile.model_fields, "start", "end", "step", "storage_at")
+        if re.search(rf"\b{key} = ", message) and key != "file"
     ]
     flags = ", ".join(f"--{key.replace('_', '-')}" for key in named)
+    flags += " (--storage-unit for the storage)" * ("unit" in named and ".inflow: " in message)
     return [f"With `aohr init`, give that as an option: {flags}"] if named else []

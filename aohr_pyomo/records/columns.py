@@ -5,21 +5,23 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 from itertools import islice, pairwise
 
+import numpy as np
+
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.grid import cell, listed, quoted
 from aohr_pyomo.records.numbers import is_absent, is_number
-from aohr_pyomo.records.table import Table
-from aohr_pyomo.records.words import fold, role
+from aohr_pyomo.records.table import Cells, Piece, Table
+from aohr_pyomo.records.words import FLOW, INFLOW, bare, fold, is_level, role
 
 
 def value_columns(table: Table) -> list[int]:
     """The columns that hold measurements rather than dates, names, codes or row numbers."""
-    if table.across:
-        return [0]
+    if table.runs:
+        return [first for first in table.runs if table.header.labels[first]]
     found = []
-    for column in range(len(table.header.names)):
+    for column in table.columns:
         texts = list(islice(_present(table, column), 20))
-        if column in table.keys or 2 * sum(map(is_number, texts)) < max(1, len(texts)):
+        if 2 * sum(map(is_number, texts)) < max(1, len(texts)):
             continue
         if not (all(map(str.isdecimal, texts)) and _is_label(table, column, texts)):
             found.append(column)
@@ -27,90 +29,107 @@ def value_columns(table: Table) -> list[int]:
 
 
 def _present(table: Table, column: int) -> Iterator[str]:
-    for row, line in zip(table.rows, table.lines, strict=True):
+    for line in table.lines:
         # Cells that spilled past the headings do not make a column.
         spilled = line in table.ragged and not table.header.labels[column]
-        if (text := cell(row, column)) and not is_absent(text) and not spilled:
+        if (text := cell(table.grid.rows[line], column)) and not is_absent(text) and not spilled:
             yield text
 
 
 def _is_label(table: Table, column: int, texts: list[str]) -> bool:
     """Whether a column of whole numbers names or counts its rows."""
-    name = table.header.names[column]
+    name, what = table.header.names[column], role(table.header.names[column])
     counts = len(texts) > 2 and all(int(b) == int(a) + 1 for a, b in pairwise(texts))
-    if role(name) == "site":
+    if what == "site":
         # "Upper gauge" may as well head that gauge's flows.
         return counts or column < table.keys[0] or len(set(texts)) <= len(texts) / 2
+    if what and re.fullmatch("[a-z]", bare(name)):
+        # D is the day only where it repeats the date's.
+        said = np.array([int(text) % 100 for text in texts])[:, None]
+        return counts or bool((said == table.stamps[: len(texts)] % 100).all(axis=0).any())
     unnamed = not table.header.labels[column] or name.startswith("Unnamed")
-    return role(name) is not None or (
+    return what is not None or (
         unnamed and column < min(table.keys) and (counts or len(set(texts)) == 1 < len(texts))
     )
 
 
-def choose_column(tables: list[Table], wanted: str | None) -> tuple[Table, int]:
-    if wanted is None:
-        found = [(table, column) for table in tables for column in value_columns(table)]
-    else:
-        found = columns_named(tables, wanted)
-    if len(found) == 1:
-        return found[0]
-    check_one_sheet([table for table, _ in found])
-    grid = (found[0][0] if found else tables[0]).grid
-    name = grid.name if found or len(tables) == 1 else grid.file
-    if found:
-        names = [table.header.names[column] for table, column in found]
-        if len(set(names)) == 1:
-            raise InputError(
-                f"{name}: several tables have a column {quoted(names[0])}, the second from "
-                f"{grid.spot(found[1][0].lines[0])}; keep one table in a file or sheet"
-            )
+def by_name(pieces: list[Piece]) -> dict[str, list[Piece]]:
+    """Columns of one name are pages of one series, until their rows show otherwise."""
+    found: dict[str, list[Piece]] = {}
+    for table, column in pieces:
+        found.setdefault(table.header.names[column], []).append((table, column))
+    return found
+
+
+def choose_column(
+    tables: list[Table], pieces: list[Piece], wanted: str | None, flow: bool
+) -> list[Piece]:
+    """The one series among `pieces`, which are those that the settings leave open."""
+    found, grid = by_name(pieces), (pieces[0][0] if pieces else tables[0]).grid
+    levels = [
+        name for name, ((t, k), *_) in found.items() if is_level(" ".join(t.header.labels[k]))
+    ]
+    if flow and found and wanted is None and len(levels) == len(found):
         raise InputError(
-            f"{name}: several columns could be the series: {listed(names, 40)}; "
-            f'choose one, such as column = "{names[0]}"'
+            f"{grid.name}: there is no flow here, only a storage or level in {listed(levels)}; "
+            "export the flows, derive them from storage and outflow, or name the column if it does "
+            "hold flows"
+        )
+    # In several files, the same name may be spelled in several ways.
+    if len(found) == 1 or (wanted and found and len({table for table, _ in pieces}) == len(pieces)):
+        return pieces
+    if found:
+        fit = [name for name in found if name not in levels] or list(found)
+        best = min(fit, key=lambda name: [not w.search(fold(name)) for w in (INFLOW, FLOW)])
+        raise InputError(
+            f"{grid.name}: several columns could be the series: {listed(found, 40)}; "
+            f'choose one, such as column = "{best if flow else [*levels, best][0]}"'
         )
     if wanted is None:
-        raise no_values(tables[0])
-    names = [table.header.names[k] for table in tables for k in value_columns(table)]
-    if tables[0].across:
-        raise InputError(f'{name}: the table holds one series; remove column = "{wanted}"')
-    nearest = get_close_matches(wanted, names, 1)
+        raise InputError(
+            f"{grid.place(tables[0].lines[0])}: there are dates from here on, but no column of "
+            f"numbers among {listed(tables[0].header.names)}; check the export, or name the series "
+            'with column = "..."'
+        )
+    names = [table.header.names[k] for table in tables for k in table.values]
+    if tables[0].runs and len(set(names)) == 1:
+        raise InputError(f'{grid.name}: the table holds one series; remove column = "{wanted}"')
+    nearest = get_close_matches(
+        wanted, [name for name in names if not (flow and is_level(name))], 1
+    )
     hint = f' Did you mean column = "{nearest[0]}"?' if nearest else ""
     others = f"set column to one of {listed(dict.fromkeys(names), 40)}" if names else "add it"
-    raise InputError(f"{name}: there is no column {quoted(wanted)}; {others}.{hint}")
+    place = grid.name if grid is tables[-1].grid else grid.file
+    raise InputError(f"{place}: there is no column {quoted(wanted)}; {others}.{hint}")
 
 
-def no_values(table: Table) -> InputError:
-    return InputError(
-        f"{table.grid.place(table.lines[0])}: there are dates from here on, but no column of "
-        f"numbers among {listed(table.header.names)}; check the export, or name the series with "
-        'column = "..."'
-    )
-
-
-def check_one_sheet(tables: list[Table]) -> None:
-    sheets = list(dict.fromkeys(table.grid.sheet or "" for table in tables))
-    if len(sheets) > 1:
-        raise InputError(
-            f"{tables[0].grid.file}: several sheets could hold the series: {listed(sheets)}; "
-            f'choose one, such as sheet = "{sheets[0]}"'
-        )
-
-
-def _bare(name: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[].*?[)\]]", "", fold(name))))
-
-
-def columns_named(tables: list[Table], wanted: str) -> list[tuple[Table, int]]:
-    """The columns of this name: exactly, else in any case, else without unit, else by label."""
-    columns = [
-        (table, column, name)
-        for table in tables
-        for column, name in enumerate(table.header.names)
-        if column not in table.keys
-    ]
-    for form in (str, fold, lambda name: _bare(name) if name != wanted else fold(name)):
+def columns_named(tables: list[Table], wanted: str | None) -> list[Piece]:
+    """By name: exactly, else in any case, else without unit; then by label, or by position."""
+    if wanted is None:
+        return [(table, column) for table in tables for column in table.values]
+    columns = [(table, k, table.header.names[k]) for table in tables for k in table.columns]
+    for form in (str, fold, lambda name: bare(name) if name != wanted else fold(name)):
         if found := [(table, k) for table, k, name in columns if form(name) == form(wanted)]:
             return found
     return [
-        (table, k) for table, k, _ in columns if fold(wanted) in map(fold, table.header.labels[k])
+        (table, k)
+        for table, k, name in columns
+        if fold(wanted)
+        in map(fold, [*table.header.labels[k], f"column {k + 1}", f"{name} column {k + 1}"])
     ]
+
+
+def doubts(cells: Cells, wanted: str | None, flow: bool) -> list[str]:
+    """Notices of whatever suggests that another series was meant."""
+    (table, column), notices = cells.pieces[0], []
+    names, labels = table.header.names, table.header.labels
+    others = [names[k] for k in table.columns if k not in table.values and labels[k]]
+    if not wanted and not table.runs and (empty := [name for name in others if not role(name)]):
+        read = listed(names[k] for k in table.values)
+        notices.append(f"{cells.name}: read {read}; there are no numbers in {listed(empty, 5)}.")
+    words = labels[column] + table.title * bool(table.runs or not labels[column])
+    if flow and is_level(" ".join(words)):
+        notices.append(
+            f"Warning: {cells.name} speaks of a storage or level, but is read as a flow."
+        )
+    return notices

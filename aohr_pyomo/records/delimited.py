@@ -25,10 +25,10 @@ def split_text(data: bytes, path: Path, encoding: str | None) -> Grid:
     text, guessed = decode(data, path, encoding)
     if not text.strip():
         raise InputError(f"{path}: the file is empty; export or download it again")
-    if re.match(r"\s*(<[!?a-zA-Z]+[ >]|[\[{]\s*[\[{]?\s*\"[^\"\n]*\"\s*:)", text[:500]) and (
-        text.rstrip()[-1] in ">]}"
-    ):
-        raise InputError(f"{path}: this is a web page, XML or JSON; export the record as CSV")
+    if re.match(r"\s*<[!?a-zA-Z]+[ >]", text[:500]) and text.rstrip()[-1] == ">":
+        raise InputError(f"{path}: this is a web page or XML; export the record as CSV")
+    if re.match(r"\s*(\[\s*[\[{]|\{\s*\"[^\"\n]*\"\s*:)", text[:500]):
+        raise InputError(f"{path}: this is JSON; export the record as CSV, a date and value a row")
     if text.count("\n") > MAX_ROWS:
         raise InputError(
             f"{path}: the file has more than {MAX_ROWS:,} lines; keep only the site and years "
@@ -45,10 +45,22 @@ def split_text(data: bytes, path: Path, encoding: str | None) -> Grid:
     _refuse_early(lines, separator, path)
     if separator == " ":
         rows, ragged = _split_on_spaces(lines)
+        if "|*|" in text:
+            rows = [
+                _zrxp(line) if "|*|" in line else row for line, row in zip(lines, rows, strict=True)
+            ]
         return Grid(str(path), rows, None, separator, ragged, notices)
     _join_wrapped_cells(lines, separator)
     rows = [_split(line, separator) for line in lines]
     return Grid(str(path), rows, None, separator, notices=notices)
+
+
+def _zrxp(line: str) -> list[str]:
+    """This format's header runs each key into its value, and may name the columns."""
+    if layout := re.match(r"#LAYOUT\((.*?)\)", line):
+        return layout[1].split(",")
+    line = re.sub("(SANR|SNAME|CNAME)", r"station \1 ", line).replace("CUNIT", "unit: ")
+    return [line.replace("RINVAL", "missing code ").replace("|*|", "\n")]
 
 
 def _separator(lines: list[str]) -> str:
@@ -107,7 +119,8 @@ def _split(line: str, separator: str) -> list[str]:
     except csv.Error:
         return [line]
     if len(cells) == 1:
-        cells = cells[0].split(separator)  # a spreadsheet took the whole line for one cell
+        # A spreadsheet took the whole line for one cell.
+        cells = [text.strip('"') for text in cells[0].split(separator)]
     return [text.strip() for text in cells]
 
 

@@ -21,6 +21,12 @@ class Grid:
     separator: str | None = None
     ragged: frozenset[int] = frozenset()  # rows whose cells may be in the wrong columns
     notices: tuple[str, ...] = ()
+    member: str | None = None  # of a zip archive
+
+    @property
+    def part(self) -> str | None:
+        """What the setting `sheet` calls it."""
+        return self.sheet or self.member
 
     @property
     def name(self) -> str:
@@ -43,6 +49,14 @@ class Grid:
 
 def cell(row: list[str], column: int) -> str:
     return row[column] if column < len(row) else ""
+
+
+def joined(row: list[str]) -> str:
+    return " ".join(filter(None, row))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def quoted(text: str) -> str:

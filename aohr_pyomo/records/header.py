@@ -5,20 +5,21 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import takewhile
 
+from aohr_pyomo.records.across import Axis
 from aohr_pyomo.records.dates import parse_date
-from aohr_pyomo.records.grid import Grid, cell
-from aohr_pyomo.records.numbers import is_number
+from aohr_pyomo.records.grid import Grid, cell, joined
+from aohr_pyomo.records.numbers import has_fraction, is_number
 from aohr_pyomo.records.units import recognise
-from aohr_pyomo.records.words import role
+from aohr_pyomo.records.words import DATE_ROLES, role
 
-DATE_ROLES = ("date", "year", "water year", "month", "day")
+VALUES = "values"  # the name of a series that has no heading of its own
 # Underlining, and the field widths that follow the header of a USGS RDB file.
 _DECORATION = re.compile(r"[-=_+:#`*]*|\d+[sdn]")
 
 
 @dataclass(frozen=True)
 class Header:
-    row: int | None
+    rows: tuple[int, ...]  # of the grid
     names: list[str]  # distinct, and never empty
     labels: list[list[str]]  # all that stands over each column: its name, unit and group
     notes: list[str]  # titles and metadata
@@ -42,7 +43,9 @@ def find_header(grid: Grid, top: int, data: list[int], keys: tuple[int, ...]) ->
         and _could_name(above[index], used, keys)
     ]
     named = [index for index in near if not _is_units(above[index], keys)]
-    titled = [index for index in named if role(cell(above[index], keys[0])) in DATE_ROLES]
+    titled = [index for index in named if is_header(above[index], keys)]
+    # "Time zone:" is metadata, unless nothing comes between it and the dates.
+    titled = [k for k in titled if k == max(above) or not cell(above[k], keys[0]).endswith(":")]
     # Without that sign, a header must be close, and below any metadata that gives a date.
     close = list(takewhile(lambda k: not any(map(parse_date, above[k][:30])), list(above)[:-4:-1]))
     adjacent = [index for index in named if index in close and not above[index][0].endswith(":")]
@@ -54,8 +57,58 @@ def find_header(grid: Grid, top: int, data: list[int], keys: tuple[int, ...]) ->
     names = [cell(above[row], k) if row is not None else "" for k in range(width)]
     groups = above.get(row - 1, []) if row is not None else []
     beneath = [index for index in stack if index >= (row or 0)]
-    notes = [" ".join(filter(None, above[index])) for index in above if index not in beneath]
-    return Header(row, _distinct(names, groups, labels), labels, notes, bool(titled))
+    notes = [joined(above[index]) for index in above if index not in beneath]
+    rows = () if row is None else (row,)
+    return Header(rows, _distinct(names, groups, labels), labels, notes, bool(titled))
+
+
+def is_header(row: list[str], keys: tuple[int, ...]) -> bool:
+    """Not "Date,2024-05-01", which dates the file, nor "Datum,412.3", which is a height."""
+    others = [text for column, text in enumerate(row) if text and column != keys[0]]
+    figure = others and (parse_date(others[0]) or has_fraction(others[0]))
+    return role(cell(row, keys[0])) in DATE_ROLES and bool(others) and not figure
+
+
+def axis_header(grid: Grid, top: int, data: list[int], axis: Axis) -> Header:
+    """A series that runs across is named at its first column."""
+    rows, columns = tuple(range(axis.row, axis.body)), axis.columns
+    width = max([columns[-1] + 1, *(len(grid.rows[row]) for row in rows)])
+    labels = [[text for row in rows if (text := cell(grid.rows[row], k))] for k in range(width)]
+    names = ["" if k in columns else "".join(labels[k][:1]) for k in range(width)]
+    series = {
+        min(run): rest
+        for rest, run in axis.runs
+        if role(rest) != "flag" and any(is_number(cell(grid.rows[n], k)) for n in data for k in run)
+    }
+    for first in (min(run) for _, run in axis.runs):
+        group = cell(grid.rows[axis.row - 1], first) if axis.row > top else ""
+        labels[first] = [series[first] or VALUES, *labels[first]] if first in series else []
+        if first in series:
+            names[first] = (series[first] or group or VALUES) if len(series) > 1 else VALUES
+    around = [*grid.rows[top : data[0]][-500:], *grid.rows[data[-1] + 1 : data[-1] + 6]]
+    return Header(rows, _distinct(names, [], labels), labels, [joined(row) for row in around], True)
+
+
+def overlong(grid: Grid, header: Header, lines: list[int]) -> frozenset[int]:
+    """Rows with cells past the last heading, as when a comma inside a number splits it."""
+    if grid.separator in (None, " "):
+        return frozenset()
+    rows = [grid.rows[line] for line in lines]
+    width = sorted(map(len, rows))[len(rows) // 2]
+    if header.rows:
+        named = max(k + 1 for k, labels in enumerate(header.labels) if labels)
+        spare = [row for row in rows[:200] if is_number(cell(row, named))]
+        # A column may lack a heading, but then the header keeps its place or says "date".
+        kept = len(grid.rows[header.rows[0]]) > named or (grid.separator != "," and header.anchored)
+        width = width if kept and 2 * len(spare) > len(rows[:200]) else named
+    # A number pushed into a last column of flags is as telling as one pushed past it.
+    usual = [row[width - 1] for row in rows[:200] if len(row) == width]
+    start = width - 1 if usual and not any(map(is_number, usual)) else width
+    return frozenset(
+        line
+        for line, row in zip(lines, rows, strict=True)
+        if len(row) > width and any(map(is_number, row[start:]))
+    )
 
 
 def _tidied(row: list[str], keys: tuple[int, ...], width: int, spaced: bool) -> list[str]:
@@ -72,9 +125,8 @@ def _tidied(row: list[str], keys: tuple[int, ...], width: int, spaced: bool) -> 
 
 def _could_name(row: list[str], used: list[int], keys: tuple[int, ...]) -> bool:
     texts = [cell(row, column) for column in used]
-    if role(cell(row, keys[0])) in DATE_ROLES and any(texts or row[1:]):
-        # "Date,2024-05-01" above a table says when it was made.
-        return not any(map(parse_date, texts[:1]))
+    if is_header(row, keys):
+        return True
     if 2 * sum(map(bool, texts)) < max(1, len(texts)) or any(map(parse_date, row[:30])):
         return False
     # Gauges and traces may be numbered, but numbers beside a mistyped date are values.

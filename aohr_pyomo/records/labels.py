@@ -1,15 +1,17 @@
 """The units that a file's own headings and notes name."""
 
 import re
+from functools import lru_cache
 
 from aohr_pyomo.records.units import Unit, recognise
 
-_BREAK = re.compile(r"[()\[\]{}<>（）:：;=\"|]|,(?!000)")
+_BREAK = re.compile(r"[()\[\]{}<>（）:：;=\"|\n]|,(?!000)")
 # In running text these are more often words, initials or Portuguese months than units.
 _WORDLIKE = re.compile(r"l|ham|cum|cf|cmd|gal|bg|mg|af|ml|gl|方|tmc|sfd")
 _EASTERN = re.compile(r"(?<=[\u4e00-\u9fff])(?<![万亿百])(?=[万亿百]|立方|[a-zA-Z1])")
 
 
+@lru_cache(maxsize=4096)
 def units_in(text: str, *, prose: bool = False) -> list[tuple[str, Unit]]:
     """Each unit named in a heading, or in a line of notes, with its spelling."""
     found: list[tuple[str, Unit]] = []

@@ -1,167 +1,204 @@
-"""Which columns of a grid give each row's date."""
+"""The tables in a grid. A cell's date is made of its row's labels, its column's and a title."""
 
-from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
-from datetime import date, timedelta
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from aohr_pyomo.records.dates import (
-    NO_DAY,
-    Stamp,
-    parse_date,
-    parse_month,
-    parse_packed,
-    parse_whole,
-    parse_year,
-)
+import numpy as np
+
+from aohr_pyomo.records.across import Axis, find_axis
+from aohr_pyomo.records.columns import value_columns
+from aohr_pyomo.records.dates import ANY_ORDER, DAY_OF, FORM, READERS, YEAR, Stamp, parse_date
+from aohr_pyomo.records.down import Dating, find_dating, heading_row
 from aohr_pyomo.records.grid import Grid, cell, sample
-from aohr_pyomo.records.words import role
+from aohr_pyomo.records.header import axis_header, find_header, is_header, overlong
+from aohr_pyomo.records.numbers import is_absent, is_number
+from aohr_pyomo.records.table import Table
+from aohr_pyomo.records.titles import is_summary, period_of, title_lines
+from aohr_pyomo.records.words import DATE_ROLES, bare, role
+from aohr_pyomo.support.arrays import Ints
 
-HEADER_ROWS = 500  # how far down a header is looked for
-_Rows = list[list[str]]
-
-
-@dataclass(frozen=True)
-class Layout:
-    columns: tuple[int, ...]  # one of dates, or year, month and perhaps day
-    stamps: list[Stamp | None]  # one for each row of the grid
-    notices: tuple[str, ...] = ()
+_Block = tuple[Dating, Axis | None]  # the dated rows under one heading
 
 
-def find_layout(grid: Grid) -> Layout | None:
-    """The surest sign wins: plain dates, named parts, numbers that run like a calendar."""
-    sampled = [grid.rows[index] for index in sample(len(grid.rows), 40)]
-    probes = [row for row in sampled if sum(map(bool, row[:60])) > 1]
-    parts = _named_parts(grid)
-    whole = _date_column(grid, probes, parse_date, 0)
-    if whole and parts and len(set(parts.stamps)) > len(set(whole.stamps)):
-        return parts
-    if whole and 3 * sum(map(bool, whole.stamps)) >= len(probes):
-        return whole
-    return (
-        parts
-        or _unnamed_parts(grid, probes)
-        or _date_column(grid, probes, parse_packed, 0.8)
-        or _serial_dates(grid)
-        or _date_column(grid, sampled, parse_date, 0)
-    )
+@dataclass(frozen=True, eq=False)
+class Page:
+    grid: Grid
+    tables: list[Table]
+    loose: list[int]  # the rows that hold numbers, but neither head a table nor belong to one
+    yearless: bool  # months or days were found, but no year for them
 
 
-def _date_column(
-    grid: Grid, probes: _Rows, parse: Callable[[str], Stamp | None], regular: float
-) -> Layout | None:
-    ranks = []
-    width = max(map(len, probes), default=0)
-    for column in {*range(min(width, 30)), *range(max(0, width - 3), width)}:
-        stamps = [stamp for row in probes if (stamp := parse(cell(row, column)))]
-        if stamps and _regularity(stamps) >= regular:
-            # Of a period's start and end, the start is the one sure to lie within it.
-            ranks.append((-len(set(stamps)), min(stamps), column))
-    if not ranks:
+def read_page(grid: Grid) -> Page:
+    found: list[Table | None] = []
+    for side in _sides(grid):
+        top = 0
+        for dating, axis in sorted(_blocks(side), key=lambda block: block[0].rows[0]):
+            found += _tables(side, dating, axis, min(top, dating.rows[0]))
+            top = dating.rows[-1] + 1
+    tables = [replace(table, grid=grid) for table in found if table]
+    used = {line for table in tables for line in (*table.header.rows, *table.lines.tolist())}
+    loose = [k for k, row in enumerate(grid.rows) if k not in used and any(map(is_number, row))]
+    return Page(grid, tables, loose, None in found)
+
+
+def _sides(grid: Grid) -> list[Grid]:
+    """Tables side by side, each with dates of its own, are read one at a time."""
+    probes = [grid.rows[index] for index in sample(len(grid.rows), 40)]
+    top = heading_row(grid.rows)
+    heads = [] if top is None else grid.rows[top]
+    marks = [k for k, text in enumerate(heads) if role(text) in ("date", "year", "water year")]
+    if top is None and probes:
+        marks = [k for k, text in enumerate(probes[len(probes) // 6][:200]) if parse_date(text)]
+    cuts = [
+        k
+        for before, k in pairwise(marks)
+        if k > before + 1
+        and (
+            bare(cell(heads, k))[:4] == bare(cell(heads, marks[0]))[:4]
+            or not any(cell(row, k - 1) for row in probes)
+        )
+        and any(cell(row, k) != cell(row, marks[0]) for row in grid.rows[(top or 0) + 1 :])
+    ]
+    return [
+        replace(grid, rows=[[""] * first + row[first:stop] for row in grid.rows]) if cuts else grid
+        for first, stop in zip([0, *cuts], [*cuts, None], strict=True)
+    ]
+
+
+def _blocks(grid: Grid) -> list[_Block]:
+    """Under each heading row that runs through a calendar; then in whatever rows are left."""
+    axes = [axis for index in range(len(grid.rows)) if (axis := find_axis(grid.rows, index))]
+    # The months under a row of years belong to it, and dates among other headings are of peaks.
+    lower = {axis.row + 1 for axis in axes if axis.body > axis.row + 1}
+    axes = [axis for axis in axes if axis.row not in lower | grid.ragged]
+    blocks: list[_Block] = []
+    rows, stop = list(grid.rows), len(grid.rows)
+    for axis in reversed([axis for axis in axes if axis.parts != {"date"}] or axes):
+        if dating := _under(grid, axis, stop):
+            blocks.append((dating, axis))
+            stop = axis.row
+            for line in (axis.row, *dating.rows.tolist()):
+                rows[line] = []
+    for _ in range(3):
+        head = heading_row(rows)
+        dating = find_dating(rows, [] if head is None else rows[head], set())
+        if not dating or (blocks and (len(dating.rows) < 13 or dating.borrowed)):
+            break
+        blocks += [(part, None) for part in _headed_parts(grid, dating)]
+        for line in (*dating.rows.tolist(), *([] if head is None else [head])):
+            rows[line] = []
+    return blocks or list(_unheaded(grid))
+
+
+def _under(grid: Grid, axis: Axis, stop: int) -> Dating | None:
+    """How the rows under a calendar's headings are dated, unless those only number traces."""
+    rows, columns = grid.rows[axis.body : stop], axis.columns
+    near = grid.rows[max(axis.row - 1, 0) : axis.body + 1]
+    heads = [
+        next((cell(row, k) for row in near if role(cell(row, k)) in DATE_ROLES), text)
+        for k, text in enumerate(grid.rows[axis.row])
+    ]
+    if not (dating := find_dating(rows, heads, axis.parts, columns)):
         return None
-    column = min((rank for rank in ranks if rank[0] <= 0.9 * min(ranks)[0]), key=lambda r: r[1:])[2]
-    return Layout((column,), [parse(cell(row, column)) for row in grid.rows])
-
-
-def _named_parts(grid: Grid) -> Layout | None:
-    for index, row in enumerate(grid.rows[:HEADER_ROWS]):
-        roles = [role(text) if text[:1].isalpha() or "#" in text else None for text in row[:30]]
-        year = next((roles.index(name) for name in ("year", "water year") if name in roles), None)
-        others = tuple(roles.index(name) for name in ("month", "day") if name in roles)
-        if year is None or not others or index in grid.ragged:
-            continue
-        below = grid.rows[index + 1 :]
-        if "month" not in roles:
-            stamps = [_day_of_year(cell(one, year), cell(one, others[0])) for one in below]
-            if not any(stamp and stamp.month > 1 for stamp in stamps):
-                continue
-        else:
-            stamps = _from_parts(below, (year, *others))
-            # In monthly rows, a column headed D is more likely the demand than the day.
-            months = _from_parts(below, (year, others[0])) if len(others) > 1 else stamps
-            if len(set(months)) >= len(set(stamps)):
-                stamps, others = months, others[:1]
-        if any(stamps):
-            above: list[Stamp | None] = [None] * (index + 1)
-            return Layout((year, *others), above + stamps)
-    return None
-
-
-def _unnamed_parts(grid: Grid, probes: _Rows) -> Layout | None:
-    for orders in (((0, 1, 2), (2, 1, 0), (2, 0, 1)), ((0, 1), (1, 0))):
-        for first in range(4):
-            for order in orders:
-                columns = tuple(first + offset for offset in order)
-                stamps = [stamp for stamp in _from_parts(probes, columns) if stamp]
-                # A month or a small year that never moves on could as well be a constant.
-                if (
-                    2 * len(stamps) > len(probes)
-                    and len({stamp.month for stamp in stamps}) > 1
-                    and (stamps[0].year >= 1000 or stamps[0].year != stamps[-1].year)
-                    and _regularity(stamps) >= 0.75
-                ):
-                    return Layout(columns, _from_parts(grid.rows, columns))
-    return None
-
-
-def _from_parts(rows: _Rows, columns: tuple[int, ...]) -> list[Stamp | None]:
-    stamps: list[Stamp | None] = []
-    year = month = None
-    for row in rows:
-        texts = [cell(row, column) for column in columns]
-        # Merged cells give a year, or a month of days, only on its first row.
-        year = parse_year(texts[0]) if texts[0] else year
-        day = parse_whole(texts[2], 31) if len(texts) > 2 else NO_DAY
-        month = parse_month(texts[1]) if texts[1] or day == NO_DAY else month
-        stamps.append(Stamp(year[0], month, day) if year and month and day else None)
-    return stamps
-
-
-def _day_of_year(year_text: str, day_text: str) -> Stamp | None:
-    year, number = parse_year(year_text), parse_whole(day_text, 366)
-    if not year or not number:
-        return None
-    start = date(2000 + year[0] % 400, 1, 1)  # the calendar repeats every 400 years
-    day = start + timedelta(number - 1)
-    return Stamp(year[0], day.month, day.day) if day.year == start.year else Stamp(year[0], 12, 32)
-
-
-def _serial_dates(grid: Grid) -> Layout | None:
-    """Date cells that lost their format, and show the days since 1900."""
-
-    def parse(text: str) -> Stamp | None:
-        whole = text.removesuffix(".0")
-        if not (whole.isdecimal() and len(whole) <= 5 and int(whole) > 366):
+    alone = find_dating(rows, heads, set(), columns)
+    if alone and alone.covers and not alone.borrowed and all(key.sure for key in alone.keys):
+        # The last of 31 traces has a value in short months too.
+        first, *_, last = axis.runs[0][1]
+        ends = [cell(rows[k], last) for k in dating.rows if is_number(cell(rows[k], first))]
+        short = sum(not is_number(end) or end[0] == "-" or not end.strip("0.,") for end in ends)
+        if {*alone.columns} - {*dating.columns} or (
+            axis.parts == {"day"} and 4 * short < len(ends)
+        ):
             return None
-        day = date(1899, 12, 30) + timedelta(int(whole))
-        return Stamp(day.year, day.month, day.day)
-
-    for row in grid.rows[:HEADER_ROWS]:
-        for column in [k for k, text in enumerate(row[:30]) if role(text) in ("date", "month")]:
-            stamps = [parse(cell(one, column)) for one in grid.rows]
-            dated = [stamp for stamp in stamps if stamp]
-            # Years, or a count of rows, rise by one as days do; no record of days is so early.
-            if dated and max(dated).year > 1930 and _regularity(dated) >= 0.8:
-                notice = (
-                    f"The numbers under {row[column]!r} in {grid.name} were read as spreadsheet "
-                    "dates, which count days from 1900."
-                )
-                return Layout((column,), stamps, (notice,))
-    return None
+    kept, label, left = [], "", min(dating.columns, default=0)
+    for number, row in enumerate(rows[line] for line in dating.rows):
+        # Neither a footnote that starts with a number is a day, nor the 1, 2, 3 of ten-day means.
+        filled = [text for k in columns if (text := cell(row, k))]
+        fresh = number and dating.rows[number] > dating.rows[number - 1] + 1
+        label = "".join(row[:left]) or ("" if fresh else label)
+        summary = is_summary([label]) and not any(rows[dating.rows[0]][:left])
+        figures = len(filled) > 3 or (filled and all(is_number(t) or is_absent(t) for t in filled))
+        kept += [number] if figures and not summary else []
+    return replace(dating[kept], rows=dating.rows[kept] + axis.body) if kept else None
 
 
-def _regularity(stamps: list[Stamp]) -> float:
-    """The share of changes of date that are of one day, or of one month."""
-    steps: Counter[str] = Counter()
-    for one, other in pairwise(stamps):
-        if one != other:
-            early, late = sorted((one, other))
-            months = 12 * (late.year - early.year) + late.month - early.month
-            if (months, late.day - early.day) == (0, 1):
-                steps["day"] += 1
-            elif months == 1 and (late.day == early.day or early.day >= 28):
-                steps["month"] += 1
-            else:
-                steps["other"] += 1
-    return 1 - steps["other"] / steps.total() if steps else 0.0
+def _unheaded(grid: Grid) -> Iterator[_Block]:
+    """A year and twelve values a row, perhaps with a site and a total, under no headings at all."""
+    rows = [row for row in grid.rows if len(row) > 2 and any(row)]
+    for key in (1, 0):
+        if rows and all(len(row) - key in (13, 14) and READERS["year"](row[key]) for row in rows):
+            axis = Axis(0, 0, [("", {key + month: Stamp(month=month) for month in range(1, 13)})])
+            dating = find_dating(grid.rows, [], {"month"}, axis.columns)
+            if dating and dating.columns == (key,):
+                yield dating, axis
+                return
+
+
+def _headed_parts(grid: Grid, dating: Dating) -> list[Dating]:
+    """The rows of a long table, cut wherever a header stands between them."""
+    # A row that was commented out keeps its date, unless the date comes first.
+    plain = np.array([not grid.rows[line][0].startswith("#") for line in dating.rows.tolist()])
+    dating = dating[plain | (2 * plain.sum() < len(plain))]
+    dating = dating[_end_of_metadata(grid, dating) :]
+    between = _breaks(grid, dating.rows).items()
+    starts = [row for row, text in between if any(is_header(one, dating.columns) for one in text)]
+    cuts = pairwise([0, *starts, len(dating.rows)])
+    return [dating[first:stop] for first, stop in cuts if dating.covers or len(dating.rows) > 2]
+
+
+def _breaks(grid: Grid, lines: Ints) -> dict[int, list[list[str]]]:
+    """Each dated row that other text parts from the one before, with that text."""
+    rows = (np.flatnonzero(np.diff(lines) > 1) + 1).tolist()
+    text = {row: list(filter(any, grid.rows[lines[row - 1] + 1 : lines[row]])) for row in rows}
+    return {row: between for row, between in text.items() if between}
+
+
+def _end_of_metadata(grid: Grid, dating: Dating) -> int:
+    """A gauge's datum has dates too, but few, far apart, and above the record."""
+    keys, breaks, stamps = dating.columns, _breaks(grid, dating.rows), dating.stamps
+    years = np.where(stamps[:, FORM] == ANY_ORDER, stamps[:, DAY_OF], stamps[:, YEAR])
+    for first, stop in pairwise([0, *breaks]):
+        rows = [grid.rows[line] for line in dating.rows[first:stop]]
+        above, below = breaks.get(first, grid.rows[: dating.rows[0]])[-3:], breaks[stop]
+        headed = [any(is_header(row, keys) for row in text) for text in (above, below)]
+        noted = len(below) == 1 and not headed[1] and not below[0][0].endswith(":")
+        runs_on = all(headed) or (noted and abs(years[stop] - years[stop - 1]) < 2)
+        valued = any(is_number(text) for row in rows for k, text in enumerate(row) if k not in keys)
+        if len(rows) > 2 + np.ptp(years[first:stop]) or (valued and runs_on):
+            return first
+    return max(breaks, default=0)
+
+
+def _tables(grid: Grid, dating: Dating, axis: Axis | None, top: int) -> Iterator[Table | None]:
+    """A table for each title among the rows, or None for one that has no year."""
+    keys, lines = dating.columns, dating.rows.tolist()
+    header = axis_header(grid, top, lines, axis) if axis else find_header(grid, top, lines, keys)
+    runs = {min(run): run for _, run in axis.runs} if axis else {}
+    ragged = grid.ragged | overlong(grid, header, lines)
+    whole = Table(grid, header, keys, dating.rows, dating.stamps, runs, ragged)
+    whole = replace(whole, values=value_columns(whole), notices=_notices(grid, dating, axis))
+    above = [row for k, row in enumerate(grid.rows[top : lines[0]], top) if k not in header.rows]
+    titles = {row: title_lines(text) for row, text in _breaks(grid, dating.rows).items()}
+    titles = {0: title_lines(above[-500:])} | {row: text for row, text in titles.items() if text}
+    period = None if dating.borrowed else Stamp()
+    for first, stop in pairwise([*titles, len(lines)]):
+        if dating.borrowed:
+            corner = [text for line in header.rows for text in grid.rows[line]]
+            period = period_of(grid, titles[first], corner, dating.borrowed > 1, period)
+        part = dating[first:stop]
+        stamps = np.maximum(part.stamps, period or Stamp())
+        yield (
+            replace(whole, lines=part.rows, stamps=stamps, title=titles[first]) if period else None
+        )
+
+
+def _notices(grid: Grid, dating: Dating, axis: Axis | None) -> tuple[str, ...]:
+    """What was inferred, rather than read from a heading."""
+    guessed = [key for key in dating.keys if not key.sure and key.part != "packed date"]
+    said = [f"column {key.column + 1} as the {key.part}" for key in guessed]
+    if dating.borrowed:
+        said.append("the year from a title, or the name of the sheet or file")
+    if axis and not axis.body:
+        said.append("the twelve values after it as January to December, for want of headings")
+    return (f"{grid.file}: read {', and '.join(said)}.",) if said else ()

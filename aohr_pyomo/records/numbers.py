@@ -3,8 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import filterfalse
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +18,22 @@ def _spelling(decimal: str, group: str) -> re.Pattern[str]:
     )
     number = rf"[-+]?(?:(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
     # Agencies mark estimated or provisional values; k and M could be multipliers, so are no marks.
-    return re.compile(rf"({number}) ?([*#]+|[ABEPRe])?")
+    return re.compile(rf"({number}) ?([*#※⊕]+|[ABEPRe])?")
 
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _ABSENT = re.compile(
     r"[-–—_.*?/\\]*|#.*[!?]|#?n/?[adv]|n\.[ad]\.?|-?nan|<na>|null|none|nil|m|missing"
-    r"|no ?(data|record)|ice|eqp|ssn|dis|rat|mnt|bkw|gap|lucke|lücke|s/d|缺测?",
+    r"|no ?(data|record)|ice|eqp|ssn|dis|rat|mnt|bkw|gap|lucke|lücke|s/d|缺[测測]?|欠測|&nbsp;?",
     re.IGNORECASE,
 )
+_DRY = re.compile("河干|渠干|断流|连底冻")  # a yearbook's words for no flow at all
 _EITHER_WAY = re.compile(r"-?(?:\d*|[1-9]\d{0,2}[.,]\d{3})")
 _NINES = re.compile(r"99+(\.9+)?|9998|8888+|7777+|3276[78]|998877")
 _SMALL_CODE = re.compile(r"-(1|9(\.9+)?|777|888)")
 
 
-@dataclass(frozen=True)
-class Numbers:
+class Numbers(NamedTuple):
     values: Floats  # NaN wherever there is no value
     unreadable: Flags  # neither a number nor a sign that there is none
     marked: Flags  # a number with a quality mark beside it
@@ -48,7 +48,11 @@ def _plain(text: str) -> str:
 
 def is_number(text: str) -> bool:
     text = _plain(text)
-    return any(pattern.fullmatch(text) for pattern in _SPELLINGS.values())
+    return any(pattern.fullmatch(text) for pattern in (*_SPELLINGS.values(), _DRY))
+
+
+def has_fraction(text: str) -> bool:
+    return re.fullmatch(r"-?\d+[.,]\d+", text) is not None
 
 
 def is_absent(text: str) -> bool:
@@ -72,7 +76,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return max(".,", key=votes.count) if votes else None
 
 
-def read_numbers(cells: list[str], decimal: str, missing: tuple[str, ...] | None) -> Numbers:
+def read_numbers(cells: list[str], decimal: str, missing: Iterable[str]) -> Numbers:
     unreadable, marked = np.zeros((2, len(cells)), dtype=bool)
     # float() is many times quicker than a pattern, but would also accept 1_000.
     joined = "".join(cells)
@@ -87,13 +91,11 @@ def read_numbers(cells: list[str], decimal: str, missing: tuple[str, ...] | None
             value, marked[index] = _read(text, decimal)
             read.append(value)
     values = np.array(read)
-    codes = {code.strip().casefold() for code in missing or ()}
+    codes = {code.strip().casefold() for code in missing}
     for place in np.flatnonzero(~np.isfinite(values)):
         unreadable[place] = not (is_absent(cells[place]) or cells[place].casefold() in codes)
     values[np.isinf(values)] = np.nan
     values[np.isin(values, [_read(code.replace(",", "."), ".")[0] for code in codes])] = np.nan
-    if missing != ():
-        values[np.isin(values, _usual_codes(values))] = np.nan
     return Numbers(values, unreadable, marked)
 
 
@@ -102,12 +104,12 @@ def _read(text: str, decimal: str) -> tuple[float, bool]:
         return float(text), False
     found = _SPELLINGS[decimal].fullmatch(_plain(text))
     if not found:
-        return np.nan, False
+        return 0.0 if _DRY.fullmatch(text) else np.nan, False
     digits = re.sub(rf"[^-+\deE{decimal}]", "", found[1])
     return float(digits.replace(",", ".")), bool(found[2])
 
 
-def _usual_codes(values: Floats) -> list[float]:
+def usual_codes(values: Floats) -> list[float]:
     """The numbers in this column that stand for no value."""
     known = values[~np.isnan(values)]
     codes = list(np.unique(known[np.abs(known) >= 1e15]))
@@ -120,6 +122,10 @@ def _usual_codes(values: Floats) -> list[float]:
     # 9999 is a possible flow, so it is a code only when it towers over the rest.
     top = known.max(initial=0)
     rest = known[known < top]
-    if top >= 999 and _NINES.fullmatch(f"{top:.10g}") and len(rest) and top > 3 * rest.max():
+    if (
+        top >= 999
+        and _NINES.fullmatch(f"{top:.10g}")
+        and top > 3 * (rest.max() if len(rest) else 3333)
+    ):
         codes.append(top)
     return codes

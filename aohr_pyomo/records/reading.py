@@ -1,141 +1,122 @@
-"""The reader's two entry points."""
+"""The reader's entry points."""
 
-from functools import lru_cache
+from collections.abc import Callable
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.columns import (
-    check_one_sheet,
-    choose_column,
-    no_values,
-    value_columns,
-)
-from aohr_pyomo.records.files import tables_in
-from aohr_pyomo.records.grid import cell, listed, quoted
-from aohr_pyomo.records.meaning import choose_decimal, choose_unit
-from aohr_pyomo.records.monthly import Series, to_record
-from aohr_pyomo.records.numbers import is_number, read_numbers
-from aohr_pyomo.records.record import Record, counted
+from aohr_pyomo.records.accounting import check_loose, check_sheets, passed_over
+from aohr_pyomo.records.columns import by_name, choose_column, columns_named, doubts
+from aohr_pyomo.records.files import Book, books_in
+from aohr_pyomo.records.gathering import Series, gather
+from aohr_pyomo.records.grid import quoted
+from aohr_pyomo.records.meaning import choose_unit, read_cells
+from aohr_pyomo.records.numbers import has_mark
+from aohr_pyomo.records.record import Record
 from aohr_pyomo.records.sites import choose_rows
 from aohr_pyomo.records.source import SeriesFile
-from aohr_pyomo.records.table import Table
+from aohr_pyomo.records.table import Cells, Piece
 from aohr_pyomo.records.timeline import Timeline, read_timeline
 from aohr_pyomo.records.units import cubic_metres
-from aohr_pyomo.records.words import role
 
 Kind = Literal["flow", "depth", "storage"]
+_Dated = tuple[Cells, Timeline, list[str]]
+
+
+class Reading(NamedTuple):
+    """A record, with the cells and files that it came from."""
+
+    record: Record
+    series: Series
+    books: list[Book]
 
 
 def read_record(source: SeriesFile, folder: Path, unit: str, kind: Kind = "flow") -> Record:
-    """One series by month: a flow or storage in the volume `unit`, or a depth in millimetres."""
-    table, column = choose_column(tables_in(source, folder), source.column)
-    notices = _passed_over(table, [column]) if source.column is None else []
-    return _read(table, column, source, unit, kind, notices, folder)
+    """One series: a flow or storage in the volume `unit`, or a depth in millimetres."""
+    return read_series(source, folder, unit, kind).record
+
+
+def read_series(source: SeriesFile, folder: Path, unit: str, kind: Kind = "flow") -> Reading:
+    books, pieces = _candidates(source, folder, kind)
+    pieces = choose_column(books[0].tables, pieces, source.column, kind == "flow")
+    return _read(books, _dated(books, pieces, source, kind), source, unit, kind)
 
 
 def read_traces(source: SeriesFile, folder: Path, unit: str) -> dict[str, Record]:
     """Every numeric column as a flow, or only the one that `source` names."""
-    if source.column is not None:
-        record = read_record(source, folder, unit)
-        return {record.column: record}
-    tables = tables_in(source, folder)
-    found = [(table, columns) for table in tables if (columns := value_columns(table))]
-    if not found:
-        raise no_values(tables[0])
-    check_one_sheet([table for table, _ in found])
-    traces: dict[str, Record] = {}
-    for table, columns in found:
-        notices = _passed_over(table, columns)
-        for column in columns:
-            record = _read(table, column, source, unit, "flow", notices, folder)
-            if traces.setdefault(record.column, record) is not record:
-                raise InputError(
-                    f"{table.place(0, column)}: a second table also has a column "
-                    f"{quoted(record.column)}; give every trace its own name"
-                )
+    books, pieces = _candidates(source, folder, "flow")
+    traces, shared = {}, dict[object, _Dated]()
+    for name, own in by_name(pieces).items():
+        # The traces of one table share their dates.
+        key = tuple((table, *table.run(column).values()) for table, column in own)
+        if key not in shared:
+            shared[key] = _dated(books, own, source, "flow")
+        cells, timeline, notices = shared[key]
+        columns = dict(own)
+        cells = Cells([(table, columns[table]) for table, _ in cells.pieces], cells.rows)
+        traces[name] = _read(books, (cells, timeline, notices), source, unit, "flow").record
     return traces
 
 
-@lru_cache(maxsize=8)
-def _timeline(table: Table, where: str | None, date_order: str | None, combining: bool) -> Timeline:
-    return read_timeline(table, choose_rows(table, where, combining), date_order)
+def _candidates(source: SeriesFile, folder: Path, kind: Kind) -> tuple[list[Book], list[Piece]]:
+    """The files, and the columns in them that the settings leave open."""
+    books, pieces, wanted = books_in(source, folder), [], source.lines
+    for book in books:
+        within = [
+            t for t in book.tables if t.lines[-1] >= wanted.start and t.lines[0] < wanted.stop
+        ]
+        own = columns_named(within or book.tables, source.column)
+        check_sheets(book, own, source)
+        pieces += own or choose_column(book.tables, own, source.column, kind == "flow")
+    return books, pieces
 
 
-def _read(
-    table: Table,
-    column: int,
-    source: SeriesFile,
-    study_unit: str,
-    kind: Kind,
-    said: list[str],
-    folder: Path,
-) -> Record:
-    scale = 1.0 if kind == "depth" else cubic_metres(study_unit)
-    timeline = _timeline(table, source.where, source.date_order, source.duplicates is not None)
-    rows = timeline.rows.tolist()
-    cells = table.column(column)
-    if len(rows) < len(cells):
-        cells = [cells[row] for row in rows]
-    decimal, on_decimal = (
-        (source.decimal, []) if source.decimal else choose_decimal(table, column, cells)
+def _dated(books: list[Book], pieces: list[Piece], source: SeriesFile, kind: Kind) -> _Dated:
+    pages, grids = [page for book in books for page in book.pages], {t.grid for t, _ in pieces}
+    for page in (page for page in pages if page.grid in grids):
+        check_loose(page, source)
+    cells = choose_rows(pieces, source)
+    timeline = read_timeline(cells, source)
+    notices = [one for table, _ in cells.pieces for one in (*table.grid.notices, *table.notices)]
+    notices += [*timeline.notices, *doubts(cells, source.column, kind == "flow")]
+    return cells, timeline, notices + passed_over(pages, cells, source)
+
+
+def _read(books: list[Book], dated: _Dated, source: SeriesFile, unit: str, kind: Kind) -> Reading:
+    cells, timeline, notices = *dated[:2], [*dated[2]]
+    (table, column), step = cells.pieces[0], timeline.step
+    name = table.header.names[column]
+    origin = cells.name + ("" if table.runs else f", column {quoted(name)}")
+    numbers: Any = (one[timeline.used] for one in read_cells(cells, source, notices))
+    series = Series(origin, cells, timeline, *numbers)
+    given = choose_unit(cells, source.unit, unit, kind, step, notices)
+    edges, values, filled, faults = gather(series, source, notices)
+    values *= given.over(edges, step) / (1.0 if kind == "depth" else cubic_metres(unit))
+    notices += _idle(series, source, len(filled) > 0)
+    said, files = tuple(dict.fromkeys(notices)), tuple(book.path for book in books)
+    level = kind == "storage"
+    record = Record(
+        step, edges, values, level, origin, name, said, files, source.fill, filled, faults
     )
-    unit, on_unit = choose_unit(
-        table, column, rows[0], source.unit, study_unit, kind, timeline.daily
-    )
-    ragged = np.zeros(len(rows), dtype=bool)
-    if table.ragged:
-        ragged[:] = [table.lines[row] in table.ragged for row in rows]
-    series = Series(table, column, timeline, read_numbers(cells, decimal, source.missing), ragged)
-    notices = [*table.grid.notices, *table.notices, *timeline.notices, *said, *on_decimal, *on_unit]
-    notices += _oddities(series, source)
-    return to_record(
-        series,
-        source,
-        unit,
-        scale,
-        kind == "storage",
-        notices,
-        folder / source.file.replace("\\", "/"),
-    )
+    return Reading(record, series, books)
 
 
-def _passed_over(table: Table, chosen: list[int]) -> list[str]:
-    """The series that was meant may be the one that came out empty."""
-    names, used = table.header.names, {*chosen, *table.keys}
-    others = [
-        name
-        for column, name in enumerate(names)
-        if column not in used and table.header.labels[column] and not role(name)
+def _idle(series: Series, source: SeriesFile, filled: bool) -> list[str]:
+    """Notices of the settings that the file gives nothing to do."""
+    tables, known = [table for table, _ in series.cells.pieces], ~np.isnan(series.values)
+    texts = (text for table, column in series.cells.pieces for text in table.texts(column))
+    letters = (text for t in tables if t.grid.sheet is None for row in t.grid.rows for text in row)
+    slots, codes = series.timeline.slots[known], map(series.text, np.flatnonzero(~known).tolist())
+    needless: dict[str, Callable[[], bool]] = {
+        "decimal": lambda: not any(map(has_mark, texts)),
+        "encoding": lambda: all(map(str.isascii, letters)),
+        "missing": lambda: bool(source.missing) and not any(codes),
+        "fill": lambda: not filled,
+        "duplicates": lambda: len(np.unique(slots)) == len(slots),
+    }
+    return [
+        f"{series.origin}: the setting {key} has no effect on this record."
+        for key, idle in needless.items()
+        if getattr(source, key) is not None and idle()
     ]
-    if not others:
-        return []
-    read = listed(names[column] for column in chosen)
-    return [f"{table.grid.name}: read {read}; there are no numbers in {listed(others, 5)}."]
-
-
-def _oddities(series: Series, source: SeriesFile) -> list[str]:
-    table, numbers, notices = series.table, series.numbers, []
-    column = table.across[0] if table.across else series.column
-    undated = [line for line in table.skipped if is_number(cell(table.grid.rows[line], column))]
-    if undated:
-        text = quoted(" ".join(filter(None, table.grid.rows[undated[0]])))
-        notices.append(
-            f"{series.origin}: left out {counted(len(undated), 'row')} with no date "
-            f"({table.grid.spot(undated[0])} reads {text})."
-        )
-    if len(marked := np.flatnonzero(numbers.marked)):
-        notices.append(
-            f"{series.origin}: ignored the mark beside {counted(len(marked), 'value')} "
-            f"({series.spot(marked[0])} holds {quoted(series.text(marked[0]))})."
-        )
-    negative = np.flatnonzero(numbers.values < 0)
-    if len(negative) and source.missing != () and np.ptp(numbers.values[negative]) == 0:
-        value = f"{numbers.values[negative[0]]:.10g}"
-        notices.append(
-            f"{series.origin}: the only negative value, {value} ({series.spot(negative[0])}), was "
-            f"read as real; if it marks a gap, set missing = [{value}]."
-        )
-    return notices

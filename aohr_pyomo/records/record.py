@@ -8,7 +8,8 @@ import numpy as np
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import DAY, MONTH, TEN_DAY, WEEK, Step
-from aohr_pyomo.support.arrays import Flags, Floats, Ints, frozen
+from aohr_pyomo.records.grid import counted
+from aohr_pyomo.support.arrays import Floats, Ints, frozen
 
 ADJECTIVES = {MONTH: "monthly", TEN_DAY: "ten-day", WEEK: "weekly", DAY: "daily"}
 _MOST_SHOWN = 5
@@ -23,16 +24,16 @@ class Fault(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Record:
     resolution: Step  # of the file's rows
-    column: str
-    remarks: tuple[str, ...]  # the notices that hold at any step
-    origin: str  # the file and column, for messages
-    files: tuple[Path, ...]
-    fill: str | None = field(repr=False)
-    level: bool = field(repr=False)  # a storage, which is not summed
     edges: Ints = field(repr=False)  # each row's first day, then the day after the last row
     values: Floats = field(repr=False)  # one for each row; NaN where there is a fault
-    filled: Flags = field(repr=False)
-    faults: tuple[Fault, ...] = field(repr=False)
+    level: bool  # a storage, which is not summed
+    origin: str = "the series"  # the file and column, for messages
+    column: str = ""
+    remarks: tuple[str, ...] = ()  # the notices that hold at any step
+    files: tuple[Path, ...] = ()
+    fill: str | None = None
+    filled: Ints | tuple[()] = field(default=(), repr=False)  # the rows that were made up
+    faults: tuple[Fault, ...] = field(default=(), repr=False)
 
     @property
     def step(self) -> str:
@@ -74,16 +75,17 @@ class Record:
         bounds = step.first_day(np.arange(first, last + 2))
         # A piece is the part of one row that lies in one period; of a level, only the last counts.
         inner = self.edges[(self.edges > bounds[0]) & (self.edges < bounds[-1])]
-        cuts = bounds if self.level else np.union1d(bounds, inner)
+        whole = self.level or np.array_equal(inner, bounds[1:-1])
+        cuts = bounds if whole else np.union1d(bounds, inner)
         rows = np.searchsorted(self.edges, cuts[1:]) - 1
-        self._check(rows)
-        values = self.values[rows]
+        notices, values = self.vouch(rows), self.values[rows]
         if not self.level:
             shares = np.diff(cuts) / np.diff(self.edges)[rows]
             values = np.add.reduceat(values * shares, np.searchsorted(cuts, bounds[:-1]))
-        return frozen(values), self._fill_notices(np.unique(rows[self.filled[rows]]))
+        return frozen(values), notices
 
-    def _check(self, rows: Ints) -> None:
+    def vouch(self, rows: Ints) -> tuple[str, ...]:
+        """Refuse any fault in these ascending rows, and give notice of those that were filled."""
         faults = [
             one.message
             for one in self.faults
@@ -94,15 +96,9 @@ class Record:
             faults = [*faults[:_MOST_SHOWN], more]
         if faults:
             raise InputError(*faults)
-
-    def _fill_notices(self, rows: Ints) -> tuple[str, ...]:
-        if not len(rows):
+        if not len(self.filled) or not len(filled := np.intersect1d(rows, self.filled)):
             return ()
-        months = MONTH.labels(np.unique(MONTH.containing(self.edges[rows])))
-        count = counted(len(rows), self.resolution.noun)
+        months = MONTH.labels(np.unique(MONTH.containing(self.edges[filled])))
+        count = counted(len(filled), self.resolution.noun)
         shown = ", ".join(months[:12]) + (f" and {len(months) - 12:,} more" * (len(months) > 12))
         return (f'{self.origin}: fill = "{self.fill}" filled {count} without a value, in {shown}.',)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -2,63 +2,165 @@
 
 import re
 from collections import Counter
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.columns import columns_named
-from aohr_pyomo.records.grid import cell, listed, quoted
+from aohr_pyomo.records.down import packed
+from aohr_pyomo.records.grid import listed, quoted
 from aohr_pyomo.records.numbers import is_number
-from aohr_pyomo.records.table import Table
+from aohr_pyomo.records.source import SeriesFile
+from aohr_pyomo.records.table import Cells, Piece, Table
+from aohr_pyomo.records.titles import other_site, undated_title
 from aohr_pyomo.records.words import fold, role
-from aohr_pyomo.support.arrays import Ints
+
+_SEVERAL = "the rows belong to several series, for"
 
 
-def choose_rows(table: Table, where: str | None, combining: bool) -> Ints:
-    rows = np.arange(len(table.rows))
-    for condition in where.split(";") if where else ():
+def choose_rows(pieces: list[Piece], source: SeriesFile) -> Cells:
+    """Rows are numbered through all the tables."""
+    tables, wanted = [table for table, _ in pieces], source.lines
+    each = [packed(np.maximum(t.stamps, min(t.run(k).values()))).tolist() for t, k in pieces]
+    dates, titles = [date for own in each for date in own], _titles(tables, each)
+    owners = np.repeat(np.arange(len(tables)), list(map(len, each)))
+    lines = np.concatenate([table.lines for table in tables])
+    rows = np.flatnonzero((lines >= wanted.start) & (lines < wanted.stop))
+    if not len(rows):
+        raise InputError(
+            f'{tables[0].grid.name}: rows = "{source.rows}" holds no dated row; they run from '
+            f"{lines.min() + 1} to {lines.max() + 1}"
+        )
+    for condition in source.where.split(";") if source.where else ():
         name, _, value = (part.strip() for part in condition.partition("="))
-        found = columns_named([table], name)
-        if len(found) != 1:
+        texts, form = _labels(tables, name, dates), re.escape(fold(value))
+        if not texts and fold(name) == "title":
+            texts = np.array([" / ".join(title) for title in titles], object)[owners].tolist()
+            form = rf".*(?<![a-z\d]){form}(?![a-z\d]).*"
+        if not texts:
             raise InputError(
-                f'{table.grid.name}: where = "{where}" must name one of the columns '
-                f"{listed(table.header.names)}"
+                f'{tables[0].grid.name}: where = "{source.where}" must name the title, or one of '
+                f"the columns {listed(tables[0].header.names[k] for k in tables[0].columns)}"
             )
-        texts = table.column(found[0][1])
-        equal = {text for text in set(texts) if fold(text) == fold(value)}
-        kept = rows[[texts[row] in equal for row in rows]]
-        if not len(kept):
+        equal = {text for text in set(texts) if re.fullmatch(form, fold(text))}
+        if not len(kept := rows[[texts[row] in equal for row in rows]]):
             raise InputError(
-                f'{table.grid.name}: no row fits where = "{where}"; {quoted(name)} holds '
-                f"{listed(dict.fromkeys(texts[row] for row in rows))}"
+                f'{tables[0].grid.name}: no row fits where = "{source.where}"; {quoted(name)} '
+                f"holds {listed(dict.fromkeys(texts[row] for row in rows))}"
             )
         rows = kept
-    _check_one_site(table, rows.tolist(), where, combining)
-    return rows
+    if found := _telling_column(tables, dates, rows.tolist(), source):
+        place = tables[owners[found[0]]].grid.place(lines[found[0]])
+        raise InputError(f"{place}: {_SEVERAL} {found[1]}")
+    used, starts = np.unique(owners[rows], return_index=True)
+    parts = np.split(rows, starts[1:])
+    cells = Cells(
+        [pieces[number] for number in used],
+        [part - owners.searchsorted(number) for number, part in zip(used, parts, strict=True)],
+    )
+    _check_pages(cells, [titles[k] for k in used], [{dates[k] for k in p} for p in parts], source)
+    return cells
 
 
-def _check_one_site(table: Table, rows: list[int], where: str | None, combining: bool) -> None:
-    stamps = [table.stamps[row] for row in rows]
-    dates = len(set(stamps))
-    repeats, names = len(stamps) - dates, table.header.names
-    for column in sorted(range(len(names)), key=lambda k: role(names[k]) != "site")[:30]:
-        named = role(names[column]) == "site"
-        if column in table.keys or not (named or (repeats > 2 and not combining)):
+def _labels(tables: list[Table], name: str, dates: list[int]) -> list[str]:
+    """What a column says of each row. A name that is written once covers the rows of its block."""
+    texts: list[str] = []
+    for table in tables:
+        if len(found := columns_named([table], name)) != 1 or (column := found[0][1]) in table.runs:
+            return []
+        texts += table.texts(column)
+    before = column < min(table.runs or [max(table.keys)]) and role(name) != "flag"
+    if "" not in texts or not (before or role(name) == "site"):
+        return texts
+    # A block runs until a date comes again. Its name may stand in the middle, as a merged cell's.
+    starts, seen, spread, label = [0], set[int](), [], ""
+    for row, date in enumerate(dates):
+        if date in seen:
+            starts.append(row)
+            seen.clear()
+        seen.add(date)
+    for first, stop in pairwise([*starts, len(texts)]):
+        names = set(texts[first:stop]) - {""}
+        label = min(names) if len(names) == 1 and not texts[0] else label
+        spread += [label := text or label for text in texts[first:stop]]
+    return spread
+
+
+def _telling_column(
+    tables: list[Table], dates: list[int], rows: list[int], source: SeriesFile
+) -> tuple[int, str] | None:
+    """The first row of a second site, and what shows it."""
+    table, stamps = tables[0], [dates[row] for row in rows]
+    # A name that occurs once or twice is a slip of typing, and many names are measurements.
+    names, least = table.header.names, 1 if table.runs else 3
+    repeats = len(stamps) - len(set(stamps))
+    for column in sorted(table.columns, key=lambda k: role(names[k]) != "site")[:30]:
+        named = role(names[column]) == "site" and column not in table.values
+        if not named and (repeats < least or source.duplicates):
             continue
-        texts = [cell(table.rows[row], column) for row in rows]
-        # A name that occurs once or twice is a slip of typing, and many names are measurements.
-        sites = [text for text, count in Counter(texts).items() if text and count > 2]
-        if len(sites) < 2 or len(set(texts)) > len(texts) / 3 or re.search(r"\d:\d\d", sites[0]):
+        every = _labels(tables, names[column], dates)
+        texts = [every[row] for row in rows] if every else []
+        sites = [text for text, count in Counter(texts).items() if text and count >= least]
+        if len(sites) < 2 or least * len(set(texts)) > len(texts) or re.search(r"\d:\d", sites[0]):
             continue
-        tells_apart = len(set(zip(stamps, texts, strict=True))) - dates > 0.2 * repeats
+        parted = len(set(zip(stamps, texts, strict=True))) - len(set(stamps))
         in_turn = len(list(groupby(filter(set(sites).__contains__, texts)))) == len(sites)
-        coded = named or role(names[column]) == "flag" or not any(map(is_number, sites))
-        if (named and in_turn) or (coded and tells_apart):
-            setting = "; ".join(filter(None, [where, f"{names[column]}={sites[0]}"]))
+        beside = column <= max(table.keys, default=0) + 1 and table.values != [column]
+        counts = beside and all(map(str.isdecimal, sites))
+        coded = role(names[column]) or counts or not any(map(is_number, sites))
+        if (named and in_turn) or (coded and parted > 0.2 * repeats):
+            setting = "; ".join(filter(None, [source.where, f"{names[column]}={sites[0]}"]))
             other = "" if named else ', or combine them with duplicates = "sum" or "mean"'
-            raise InputError(
-                f"{table.place(rows[texts.index(sites[1])], column)}: the rows belong to several "
-                f"series, for {quoted(names[column])} holds {listed(sites)}; choose one, such as "
+            return rows[texts.index(sites[1])], (
+                f"{quoted(names[column])} holds {listed(sites)}; choose one, such as "
                 f'where = "{setting}"{other}'
             )
+    return None
+
+
+def _repeats(own: set[int], seen: set[int], table: Table) -> bool:
+    return 2 * len(own & seen) > len(own) > (0 if table.runs else 2)
+
+
+def _titles(tables: list[Table], dates: list[list[int]]) -> list[list[str]]:
+    """Each table's title. The later pages of a series have the very list of its first."""
+    titles: list[list[str]] = []
+    title, seen = undated_title(tables[0].title), set[int]()
+    for table, own in zip(tables, map(set, dates), strict=True):
+        text = undated_title(table.title)
+        if _repeats(own, seen, table) or other_site(title, text):
+            title, seen = text or [*title], set()
+        seen |= own
+        titles.append(title)
+    return titles
+
+
+def _check_pages(
+    cells: Cells, titles: list[list[str]], dates: list[set[int]], source: SeriesFile
+) -> None:
+    """The pages of one record have other dates, and the same site."""
+    settled = source.rows or re.search(r"(?i)(^|;) *title *=", source.where or "")
+    (first, column), seen = cells.pieces[0], set[int]()
+    last = first
+    for (table, _), title, own in zip(cells.pieces, titles, dates, strict=True):
+        # The sheets of a range were named as one record, whatever their titles say.
+        ranged = table.grid is not last.grid and source.sheet
+        again = _repeats(own, seen, table) and not source.duplicates
+        if again or (other_site(titles[0], title) and not (settled or ranged)):
+            telling = [line for line in titles[0] if line not in title and '"' not in line]
+            cures = [f'where = "title={line}"' for line in telling[-1:]]
+            if table.grid is not first.grid:
+                part = first.grid.part
+                cures.append(f'sheet = "{part}"' if part else f'file = "{first.grid.file}"')
+            elif table.lines[0] > last.lines[-1]:
+                cures.append(f'rows = "{first.lines[0] + 1}:{last.lines[-1] + 1}"')
+            else:
+                cures = [f'column = "column {column + 1}"']
+            why, join = ("title", 'rows = "1:"') if not again else ("table", 'duplicates = "first"')
+            raise InputError(
+                f"{table.grid.place(table.lines[0])}: {_SEVERAL} here is another {why}; choose "
+                f"one, such as {' or '.join(cures)}, or join them with {join}"
+            )
+        seen |= own
+        last = table

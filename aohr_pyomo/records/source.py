@@ -1,8 +1,11 @@
 """The table that points a study at a series in a file."""
 
-from typing import Any, Literal
+import re
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+Name = Annotated[str, Field(min_length=1)]
 
 
 class SeriesFile(BaseModel):
@@ -11,12 +14,17 @@ class SeriesFile(BaseModel):
     # Gauges and sheets are often named by a number, which people type without quotes.
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
-    file: str = Field(min_length=1, description="The text file or workbook, relative to the study.")
+    file: Name | Annotated[tuple[Name, ...], Field(min_length=1)] = Field(
+        description="The text file or workbook, relative to the study; or a pattern or a list."
+    )
     column: str | None = Field(None, description="The column to read, if the file has several.")
     unit: str | None = Field(
         None, description="The unit of the file's values: a volume, or a rate such as m3/s or cfs."
     )
-    sheet: str | None = Field(None, description="The sheet to read, if several hold records.")
+    sheet: str | None = Field(
+        None, description='The sheet or the file in a zip archive; or several, as "1973:2003".'
+    )
+    rows: str | None = Field(None, description='The lines that hold the record, as "5:400".')
     where: str | None = Field(
         None, description='The rows to keep in a file of several sites, as "site=A; parameter=1".'
     )
@@ -25,6 +33,9 @@ class SeriesFile(BaseModel):
     )
     water_year: Literal["start", "end"] | None = Field(
         None, description="Whether a water year is named after the year of its start or its end."
+    )
+    first_month: int | None = Field(
+        None, ge=1, le=12, description="The calendar month that the file numbers 1."
     )
     decimal: Literal[".", ","] | None = Field(
         None, description="The decimal mark, where 1,234 or 1.234 could be read either way."
@@ -48,6 +59,19 @@ class SeriesFile(BaseModel):
     @classmethod
     def _one_or_many(cls, codes: Any) -> Any:
         return (codes,) if isinstance(codes, str | int | float) else codes
+
+    @field_validator("rows")
+    @classmethod
+    def _range(cls, rows: str | None) -> str | None:
+        if rows is not None and not re.fullmatch(r"\d{1,9}:\d{0,9}", rows):
+            raise ValueError('write the first and last line, such as "5:400", or "5:" for the rest')
+        return rows
+
+    @property
+    def lines(self) -> range:
+        """The rows to read, counted from 0."""
+        first, _, last = (self.rows or "1:").partition(":")
+        return range(int(first) - 1, int(last or 10**9))
 
     @field_validator("where")
     @classmethod

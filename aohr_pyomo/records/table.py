@@ -1,48 +1,93 @@
-"""Dated rows under named columns: the one shape that every layout is brought to."""
+"""Dated rows under named columns, which is what every layout is."""
 
 from dataclasses import dataclass, field
 
-from aohr_pyomo.errors import InputError
+import numpy as np
+
+from aohr_pyomo.records.across import Run
 from aohr_pyomo.records.dates import Stamp
-from aohr_pyomo.records.grid import Grid
+from aohr_pyomo.records.grid import Grid, cell, counted, joined
 from aohr_pyomo.records.header import Header
+from aohr_pyomo.support.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     grid: Grid
     header: Header
-    keys: tuple[int, ...]  # the columns that give the date
-    rows: list[list[str]]
-    stamps: list[Stamp]
-    lines: list[int]  # the grid's row for each row
-    across: list[int] | None = None  # in an unfolded table, the grid's column for each row
-    ragged: frozenset[int] = frozenset()  # of the grid's rows
-    skipped: list[int] = field(default_factory=list)  # the grid's rows that have no date
+    keys: tuple[int, ...]  # the columns that label the rows with a date
+    lines: Ints  # the grid's row for each row
+    stamps: Ints  # and what its labels and its title say of the date
+    runs: dict[int, Run]  # by their first columns, the series that run across
+    ragged: frozenset[int]  # of the grid's rows
+    values: list[int] = field(default_factory=list)  # the columns that hold series
+    title: list[str] = field(default_factory=list)  # the text since the last dated row
     notices: tuple[str, ...] = ()
 
-    def column(self, column: int) -> list[str]:
-        return [row[column] if column < len(row) else "" for row in self.rows]
+    def run(self, column: int) -> Run:
+        """The columns of a series. In a long table there is one, which adds nothing to the date."""
+        return self.runs.get(column, {column: Stamp()})
 
-    def spot(self, row: int, column: int) -> str:
-        return self.grid.spot(self.lines[row], self.across[row] if self.across else column)
+    @property
+    def columns(self) -> list[int]:
+        """One for each series, or for each label other than the date."""
+        within = {k for first, run in self.runs.items() for k in run if k != first} | set(self.keys)
+        return [column for column in range(len(self.header.names)) if column not in within]
 
-    def place(self, row: int, column: int) -> str:
-        return f"{self.grid.name}, {self.spot(row, column)}"
+    def texts(self, column: int, lines: Ints | None = None) -> list[str]:
+        """A series' cells, row by row."""
+        rows, columns = self.grid.rows, self.run(column)
+        chosen = (self.lines if lines is None else lines).tolist()
+        return [cell(rows[line], k) for line in chosen for k in columns]
 
 
-def water_year_start(
-    place: str, heading: str, first: int, spanned: bool, setting: str | None
-) -> tuple[int, tuple[str, ...]]:
-    """What to add to a water year's label to get the year it starts in, and any notice."""
-    if spanned or setting:
-        return (0 if spanned or setting == "start" else -1), ()
-    if first == 10 and heading.replace("_", " ").lower() in ("wy", "water year", "wateryear"):
-        return -1, (
-            f"{place}: each water year was taken to end in September of the year that names it, "
-            'as in the United States; if it starts in that year, set water_year = "start".',
-        )
-    raise InputError(
-        f"{place}: the years start in month {first}, so a year such as 1990 could be 1989/90 or "
-        '1990/91; set water_year = "end" for the first or water_year = "start" for the second'
-    )
+Piece = tuple[Table, int]  # a series' column in one table
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The cells of one series, from any number of tables, in one line."""
+
+    pieces: list[Piece]
+    rows: list[Ints]  # those in use, of each table
+
+    def stamps(self) -> Ints:
+        """Each cell's date: what its row says, with what its column says."""
+        each = [
+            np.maximum(table.stamps[rows, None], np.array([*table.run(column).values()]))
+            for (table, column), rows in zip(self.pieces, self.rows, strict=True)
+        ]
+        return np.concatenate([one.reshape(-1, len(Stamp())) for one in each])
+
+    def locate(self, index: int) -> tuple[Table, int, int]:
+        for (table, column), rows in zip(self.pieces, self.rows, strict=True):
+            columns = list(table.run(column))
+            row, slot = divmod(index, len(columns))
+            if row < len(rows):
+                return table, int(table.lines[rows[row]]), columns[slot]
+            index -= len(rows) * len(columns)
+        raise IndexError(index)
+
+    @property
+    def name(self) -> str:
+        grids = [table.grid for table, _ in self.pieces]
+        if others := len({grid.file for grid in grids}) - 1:
+            return f"{grids[0].file} and {counted(others, 'more file')}"
+        return grids[0].name if grids[0] is grids[-1] else grids[0].file
+
+    def spot(self, index: int) -> str:
+        """A cell's place within `name`."""
+        table, line, column = self.locate(index)
+        return table.grid.place(line, column).removeprefix(f"{self.name}, ")
+
+    def text(self, index: int) -> str:
+        table, line, column = self.locate(index)
+        return cell(table.grid.rows[line], column)
+
+    def date_at(self, index: int) -> str:
+        """The place of a cell's date, and the date as it is written."""
+        table, line, column = self.locate(index)
+        labels = [cell(table.grid.rows[line], key) for key in table.keys]
+        labels += [cell(table.grid.rows[row], column) for row in table.header.rows if table.runs]
+        place = table.grid.place(line, column if table.runs else table.keys[0])
+        return f'{place}: "{joined(labels)}"'

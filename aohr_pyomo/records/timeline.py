@@ -1,4 +1,4 @@
-"""A table's dates read together: their order, their century and their step."""
+"""A series' dates read together: their order, their century and their step."""
 
 import re
 from dataclasses import dataclass
@@ -6,11 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.calendar import days_in, month_label
-from aohr_pyomo.records.dates import ANY_ORDER, NO_DAY, PLAIN, SHORT_YEAR
-from aohr_pyomo.records.grid import MAX_YEARS, cell, quoted
+from aohr_pyomo.records import dates
+from aohr_pyomo.records.calendar import DAY, MONTH, TEN_DAY, WEEK, Step, days_in, month_label
+from aohr_pyomo.records.dates import ANY_ORDER, FORM, SHORT_YEAR
+from aohr_pyomo.records.grid import MAX_YEARS
 from aohr_pyomo.records.numbers import is_number
-from aohr_pyomo.records.table import Table
+from aohr_pyomo.records.record import ADJECTIVES
+from aohr_pyomo.records.source import SeriesFile
+from aohr_pyomo.records.table import Cells
+from aohr_pyomo.records.years import to_calendar_years
 from aohr_pyomo.support.arrays import Flags, Ints
 
 # Fixed, not taken from the clock, so that a study gives the same result in any year.
@@ -21,30 +25,26 @@ _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 @dataclass(frozen=True)
 class Timeline:
-    daily: bool
-    rows: Ints  # the table's rows that are in use
-    ticks: Ints  # for each of them, its month's number or its day's
+    step: Step
+    edges: Ints  # the first day of every period from the earliest, then the day after the last
+    used: Ints  # the cells whose dates exist
+    slots: Ints  # the period of each of them
     notices: tuple[str, ...]
 
-    def months(self, ticks: Ints) -> Ints:
-        if not self.daily:
-            return ticks
-        return ticks.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64) + 12 * 1970
-
-    def label(self, tick: int) -> str:
-        return str(np.datetime64(int(tick), "D")) if self.daily else month_label(int(tick))
+    def label(self, slot: int) -> str:
+        day = int(self.edges[slot])
+        return month_label(int(MONTH.containing(day))) if self.step == MONTH else DAY.label(day)
 
 
 @dataclass(frozen=True)
 class _Reading:
     months: Ints
-    days: Ints
+    days: Ints  # of the month, or -1
     valid: Flags
-    short: bool
 
     @property
     def ticks(self) -> Ints:
-        return first_days(self.months) + np.maximum(self.days, 1) - 1
+        return MONTH.first_day(self.months) + np.maximum(self.days, 1) - 1
 
     @property
     def coverage(self) -> float:
@@ -54,90 +54,117 @@ class _Reading:
         return len(steps) / (np.ptp(steps) + 1)
 
 
-def first_days(months: Ints) -> Ints:
-    return (months - 12 * 1970).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
-
-
-def read_timeline(table: Table, rows: Ints, date_order: str | None) -> Timeline:
-    stamps = np.array(table.stamps, dtype=np.int64)[rows]
-    if len(table.keys) != 1 and stamps[0, 0] > 1 and stamps[:, 0].max() < 100:
-        # A column of years from 62 is of this era; a synthetic record counts from 1.
-        stamps[:, 3] = SHORT_YEAR if stamps[-1, 0] > 1 or stamps[:, 0].min() == 0 else PLAIN
-    reading, notices = _choose_order(table, rows, stamps, date_order)
-    for row in rows[~reading.valid]:
-        # Tables with 31 days in every month leave the impossible ones empty.
-        cells = table.rows[row][:1] if table.across else table.rows[row]
-        values = [text for column, text in enumerate(cells) if column not in table.keys]
-        if any(is_number(text) and not text.startswith("-9") for text in values):
-            mixed = stamps[rows == row][0, 3] == ANY_ORDER
-            cure = ', and write every date in one order, such as date_order = "dmy"' * int(mixed)
-            raise InputError(f"{_date_at(table, row)} is not a date; correct it{cure}")
-    rows, months, days = (one[reading.valid] for one in (rows, reading.months, reading.ticks))
-    if not len(rows):
-        raise InputError(f"{table.grid.name}: no row has a date that exists; check the dates")
-    if reading.short:
-        notices.append(
-            f"{table.grid.name} has two-digit years, read as {months.min() // 12} to "
-            f"{months.max() // 12}; write four digits if that is wrong."
-        )
-    daily = _is_daily(table, months, days)
-    step = "daily" if daily else "monthly"
-    if np.ptp(months) >= 12 * MAX_YEARS[step]:
+def read_timeline(cells: Cells, source: SeriesFile) -> Timeline:
+    stamps = cells.stamps()
+    years, months, _, form, nth, thirds, weeks, *_ = stamps.T
+    sure = np.select(
+        [thirds > 0, weeks > 0, np.maximum(nth, stamps[:, dates.DAY_OF]) > 0], [1, 2, 3]
+    )
+    if len(cells.pieces) > 1 and np.ptp(sure):
         raise InputError(
-            f"{table.grid.name}: the dates run from {month_label(months.min())} "
-            f"({table.grid.spot(table.lines[rows[months.argmin()]])}) to "
-            f"{month_label(months.max())} ({table.grid.spot(table.lines[rows[months.argmax()]])}), "
-            f"and the limit for {step} rows is {MAX_YEARS[step]:,} years; shorten the record, "
-            "or correct the date if it is mistyped"
+            f"{cells.date_at(int(np.argmax(sure != sure[0])))} is at another step than "
+            f"{cells.date_at(0)}; choose one table with sheet = or rows ="
         )
-    if not table.across:
-        _check_unswapped(table, rows, months, reading.days[reading.valid])
-        if re.search(r"[T ](1[3-9]|2[0-3]):[03]0\S*(Z|UTC|\+00:?00)$", _date_text(table, rows[0])):
-            notices.append(
-                f"{_date_at(table, rows[0])} is in UTC and was taken as written; if it stands for "
-                "local midnight of the next day, export the record in local time."
+    if months.max() < 0 and weeks.max() < 0 and nth.max() <= 31:
+        raise InputError(f"{cells.name}: this column has a value for each year only; remove column")
+    # A column of years from 62 is of this era; a synthetic record counts from 1.
+    short = (
+        form[0] < 0 and years[0] > 1 and years.max() < 100 and (years[-1] > 1 or years.min() == 0)
+    )
+    if short:
+        years[:] = _centuries(years)
+    notices = to_calendar_years(cells, stamps, source)
+    own, said = _choose_order(cells, stamps, source.date_order)
+    if short or np.any(
+        (form == SHORT_YEAR) | ((form == ANY_ORDER) & (stamps[:, :3].max(axis=1) < 100))
+    ):
+        said.append(
+            f"{cells.name} has two-digit years, read as {own.months.min() // 12} to "
+            f"{own.months.max() // 12}; write four digits if that is wrong."
+        )
+    # What the other labels add. A day or week that has no month counts from 1 January.
+    yearly = months < 0
+    month = np.where(yearly, 12 * years, own.months)
+    day = np.select(
+        [nth > 0, thirds > 0, weeks > 0], [nth, 10 * thirds - 9, 7 * weeks - 6], own.days
+    )
+    length = np.where(yearly, MONTH.first_day(month + 12) - MONTH.first_day(month), days_in(month))
+    valid = (own.valid | yearly) & (day <= length)
+    for index in np.flatnonzero(~valid).tolist():
+        # Tables with 31 days in every month leave the impossible ones empty.
+        text = cells.text(index)
+        if is_number(text) and not text.startswith("-9") and (text.strip("0.,") or nth[index] < 0):
+            cure = ', and write every date in one order, such as date_order = "dmy"' * int(
+                form[index] == ANY_ORDER
             )
-    return Timeline(daily, rows, days if daily else months, tuple(notices))
+            cure = (
+                cure
+                or "; if months are counted from the start of a water year, set first_month = N"
+                * int(form[index] < 0)
+            )
+            raise InputError(f"{cells.date_at(index)} is not a date; correct it{cure}")
+    if not len(used := np.flatnonzero(valid)):
+        raise InputError(f"{cells.name}: no row has a date that exists; check the dates")
+    month, day = month[used], day[used]
+    ticks = MONTH.first_day(month) + np.maximum(day, 1) - 1
+    step = TEN_DAY if thirds[0] > 0 else WEEK if weeks[0] > 0 else _step_of(cells, ticks, day)
+    if np.ptp(month) >= 12 * (most := MAX_YEARS["monthly" if step == MONTH else "daily"]):
+        raise InputError(
+            f"{cells.name}: the dates run from {month_label(month.min())} "
+            f"({cells.spot(used[month.argmin()])}) to {month_label(month.max())} "
+            f"({cells.spot(used[month.argmax()])}), and the limit for {ADJECTIVES[step]} rows is "
+            f"{most:,} years; shorten the record, or correct the date if it is mistyped"
+        )
+    if form[0] >= 0 and not cells.pieces[0][0].runs:
+        _check_unswapped(cells, used, month, day)
+        if re.search(r'[T ](1[3-9]|2[0-3]):[03]0\S*(Z|UTC|\+00:?00)"$', cells.date_at(0)):
+            said.append(
+                f"{cells.date_at(0)} is in UTC and was taken as written; if it stands for local "
+                "midnight of the next day, export the record in local time."
+            )
+    first, last = step.containing([ticks.min(), ticks.max()])
+    edges = step.first_day(np.arange(first, last + 2))
+    if step == WEEK:
+        ticks, edges, how = _weeks(cells, stamps[used], ticks, edges)
+        said.append(f"{cells.name}: {how}.")
+    return Timeline(step, edges, used, edges.searchsorted(ticks, "right") - 1, (*notices, *said))
 
 
-def _date_text(table: Table, row: int) -> str:
-    if table.across:
-        return "-".join(map(str, table.stamps[row][:3]))
-    return " ".join(cell(table.rows[row], key) for key in table.keys)
-
-
-def _date_at(table: Table, row: int) -> str:
-    return f"{table.place(row, (*table.keys, 0)[0])}: {quoted(_date_text(table, row))}"
+def _centuries(years: Ints) -> Ints:
+    run = np.rint(np.unwrap(years, period=100)).astype(np.int64)
+    return run + (LATEST_SHORT_YEAR - run.max()) // 100 * 100
 
 
 def _read(stamps: Ints, order: str) -> _Reading:
-    loose = stamps[:, 3] == ANY_ORDER
+    loose = stamps[:, FORM] == ANY_ORDER
     years, months, days = np.where(loose[:, None], stamps[:, _ORDERS[order]], stamps[:, :3]).T
     # Years 0001 to 0099 of a synthetic record are followed by 0100.
-    short = (stamps[:, 3] == SHORT_YEAR) | (loose & (years < 100) & (years.max() != 100))
+    short = (stamps[:, FORM] == SHORT_YEAR) | (loose & (years < 100) & (years.max() != 100))
     short &= ~(loose & np.any(loose & (years >= 100) & (years < 1000)))
     if short.any():
-        run = np.rint(np.unwrap(years[short], period=100)).astype(np.int64)
-        years[short] = run + (LATEST_SHORT_YEAR - run.max()) // 100 * 100
+        years[short] = _centuries(years[short])
     number = 12 * years + months - 1
     valid = (months >= 1) & (months <= 12) & (days <= days_in(number)) & (days != 0)
-    return _Reading(number, days, valid, bool(short.any()))
+    return _Reading(number, days, valid)
 
 
-def _choose_order(
-    table: Table, rows: Ints, stamps: Ints, setting: str | None
-) -> tuple[_Reading, list[str]]:
-    loose = stamps[:, 3] == ANY_ORDER
-    if setting or not loose.any():
-        return _read(stamps, setting or "ymd"), []
-    readings = {order: _read(stamps, order) for order in _ORDERS}
-    most = max(reading.valid.sum() for reading in readings.values())
-    readings = {order: one for order, one in readings.items() if one.valid.sum() == most}
+def _choose_order(cells: Cells, stamps: Ints, setting: str | None) -> tuple[_Reading, list[str]]:
+    if not np.any(stamps[:, FORM] == ANY_ORDER):
+        idle = f'{cells.name}: date_order = "{setting}" has no effect, for no date leaves it open.'
+        return _read(stamps, "ymd"), [idle] * bool(setting)
+    readings = {order: _read(stamps, order) for order in ([setting] if setting else _ORDERS)}
+    # Where the days have labels of their own, each row is dated by the first of its month.
+    across = stamps[0, dates.NTH] > 0
+    fits = {
+        order: (one.valid.sum(), across and np.ptp(one.days) == 0)
+        for order, one in readings.items()
+    }
+    readings = {order: one for order, one in readings.items() if fits[order] == max(fits.values())}
     one, *others = readings.values()
     differ = np.flatnonzero(np.any([one.ticks != other.ticks for other in [one, *others]], axis=0))
     if not len(differ) or not one.valid.all():
         return one, []
-    example = _date_at(table, rows[differ[0]])
+    example = cells.date_at(differ[0])
     settings = " or ".join(f'date_order = "{order}"' for order in readings)
     # 01/02, 01/03, ... for years on end are months, not the first twelve days of each January.
     regular = [order for order, reading in readings.items() if reading.coverage > 0.8]
@@ -150,22 +177,60 @@ def _choose_order(
     raise InputError(f"{example} and the other dates read both {ways}; set {settings}")
 
 
-def _is_daily(table: Table, months: Ints, days: Ints) -> bool:
-    distinct, month_count = np.unique(days), len(np.unique(months))
+def _step_of(cells: Cells, ticks: Ints, days: Ints) -> Step:
+    distinct = np.unique(ticks)
     gaps = np.diff(distinct)
-    undated = all(stamp.day == NO_DAY for stamp in table.stamps)
-    if not undated and len(gaps) and np.mean(gaps == 1) >= 0.5:
-        return True
     usual = np.median(gaps) if len(gaps) else 30
-    if len(distinct) <= 1.2 * month_count and (usual < 80 or len(gaps) < 3):
-        return False
+    if days.max() > 0 and len(gaps) and np.mean(gaps == 1) >= 0.5:
+        return DAY
+    # A period may be dated by any one of its days, so long as that is the same throughout.
+    starts, ends = (WEEK.containing(distinct + k) != WEEK.containing(distinct) for k in (-1, 1))
+    if usual < 9 and (starts.all() or ends.all() or not np.any(gaps % 7)):
+        return WEEK
+    alike = (
+        len(np.unique(np.minimum(days, 28))) <= 3 or np.isin(days, (5, 6, 15, 16, 24, 25, 26)).all()
+    )
+    if 8 <= usual <= 11 and alike and np.diff(TEN_DAY.containing(distinct)).all():
+        return TEN_DAY
+    monthly = len(distinct) <= 1.2 * len(np.unique(MONTH.containing(distinct)))
+    if (
+        monthly
+        and usual > 21
+        and (usual < 80 or len(gaps) < 3)
+        and (len(gaps) < 2 or np.any(gaps != 28))
+    ):
+        return MONTH
     raise InputError(
-        f"{table.grid.name}: the rows from {table.grid.spot(table.lines[0])} are about "
-        f"{usual:.0f} days apart; give a row for every day or for every month"
+        f"{cells.name}: the rows from {cells.spot(0)} are about {usual:.0f} days apart; give a row "
+        "for every day, week, ten-day period (from the 1st, 11th and 21st) or month"
     )
 
 
-def _check_unswapped(table: Table, rows: Ints, months: Ints, days: Ints) -> None:
+def _weeks(cells: Cells, stamps: Ints, ticks: Ints, edges: Ints) -> tuple[Ints, Ints, str]:
+    """A day in each row's week, the edges of the weeks, and which kind of week they are."""
+    years, weeks = stamps[:, dates.YEAR], stamps[:, dates.WEEK_OF]
+    if weeks[0] < 0:
+        table = cells.pieces[0][0]
+        ending = any(re.search(r"(?i)(\b|_)end", table.header.names[key]) for key in table.keys)
+        if np.any((ticks - ticks[0]) % 7) or (np.isin(ticks, edges).all() and not ending):
+            return ticks, edges, "weeks count from 1 January, and the 52nd takes the odd days"
+        ticks, how = ticks - 6 * ending, "each week ends on its date"
+        if not ending:
+            how = 'each week starts on its date; if it ends then, head the dates "Week ending"'
+    elif weeks.max() < 53 and stamps[0, dates.NAMED] < 0:
+        return ticks, edges, "weeks count from 1 January, and the 52nd takes the odd days"
+    else:
+        january = MONTH.first_day(12 * years)
+        mondays = january + 3 - (january + 6) % 7 + 7 * (weeks - 1)  # week 1 holds 4 January
+        if np.any(MONTH.containing(mondays + 3) // 12 != years):
+            odd = MONTH.first_day(12 * np.arange(years.min(), years.max() + 1)) + 364
+            edges = np.union1d(edges, odd[odd < edges[-1]])
+            return ticks, edges, "weeks count from 1 January, and the 53rd is the odd day or two"
+        ticks, how = mondays, "weeks were read as ISO weeks, from Monday"
+    return ticks, np.arange(ticks.min(), ticks.max() + 8, 7), how
+
+
+def _check_unswapped(cells: Cells, used: Ints, months: Ints, days: Ints) -> None:
     """A spreadsheet in another locale swaps day and month wherever it can, and leaves no gap."""
 
     def disorder(keys: Ints) -> int:
@@ -176,7 +241,7 @@ def _check_unswapped(table: Table, rows: Ints, months: Ints, days: Ints) -> None
     swapped = np.where(can_swap, 32 * (months - months % 12 + days - 1) + months % 12 + 1, written)
     if disorder(written) > 1 and disorder(swapped) == 0 and not can_swap.all():
         raise InputError(
-            f"{_date_at(table, rows[np.argmax(written != swapped)])} and other dates are out of "
+            f"{cells.date_at(used[np.argmax(written != swapped)])} and other dates are out of "
             "order, as when a spreadsheet swaps day and month; export the record again with "
             "dates as YYYY-MM-DD"
         )

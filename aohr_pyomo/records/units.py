@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.calendar import days_in
+from aohr_pyomo.records.calendar import DAY, MONTH, Step, days_in
 from aohr_pyomo.support.arrays import Floats, Ints
 
 VOLUMES = "m3, 1000 m3, 10^4 m3, Mm3, MCM, hm3, 10^8 m3, km3, ML, GL, acre-ft, TAF, kaf, MAF, MG"
@@ -90,14 +90,16 @@ class Unit:
     size: float  # cubic metres, or millimetres
     per: str | None = None
 
-    def amounts(self, months: Ints, daily: bool) -> Floats:
-        """What a value of 1 adds up to over one day of each month, or over the whole month."""
+    def over(self, edges: Ints, step: Step) -> Floats:
+        """What a value of 1 adds up to between each first day and the next."""
         if self.per is None:
-            return np.full(len(months), self.size)
-        length = days_in(months)
-        days = np.ones(len(months)) if daily else length.astype(np.float64)
+            return np.full(len(edges) - 1, self.size)
+        if step not in (MONTH, DAY):  # a week may straddle two months
+            daily = self.over(np.arange(edges[0], edges[-1] + 1), DAY)
+            return np.add.reduceat(daily, edges[:-1] - edges[0])
+        months, days = MONTH.containing(edges[:-1]), np.diff(edges).astype(np.float64)
         if self.per == "month":
-            return self.size * days / length
+            return self.size * days / days_in(months)
         if self.per == "year":
             return self.size * days / (337 + days_in(months - months % 12 + 1))
         return self.size * days * _PER_DAY[self.per]

@@ -34,22 +34,64 @@ _ROLES = {
     "month": r"(months?|mon?|mth|mnth)( nu| no| number| name)?|mm|m|mois|mese?|monat|maand|manad"
     r"|miesiac|ay|месяц|月份?",
     "day": r"day( nu| of (month|year))?|dd?|dy|doy|jday|jour|dia|giorno|tag|dag|dzien|день|日",
+    "week": r"(iso ?)?(week|wk|woche|kw|semaine|semana|settimana|uke|vecka|viikko|tydzien|неделя)"
+    r"( ?(no|nr|num|number|of year))?|[周週][次数]?",
+    "third": r"(de[ck]ad[ea]?|decena|decendio|(ten|10) ?(days?|daily)( period)?|декада)( no)?"
+    r"|旬[别別次序]?",
     "date": r".*\b(date|datetime|time|timestamp|period|datum|zeit\w*|fecha|data|dato|дата)\b.*"
-    r"|y+ ?m+( ?d+)?|year ?month|.*(日期|时间|年月).*",
+    r"|y+ ?m+( ?d+)?|year ?month|week (end|start|beg|comm)\w*|tidspunkt|.*(日期|时间|年月).*",
     "site": r"(.* )?(site|station|stn|gauge|gage|location|pegel|messstelle|estacion|estacao|indroea"
-    r"|param|parameter|variable|scenario|trace|member)( (no|nr|id|number|name|code|cd))?"
-    r"|id|units?|code (site|station)\b.*|站[号名码点]",
+    r"|param|parameter|variable|scenario|trace|member)( ?(no|nr|id|number|name|code|cd|codigo))?"
+    r"|id|units?|posto|code (site|station)\b.*|站[号名码点]",
     "flag": r"(?!.* per )(.* )?(cd|q?code|flags?|quality|qual|qc|status|statut|symbol|sym"
     r"|grade|type|id|no|nr|number|index|count|days|lat|lon|latitude|longitude|continuite|methode)"
-    r"|hour|hr|minute"
-    r"|(quali\w+|code|flag|approval)\b.*|序号",
+    r"|hour|hr|minute|interpolation|korrigert|kontrollert"
+    r"|(quali\w+|code|flag|approval)\b.*|序号|.*属性",
 }
+DATE_ROLES = ("date", "year", "water year", "month", "third", "week", "day")
+# These are searched for in folded text.
+SUMMARY = re.compile(
+    r"^(\w+ )?(mean|average|avg|total|sum|summe|m[ai][xn](im\w+)?|med(ia\w*|io)?|mittel\w*|moyenne"
+    r"|promedio|annual)\b[^\d]{0,12}$|^.{0,2}(平均|[总合][数计計量]|最[大小高低]|统计).{0,3}$"
+)
+SITE = re.compile(
+    r"\b(station|site|gauge|pegel|messstelle|hzb|estacion|estacao|posto|stacja|stasjon)\b|站|観測所"
+)
+MISSING = re.compile(
+    r"missing|no.?data|fill.?value|invalid|fehl(wert|end|kenn)|lucke|manquant|lacune|faltante|falha"
+    r"|sin datos?|brak danych|mangl|缺[测測失]|欠測|閉局|未登録|未受信"
+)
+INFLOW = re.compile(
+    r"inflow|zufluss|afluen|apport|aporta|tilsig|doplyw|приток|入[库庫流]|流入|来水"
+)
+FLOW = re.compile(
+    INFLOW.pattern + r"|flow|discharge|runoff|release|demand|loss|evap|abflu|durchflu|debit|caudal"
+    r"|vaz[ao]|portata|vannf|przep|расход|流量|径流|\bq\b"
+)
+LEVEL = re.compile(
+    r"stor(age|ed)|\bstor\b|content|capacity|level|\blvl|elev|stage|height|wasserstand|inhalt|niveau"
+    r"|hauteur|nivel|\bcota|almacen|armazen|reserva\b|volume? util|vannstand|magasin|stan wody"
+    r"|уровень|水位|[库庫]容|[蓄貯]水"
+)
 
 
 def fold(text: str) -> str:
     """Text as it is compared: without case, accents or repeated spaces."""
+    if text.isascii():
+        return " ".join(text.lower().split())
     letters = unicodedata.normalize("NFKD", text.casefold())
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
+
+
+def bare(name: str) -> str:
+    """A heading's folded words, without what is in brackets."""
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[].*?[)\]]", "", fold(name))))
+
+
+def is_level(text: str) -> bool:
+    """Whether these words speak of a storage or a water level, and not of a flow."""
+    words = fold(text).replace("_", " ")
+    return bool(LEVEL.search(words)) and not FLOW.search(words)
 
 
 def _abbreviations() -> dict[str, int]:
@@ -68,8 +110,8 @@ _MONTH_NUMBERS = _abbreviations()
 @lru_cache(maxsize=4096)
 def month_named(text: str) -> int | None:
     """1 to 12 for a month's name, in full or cut short."""
-    word = fold(text).rstrip(".")
-    if eastern := re.fullmatch(r"(0?[1-9]|1[0-2]) ?月份?", word):
+    word = re.sub(" (?=.?月)|(?<=月)份", "", fold(text).rstrip("."))
+    if eastern := re.fullmatch(r"(0?[1-9]|1[0-2])月", word):
         return int(eastern[1])
     return _MONTH_NUMBERS.get(word)
 
@@ -77,5 +119,5 @@ def month_named(text: str) -> int | None:
 @lru_cache(maxsize=4096)
 def role(name: str) -> str | None:
     """What a column of this name holds, if the name is not that of a measurement."""
-    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[].*?[)\]]", "", fold(name[:100]))))
+    words = bare(name[:100])
     return next((key for key, pattern in _ROLES.items() if re.fullmatch(pattern, words)), None)

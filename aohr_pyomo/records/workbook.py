@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from datetime import date
+from fnmatch import fnmatch
 from pathlib import Path
 
 from aohr_pyomo.errors import InputError
@@ -15,13 +16,8 @@ MAX_UNPACKED_BYTES = 300_000_000
 MAX_CELLS = 50_000_000
 
 
-def is_workbook(data: bytes) -> bool:
-    """By content, because agencies serve text as .xls and people rename files."""
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-
-
-def read_sheets(data: bytes, path: Path, sheet: str | None) -> list[Grid]:
-    """The named sheet, or else every visible one."""
+def read_sheets(data: bytes, path: Path, sheet: str | None) -> tuple[list[Grid], list[str]]:
+    """The named sheets, or else every visible one; and the names of the others."""
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
@@ -29,29 +25,45 @@ def read_sheets(data: bytes, path: Path, sheet: str | None) -> list[Grid]:
             _check_size(data, path)
         with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             sheets = [one for one in book.sheets_metadata if one.typ == SheetTypeEnum.WorkSheet]
-            if sheet is None:
-                names = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
-            else:
-                names = [_find(sheet, [one.name for one in sheets], path)]
+            every = [one.name for one in sheets]
+            names = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
+            names = names if sheet is None else sheets_named(sheet, every, path)
             cells = [book.get_sheet_by_name(name).to_python(False) for name in names]
     except InputError:
         raise
     except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, RuntimeError, ValueError):
         raise InputError(
-            f"{path}: this cannot be opened as a workbook. If it is a zip archive, unpack it; "
-            "if it is damaged or has a password, save it again as .xlsx or CSV"
+            f"{path}: this cannot be opened as a workbook. "
+            "If it is damaged or has a password, save it again as .xlsx or CSV"
         ) from None
     return [
         Grid(str(path), [[_text(value) for value in row] for row in rows], name)
         for name, rows in zip(names, cells, strict=True)
+    ], [name for name in every if name not in names]
+
+
+def sheets_named(sheet: str, names: list[str], path: Path) -> list[str]:
+    """By a name, a pattern, a range of years, or a range in the workbook's order."""
+    folded = [fold(name) for name in names]
+    first, _, last = (fold(end) for end in sheet.partition(":"))
+    found = [name for name in names if name == sheet] or [
+        name for name in names if fold(name) == fold(sheet) or fnmatch(fold(name), fold(sheet))
     ]
-
-
-def _find(sheet: str, names: list[str], path: Path) -> str:
-    for name in names:
-        if name == sheet or (sheet not in names and fold(name) == fold(sheet)):
-            return name
-    raise InputError(f'{path}: there is no sheet "{sheet}"; set sheet to one of {listed(names)}')
+    if first.isdecimal() and last.isdecimal():
+        # With "1973" at hand, "1973 peaks" is not meant.
+        form = r"(\d+)" if first in folded and last in folded else r"\D*(\d+)\D*"
+        numbers = {name: int(n[1]) for name in names if (n := re.fullmatch(form, fold(name)))}
+        low, high = sorted((int(first), int(last)))
+        if {low, high} <= set(numbers.values()):
+            found = [name for name, number in numbers.items() if low <= number <= high]
+    elif first in folded and last in folded:
+        low, high = sorted((folded.index(first), folded.index(last)))
+        found = names[low : high + 1]
+    if not found:
+        raise InputError(
+            f'{path}: there is no sheet "{sheet}"; set sheet to one of {listed(names)}'
+        )
+    return found
 
 
 def _check_size(data: bytes, path: Path) -> None:

@@ -18,11 +18,13 @@ from aohr_pyomo.study.stages import stage_problems, stages_of
 from aohr_pyomo.study.topology import link_problems, upstream_first, waterless
 from aohr_pyomo.support.arrays import Floats, frozen
 from aohr_pyomo.support.bundle import bundled_studies
+from aohr_pyomo.support.inputs import keeps_inputs
 from aohr_pyomo.support.tables import FORMAT, check_format, checked, read_toml
 
 RESERVOIR_SERIES = ("capacity", "inflow", "loss", "evaporation_mm", "min_release")
 
 
+@keeps_inputs
 def load_study(source: str | Path) -> Study:
     """Read a study file, or the bundled study of that name."""
     path = Path(source)

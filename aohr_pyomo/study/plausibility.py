@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from aohr_pyomo.study.model import Demand, Reservoir
-from aohr_pyomo.study.schema import StudySpec
+from aohr_pyomo.study.schema import Balance, StudySpec
 
 
 def unit_warnings(
@@ -31,6 +31,8 @@ def unit_warnings(
 def idle_keys(spec: StudySpec, reservoirs: tuple[Reservoir, ...]) -> Iterator[str]:
     for lake in reservoirs:
         own, place = spec.reservoirs[lake.name], f"reservoirs.{lake.name}"
+        if isinstance(own.inflow, Balance) and (lake.loss.any() or lake.area):
+            yield f"Warning: {place}: a derived inflow is net of losses, so they are counted twice."
         if own.area and not lake.area:
             yield f"{place}.area: has no effect without evaporation_mm; add that, or remove it."
         if own.dead_storage and not (lake.area or lake.level):

@@ -2,7 +2,7 @@
 
 import datetime
 from itertools import pairwise
-from typing import Annotated, Any, Generic, Self, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -29,6 +29,8 @@ Amount = TypeVar("Amount")
 def _form(value: Any) -> str:
     if isinstance(value, dict) and "value" in value and "file" not in value:
         return "<typed>"
+    if isinstance(value, dict) and {"storage", "outflow"} & value.keys() and "file" not in value:
+        return "<balance>"
     if isinstance(value, dict | SeriesFile):
         return "<file>"
     if hasattr(value, "to_numpy"):
@@ -72,6 +74,14 @@ def _as_text(date: Any) -> Any:
     return date.isoformat() if type(date) is datetime.date else date
 
 
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value,)
+
+
+def _only_inflow(_: Any) -> None:
+    raise ValueError("only inflow can be derived from storage and outflow; name a file")
+
+
 class Typed(Table, Generic[Amount]):
     """One number or twelve, as a rate or in another unit."""
 
@@ -86,7 +96,16 @@ class Typed(Table, Generic[Amount]):
         return keys
 
 
-def _series(number: Any) -> Any:
+class Balance(Table):
+    """Net inflow, from records of storage and of everything that was let out."""
+
+    storage: SeriesFile
+    outflow: Annotated[tuple[SeriesFile, ...], BeforeValidator(_listed), Field(min_length=1)]
+    storage_at: Literal["start", "end"] = "end"
+
+
+def _series(number: Any, balance: Any = None) -> Any:
+    balance = balance or Annotated[Any, BeforeValidator(_only_inflow)]
     numbers: Any = (
         Annotated[number, Tag("<number>")]
         | Annotated[tuple[number, ...], AfterValidator(_twelve), Tag("<list>")]
@@ -96,12 +115,14 @@ def _series(number: Any) -> Any:
         numbers
         | Annotated[SeriesFile, Tag("<file>")]
         | Annotated[Typed[value], Tag("<typed>")]
+        | Annotated[balance, Tag("<balance>")]
         | Annotated[Any, Tag("<pandas>")],
         Discriminator(_form),
     ]
 
 
 Signed: Any = _series(Number)
+Inflow: Any = _series(Number, Balance)
 Unsigned: Any = _series(Volume)
 VolumeUnit = Annotated[str, AfterValidator(_volume_unit)]
 StepName = Annotated[str, AfterValidator(_step)]
@@ -147,7 +168,7 @@ class LevelSpec(Table):
 
 class ReservoirSpec(Table):
     capacity: Unsigned
-    inflow: Signed
+    inflow: Inflow
     initial: Volume | None = None
     dead_storage: Volume = 0.0
     loss: Signed = 0.0

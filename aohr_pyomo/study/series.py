@@ -1,56 +1,30 @@
 """Every form of series brought to one value a period over the study's period."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records import Record, SeriesFile, read_record
 from aohr_pyomo.records.calendar import DAY, MONTH, STEPS, Step
+from aohr_pyomo.records.reading import Kind
 from aohr_pyomo.records.units import cubic_metres, parse_unit
-from aohr_pyomo.study.schema import Typed
+from aohr_pyomo.study.balance import NetInflow
+from aohr_pyomo.study.schema import Balance, Typed
 from aohr_pyomo.support.arrays import Floats, frozen
 
 MAX_YEARS = {"month": 10_000, "ten-day": 3_000, "week": 2_000, "day": 500}
-Kind = Literal["flow", "depth", "storage"]
 KINDS: dict[str, Kind] = {"evaporation_mm": "depth", "capacity": "storage"}
 NEVER_NEGATIVE = ("capacity", "min_release", "target")
 
 
-@dataclass(frozen=True)
-class _Dated:
-    """Values for consecutive periods from `first`, read as a file's record is."""
-
-    resolution: Step
-    first: int
-    values: Floats
-    kind: Kind
-
-    def notices_at(self, step: Step) -> tuple[str, ...]:
-        first, last = self.span(step)
-        edges = self.resolution.first_day([self.first, self.first + len(self.values)])
-        if (step.first_day([first, last + 1]) == edges).all():
-            return ()
-        return (f"The series begins or ends within a {step.noun}, which is left out.",)
-
-    def span(self, step: Step) -> tuple[int, int]:
-        start, stop = self.resolution.first_day([self.first, self.first + len(self.values)])
-        return int(step.containing(start - 1)) + 1, int(step.containing(stop)) - 1
-
-    def between(self, first: int, last: int, step: Step) -> tuple[Floats, tuple[str, ...]]:
-        if step == self.resolution:
-            return self.values[first - self.first : last - self.first + 1], ()
-        edges = step.first_day(np.arange(first, last + 2))
-        own = self.resolution.containing(np.arange(edges[0], edges[-1]))
-        daily = self.values[own - self.first]
-        if self.kind == "storage":
-            return daily[edges[1:] - 1 - edges[0]], ()
-        return np.add.reduceat(daily / self.resolution.days(own), edges[:-1] - edges[0]), ()
+def _record(step: Step, first: int, values: Floats, kind: Kind) -> Record:
+    edges = step.first_day(first + np.arange(len(values) + 1))
+    return Record(step, edges, values, level=kind == "storage")
 
 
-def _from_pandas(series: Any, kind: Kind) -> _Dated:
+def _from_pandas(series: Any, kind: Kind) -> Record:
     index = getattr(series, "index", None)
     if getattr(series, "ndim", 0) != 1 or not hasattr(index, "month") or series.empty:
         raise InputError("give a pandas Series with a PeriodIndex or DatetimeIndex")
@@ -71,7 +45,7 @@ def _from_pandas(series: Any, kind: Kind) -> _Dated:
     exact = [s for s in fitting if (s.first_day(s.containing(days)) == days).all()]
     monthly = MONTH in fitting and (len(days) == 1 or np.diff(days).max() > 11)
     if usable := [MONTH] if monthly else exact:
-        return _Dated(usable[0], int(usable[0].containing(days[0])), values, kind)
+        return _record(usable[0], int(usable[0].containing(days[0])), values, kind)
     gap = np.median(np.diff(days))
     step = min(STEPS.values(), key=lambda s: abs(365 / s.seasons - gap))
     fault = "not dated by its first day" if step in fitting else "repeated or missing"
@@ -83,7 +57,7 @@ def _from_pandas(series: Any, kind: Kind) -> _Dated:
     )
 
 
-def _typed(spec: Any, kind: Kind, unit: str, step: Step, periods: range) -> _Dated:
+def _typed(spec: Any, kind: Kind, unit: str, step: Step, periods: range) -> Record:
     """One number or twelve, as an amount for each month that the periods touch."""
     first, last = MONTH.containing(step.first_day([periods.start, periods.stop]) - [0, 1])
     months = np.arange(first, last + 1)
@@ -93,8 +67,9 @@ def _typed(spec: Any, kind: Kind, unit: str, step: Step, periods: range) -> _Dat
         if own.measures != wanted or (own.per and kind == "storage"):
             such = {"depth": "mm or mm/d", "storage": "Mm3", "flow": "Mm3 or m3/s"}[kind]
             raise InputError(f"unit: {spec.unit!r} does not fit here; give one such as {such}")
-        values = values * own.amounts(months, False) / (kind == "depth" or cubic_metres(unit))
-    return _Dated(MONTH, int(first), values, kind)
+        edges = MONTH.first_day(np.arange(first, last + 2))
+        values = values * own.over(edges, MONTH) / (kind == "depth" or cubic_metres(unit))
+    return _record(MONTH, int(first), values, kind)
 
 
 def _kind(place: str) -> Kind:
@@ -108,11 +83,13 @@ class SeriesSet:
         self.problems: list[str] = []
         self.notices: list[str] = []
         self._specs, self._unit, self._step = specs, unit, step
-        self._dated: dict[str, Record | _Dated] = {}
+        self._dated: dict[str, Record | NetInflow] = {}
         for place, spec in specs.items():
             try:
                 if isinstance(spec, SeriesFile):
                     self._dated[place] = read_record(spec, folder, unit, _kind(place))
+                elif isinstance(spec, Balance):
+                    self._dated[place] = NetInflow.read(spec, folder, unit)
                 elif hasattr(spec, "to_numpy"):
                     self._dated[place] = _from_pandas(spec, _kind(place))
             except InputError as error:
@@ -126,8 +103,7 @@ class SeriesSet:
 
     @property
     def files(self) -> tuple[Path, ...]:
-        records = [series for series in self._dated.values() if isinstance(series, Record)]
-        return tuple(file for record in records for file in record.files)
+        return tuple(dict.fromkeys(file for one in self._dated.values() for file in one.files))
 
     def period(self, start: str | None, end: str | None) -> range:
         """The periods asked for, or else those that every dated series covers."""
@@ -170,7 +146,7 @@ class SeriesSet:
         if wrong.any():
             t = int(wrong.argmax())
             self.problems.append(
-                f"{place}: {getattr(spec, 'file', 'the series')} has {values[t]:g} in "
+                f"{place}: {getattr(series, 'origin', 'the series')} has {values[t]:g} in "
                 f"{step.label(periods[t])}, which this series cannot take; correct that {step.noun}"
             )
         return frozen(values)

@@ -71,7 +71,7 @@ def test_days_and_months_swapped_by_a_spreadsheet(read):
         read({"Sheet1": [["date", "q"], *([cell, 1] for cell in cells)]})
 
 
-@pytest.mark.parametrize("step", [7, 10, 91, 365])
+@pytest.mark.parametrize("step", [5, 10, 14, 28, 91, 365])
 def test_other_steps_are_refused(read, step):
     rows = "".join(f"{date(2000, 1, 1) + timedelta(step * n)},1\n" for n in range(20))
     with pytest.raises(InputError, match=f"about {step} days apart"):

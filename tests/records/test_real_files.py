@@ -1,5 +1,7 @@
 """Agency downloads, against the totals published with them."""
 
+import json
+
 import pytest
 
 from aohr_pyomo.errors import InputError
@@ -49,3 +51,31 @@ def test_real_negative_inflows_are_kept(shared):
     record = read_record(source, shared / "cases", "Mm3")
     assert record.between(record.start, record.end)[0][5] == pytest.approx(-65.8272)
     assert record.notices == ()
+
+
+def test_layouts(shared):
+    expected = json.loads((shared / "layouts" / "expected.json").read_text())
+    found = {}
+    for name, case in expected.items():
+        record = read_record(SeriesFile(**case["inflow"]), shared / "layouts", "Mm3")
+        values, _ = record.between(record.start, record.end)
+        found[name] = (month_label(record.start), len(values), values.sum())
+    assert found == {
+        name: (case["first"], case["months"], pytest.approx(case["total_Mm3"], abs=1e-4))
+        for name, case in expected.items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("file", "cure"),
+    [
+        ("sheet_a_year.xlsx", 'sheet = "2003:2005"'),
+        ("declared_missing_code.dat", "gap at 2004-05"),
+        ("site_named_once.xlsx", r'where = "column 1=ALTO \(1\)"'),
+        ("week_column.csv", 'column = "INFLOW"'),
+    ],
+)
+def test_layouts_that_leave_a_question_open(shared, file, cure):
+    with pytest.raises(InputError, match=cure):
+        record = read_record(SeriesFile(file=file, unit="m3/s"), shared / "layouts", "Mm3")
+        record.between(record.start, record.end)

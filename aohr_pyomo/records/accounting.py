@@ -1,0 +1,136 @@
+"""The numbers that a reading leaves out: each is a summary, metadata or another series."""
+
+import re
+from collections import Counter
+from itertools import groupby
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.records.dates import READERS, parse_date
+from aohr_pyomo.records.files import Book
+from aohr_pyomo.records.grid import Grid, cell, counted, joined, listed, quoted
+from aohr_pyomo.records.layout import Page
+from aohr_pyomo.records.numbers import is_number
+from aohr_pyomo.records.source import SeriesFile
+from aohr_pyomo.records.table import Cells, Piece
+from aohr_pyomo.records.titles import is_summary, period_in
+from aohr_pyomo.records.words import month_named
+
+
+def check_sheets(book: Book, pieces: list[Piece], source: SeriesFile) -> None:
+    """The sheets that were named must all hold the series. Of others, just one may."""
+    sizes = Counter[Grid]()
+    for table, column in pieces:
+        sizes[table.grid] += len(table.lines) * len(table.run(column))
+    if not book.pages:
+        raise InputError(f"{book.name}: there is no sheet or table in it; export the record again")
+    if not any(page.tables for page in book.pages):
+        raise _no_table(max(book.pages, key=_numbers))
+    for page in book.pages if source.sheet else ():
+        if not page.tables:
+            raise _no_table(page)
+        if sizes and not sizes[page.grid]:
+            raise InputError(
+                f"{page.grid.name}: the series is in other sheets but not in this one; head it "
+                f'alike, or narrow sheet = "{source.sheet}"'
+            )
+    # A sheet that could not be read may be the one that was meant.
+    least = max(24, sizes.total() / 2) if sizes and not source.column else float("inf")
+    grids = [page.grid for page in book.pages if sizes[page.grid] or _numbers(page) > least]
+    if len(grids) > 1 and not source.sheet:
+        names = [grid.part or "" for grid in sorted(grids, key=lambda grid: -sizes[grid])]
+        years = sorted({one.year for name in names if (one := period_in([name], False)[0])})
+        ranged = f'a range, such as sheet = "{years[0]}:{years[-1]}", or ' if years[1:] else ""
+        raise InputError(
+            f"{book.name}: several sheets could hold the series: {listed(names)}; choose {ranged}"
+            f'one, such as sheet = "{names[0]}"'
+        )
+
+
+def _numbers(page: Page) -> int:
+    return sum(is_number(text) for line in page.loose[:5000] for text in page.grid.rows[line])
+
+
+def _is_year(row: list[str]) -> bool:
+    year = READERS["year"](next(filter(None, row)))
+    return bool(year and 999 < year.year < 2500)
+
+
+def _no_table(page: Page) -> InputError:
+    grid, rows = page.grid, [page.grid.rows[line] for line in page.loose]
+    if not rows:
+        return InputError(f"{grid.name}: there is only text, and no dated rows; export it again")
+    if page.yearless:
+        cause = (
+            'has a month or day, but no one year for it; write "Year 1985" above the table, or '
+            "name the sheet or file after its year. Twelve values that repeat every year go in "
+            "the study itself, as a list"
+        )
+    elif 2 * sum(_is_year(row) and sum(map(bool, row)) < 6 for row in rows[:500]) > len(rows[:500]):
+        cause = "is a year, with no dated rows within it; give months or shorter steps"
+    else:
+        cause = (
+            "has no date that could be read; write dates as 1985-09 or 1985-09-30, or head their "
+            "parts Year, Month and Day"
+        )
+    line = page.loose[len(rows) // 2]
+    return InputError(f"{grid.place(line)}: {quoted(joined(grid.rows[line]))} {cause}")
+
+
+def check_loose(page: Page, source: SeriesFile) -> None:
+    """A row that words introduce is a summary or metadata. A block of others is unexplained."""
+    rows, dated = page.grid.rows, {line for table in page.tables for line in table.lines.tolist()}
+    key, first, wanted = min(page.tables[0].keys, default=0), min(dated), source.lines
+
+    def is_stray(line: int) -> bool:
+        row = rows[line]
+        lead, label = next(filter(None, row)), cell(row, key)
+        if lead[0] in "#%" or is_summary(row) or (line < first and parse_date(label)):
+            return False
+        dateish = re.fullmatch(r"\d.*|\D{0,12}(19|20)\d\d", label) and any(row[key + 1 :])
+        named = month_named(lead) or READERS["third"](lead)
+        return bool(dateish or named or not re.search(r"[^\W\d_]", lead))
+
+    strays = [line for line in page.loose if line in wanted and is_stray(line)]
+    blocks, serious = [], []
+    for _, run in groupby(enumerate(strays), lambda pair: pair[1] - pair[0]):
+        block = [line for _, line in run]
+        numbers = sum(is_number(text) for line in block for text in rows[line])
+        touches = block[0] - 1 in dated or block[-1] + 1 in dated
+        # A narrow table of its own, with a row for each year or calendar month, is a summary.
+        periodic = len(block) == 12 or all(_is_year(rows[line]) for line in block)
+        if touches or not periodic or numbers >= 8 * len(block):
+            blocks.append(block)
+            serious += [block] * (len(block) > 3 and (touches or numbers > 26))
+    count = sum(map(len, blocks))
+    if serious or count > max(1, min(12, len(dated)), len(dated) / 4):
+        block = max(serious or blocks, key=len)
+        before = [line + 1 for line in dated if line < block[0] and line in wanted]
+        keep = f"{min(before)}:{max(before)}" if block[0] > max(dated) else f"{block[-1] + 2}:"
+        raise InputError(
+            f"{page.grid.place(block[0])}: the numbers in {counted(count, 'row')} such as this "
+            f"({quoted(joined(rows[block[0]]))}) have no date that could be read; date them like "
+            f'the others, or leave them out with rows = "{keep}"'
+        )
+
+
+def passed_over(pages: list[Page], cells: Cells, source: SeriesFile) -> list[str]:
+    """Notices of the numbers that stand where the series might."""
+    firsts = {table.grid: (table, column) for table, column in reversed(cells.pieces)}
+    skipped = []
+    for page in (page for page in pages if page.grid in firsts):
+        table, column = firsts[page.grid]
+        top, key = max(table.header.rows, default=table.lines[0] - 2), min(table.keys, default=0)
+        for line, row in ((line, page.grid.rows[line]) for line in page.loose):
+            within = line in source.lines and (line > top or parse_date(cell(row, key)))
+            if within and any(is_number(cell(row, k)) for k in table.run(column)):
+                skipped.append((page.grid.place(line).removeprefix(f"{cells.name}, "), row))
+    notices = [
+        f"{cells.name}: left out {counted(len(skipped), 'row')} with no date in the record "
+        f"({spot} reads {quoted(joined(row))})."
+        for spot, row in skipped[:1]
+    ]
+    unused = [page for page in pages if page.grid not in firsts and (page.loose or page.tables)]
+    if unused:
+        names = listed(page.grid.part or page.grid.file for page in unused)
+        notices.append(f"{cells.name}: nothing was read from {names}.")
+    return notices

@@ -1,0 +1,231 @@
+"""What the labels of rows say of the date: the columns that give whatever the headings do not."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from aohr_pyomo.records import dates
+from aohr_pyomo.records.dates import READERS, Stamp
+from aohr_pyomo.records.grid import cell, sample
+from aohr_pyomo.records.numbers import has_fraction, is_number
+from aohr_pyomo.records.words import DATE_ROLES, role
+from aohr_pyomo.support.arrays import Flags, Ints
+
+_Rows = list[list[str]]
+# The sets of parts that make a date, each from the coarsest.
+_SCHEMES = [
+    *(
+        (*month, *part)
+        for month in (["date"], ["year", "month"])
+        for part in ([], ["day"], ["third"])
+    ),
+    *(("year", part) for part in READERS if " of " in part or " and " in part or part == "week"),
+]
+# Numbers under no known heading are taken for a part only if they count this far.
+_FULL = {
+    "day": (28, 31),
+    "week": (52, 53),
+    "third of the year": (36,),
+    "day of the year": (365, 366),
+}
+
+
+class Key(NamedTuple):
+    column: int
+    part: str  # one of READERS
+    sure: bool  # its heading or its words say so; otherwise it must run like a calendar
+
+
+@dataclass(frozen=True)
+class Dating:
+    keys: tuple[Key, ...]
+    rows: Ints  # those that it dates
+    stamps: Ints
+    borrowed: int  # how much must come from a title: nothing, the year, or the month as well
+    covers: bool  # a fair share of the rows that hold numbers
+
+    def __getitem__(self, rows: slice | Flags | list[int]) -> "Dating":
+        return replace(self, rows=self.rows[rows], stamps=self.stamps[rows])
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return tuple(key.column for key in self.keys)
+
+
+def heading_row(rows: _Rows) -> int | None:
+    """The row that names most parts of a date."""
+
+    def weight(row: list[str]) -> tuple[int, bool]:
+        names = {role(text) for text in row[:30] if not text[:1].isdecimal()} & set(DATE_ROLES)
+        count = len(names) * (len(names) > 1 or not any(map(has_fraction, row[:30])))
+        return count, sum(map(bool, row)) > 1 and not any(t[:1].isdecimal() for t in row)
+
+    weights = [weight(row) for row in rows[:500]]
+    return weights.index(max(weights)) if weights and max(weights)[0] else None
+
+
+def find_dating(
+    rows: _Rows, heads: list[str], given: set[str], taken: Collection[int] = ()
+) -> Dating | None:
+    """The best way to date the rows, when the `taken` columns' headings give some parts."""
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    probes = [rows[filled[index]] for index in sample(len(filled), 40)]
+    full = [row for row in probes if sum(map(bool, row[:60])) > 1]
+    probes = full if len(full) > 1 else probes
+    expected = (
+        len(filled) * sum(any(map(is_number, row[:60])) for row in probes) / (len(probes) or 1)
+    )
+    width = max(map(len, probes), default=0)
+    used = [k for k in range(width) if k not in taken and any(cell(row, k) for row in probes)]
+    edge = min(taken, default=used[min(len(used), 8) - 1] + 1 if used else 0)
+    options: dict[str, list[Key]] = {}
+    for column in dict.fromkeys(used[:30] + used[-3:]):
+        texts = [text for row in probes if (text := cell(row, column))]
+        for key in _readings(column, texts, cell(heads, column), given, column < edge):
+            options.setdefault("date" if key.part.endswith("date") else key.part, []).append(key)
+
+    @cache
+    def read(key: Key) -> tuple[Ints, Flags]:
+        texts = [cell(row, key.column) for row in rows]
+        codes = {text: code for code, text in enumerate(dict.fromkeys(["", *texts]))}
+        stamps = np.array([READERS[key.part](text) or Stamp() for text in codes])
+        places = np.array([codes[text] for text in texts])
+        return stamps[places], places > 0
+
+    found = []
+    for scheme, borrowed in product(_SCHEMES, range(3)):
+        needed = [part for part in scheme[borrowed:] if part not in given]
+        lent = set(scheme[:borrowed])
+        if not given <= set(scheme) or not lent <= {"year", "month"} - given:
+            continue
+        for keys in product(*(options.get(part, []) for part in needed)):
+            if _may_go_together(keys, given, borrowed, heads):
+                dated, stamps = _stamps([read(key) for key in keys], len(rows))
+                if len(dated) and _runs_true(keys, stamps, rows):
+                    found.append(Dating(keys, dated, stamps, borrowed, 3 * len(dated) >= expected))
+    return _best(found)
+
+
+def _readings(
+    column: int, texts: list[str], head: str, given: set[str], left: bool
+) -> Iterator[Key]:
+    """The parts that a column could hold, going by a sample of it."""
+    named = (role(head) or "").removeprefix("water ")
+    named = "" if named in given else named
+    for part, reader in READERS.items():
+        read = [text for text in texts if reader(text)]
+        figures = sum(text[0].isdecimal() for text in texts) - sum(t[0].isdecimal() for t in read)
+        headed = part == named and part in ("year", "month")
+        if not read or (len(read) < 2 * figures and part != "date" and not headed):
+            continue
+        words = {text for text in read if not is_number(text)}
+        worded = len(words) > 1 and 2 * len(read) > len(texts)
+        if part == "date" or part.split(" of ")[0] == named or (part, named) == ("day", "date"):
+            yield Key(column, part, True)
+        elif part == "spreadsheet date":
+            yield from [Key(column, part, False)] * (named in ("date", "month"))
+        elif part == "packed date" or (left and named in ("", "date", *part.split(" and "))):
+            yield Key(column, part, worded and part in ("month", "third", "month and third"))
+
+
+def _may_go_together(
+    keys: tuple[Key, ...], given: set[str], borrowed: int, heads: list[str]
+) -> bool:
+    columns = sorted({key.column for key in keys})
+    if len(columns) < len(keys) or (borrowed and not keys):
+        return False
+    if all(key.sure for key in keys):
+        return True
+    # Where the months have a heading, so would the days.
+    months = any(
+        key.part == "date" or role(cell(heads, key.column)) == "month" for key in keys[:-1]
+    )
+    return (
+        columns[-1] - columns[0] < len(columns)
+        and not (months and not keys[-1].sure)
+        and bool(given or not borrowed or any(key.sure for key in keys))
+    )
+
+
+def _stamps(columns: list[tuple[Ints, Flags]], size: int) -> tuple[Ints, Ints]:
+    """The rows that have every part. All but the finest are carried down through blank cells."""
+    dated, stamps = np.ones(size, dtype=bool), np.full((size, len(Stamp())), -1)
+    for number, (part, written) in enumerate(columns, 1):
+        if number < len(columns):
+            part = part[np.maximum.accumulate(np.arange(size) * written)]
+        dated &= part.max(axis=1) >= 0
+        stamps = np.maximum(stamps, part)
+    return np.flatnonzero(dated), stamps[dated]
+
+
+def _runs_true(keys: tuple[Key, ...], stamps: Ints, rows: _Rows) -> bool:
+    """Whether the labels behave as the parts that they are taken for."""
+    if not keys:
+        return True
+    top, last = Stamp(*stamps.max(axis=0).tolist()), keys[-1]
+    most = {"week": top.week, "third of the year": 3 * top.month}.get(last.part, top.nth)
+    if last.part.endswith("of the year") and most <= (31 if top.nth > 0 else 3):
+        return False
+    if all(key.sure for key in keys):
+        return True
+    if last.part.endswith("date"):
+        # Years, or a count of rows, rise by one as days do; no record of days is so early.
+        steps = np.abs(np.diff(12 * stamps[:, dates.YEAR] + stamps[:, dates.MONTH_OF]))
+        early = last.part == "spreadsheet date" and top.year <= 1930
+        moves = np.any(np.diff(stamps, axis=0), axis=1)
+        return bool(not early and moves.any() and np.mean(steps[moves] <= 1) >= 0.8)
+    unsure = {key.part for key in keys if not key.sure}
+    years, months = stamps[:, dates.YEAR], stamps[:, dates.MONTH_OF]
+    full = _FULL.get(last.part, (most,))
+    if (
+        "third" in unsure  # 1, 2 and 3 may as well be sites
+        or (not last.sure and not full[0] <= most <= full[-1])
+        or ("year" in unsure and years.min() < 1000 and (top.month < 0 or np.ptp(years) == 0))
+        or ("month" in unsure and (np.ptp(months) == 0 or _passes_twelve(rows, keys)))
+    ):
+        return False
+    ordinal = np.zeros(len(stamps), dtype=np.int64)
+    sizes = (1, 12, 3, 52, 31 if top.nth <= 31 else 365)
+    fields = (dates.YEAR, dates.MONTH_OF, dates.THIRD, dates.WEEK_OF, dates.NTH)
+    for field, size in zip(fields, sizes, strict=True):
+        ordinal = ordinal * size + stamps[:, field] if top[field] >= 0 else ordinal
+    steps = np.abs(np.diff(ordinal))
+    if last.part == "year":
+        return bool(np.ptp(years) < 3 * len(np.unique(years)) or np.mean(steps <= 1) > 0.6)
+    return bool(steps.any() and np.mean(steps[steps > 0] == 1) >= 0.75)
+
+
+def _passes_twelve(rows: _Rows, keys: tuple[Key, ...]) -> bool:
+    """The first weeks of a year start out like its months."""
+    return any(cell(row, key.column) == "14" for key in keys if key.part == "month" for row in rows)
+
+
+def _best(found: list[Dating]) -> Dating | None:
+    """The surest kind of evidence wins, and then whatever tells most rows apart."""
+
+    def trust(one: Dating) -> tuple[bool, ...]:
+        return one.covers, not one.borrowed, any(key.sure for key in one.keys)
+
+    most = max(map(trust, found), default=None)
+    found = [one for one in found if trust(one) == most]
+    counts = [len(np.unique(packed(one.stamps))) if len(found) > 1 else 1 for one in found]
+
+    def rank(index: int) -> tuple[object, ...]:
+        keys, stamps = found[index].keys, found[index].stamps
+        if [key.part for key in keys] == ["date"]:
+            # Of a period's start and end, the start is the one sure to lie within it.
+            return 0, int(packed(stamps).min())
+        return 1, -counts[index], sum(not key.sure for key in keys), len(keys)
+
+    near = [index for index, count in enumerate(counts) if count >= 0.9 * max(counts)]
+    return found[min(near, key=rank)] if near else None
+
+
+def packed(stamps: Ints) -> Ints:
+    """One number for each stamp, equal only where the dates are."""
+    fields = [dates.YEAR, dates.MONTH_OF, dates.DAY_OF, dates.NTH, dates.THIRD, dates.WEEK_OF]
+    return (stamps[:, fields] + 1) @ (2 ** np.array([42, 35, 18, 9, 6, 0]))

@@ -1,0 +1,193 @@
+"""Dated values gathered into one for each period, with every gap and repeat accounted for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.records.calendar import DAY, MONTH
+from aohr_pyomo.records.grid import counted, quoted
+from aohr_pyomo.records.record import Fault
+from aohr_pyomo.records.source import SeriesFile
+from aohr_pyomo.records.table import Cells
+from aohr_pyomo.records.timeline import Timeline
+from aohr_pyomo.support.arrays import Flags, Floats, Ints
+
+_AVOID = "or set start and end to leave it out"
+
+
+@dataclass(frozen=True)
+class Series:
+    """The cells whose dates exist, each with its period and its number."""
+
+    origin: str
+    cells: Cells
+    timeline: Timeline
+    values: Floats
+    unreadable: Flags
+    marked: Flags
+    ragged: Flags
+
+    def spot(self, index: int) -> str:
+        return self.cells.spot(self.timeline.used[index])
+
+    def text(self, index: int) -> str:
+        return self.cells.text(self.timeline.used[index])
+
+    def fault(self, index: int, text: str) -> Fault:
+        slot = int(self.timeline.slots[index])
+        date = self.timeline.label(slot)
+        return Fault(slot, slot, f"{self.origin}, {self.spot(index)}: {date} {text}")
+
+
+def gather(
+    series: Series, source: SeriesFile, notices: list[str]
+) -> tuple[Ints, Floats, Ints, tuple[Fault, ...]]:
+    """The edges, values, filled periods and faults, from the first value to the last."""
+    notices += _oddities(series, source)
+    spoiled = series.unreadable | (series.ragged & ~np.isnan(series.values))
+    span, slots = _span(series, spoiled, notices), series.timeline.slots
+    faults = [_spoiled(series, index) for index in np.flatnonzero(spoiled).tolist()]
+    values = _one_each(series, source.duplicates, faults, notices)
+    empty = np.isnan(values)
+    empty[slots[spoiled]] = empty[: span.start] = empty[span.stop :] = False
+    if source.fill and empty.any():
+        values[empty] = _estimates(values, series.timeline.edges, span, source.fill)[empty]
+    faults += _gaps(series, empty & np.isnan(values), source.fill)
+    faults = [Fault(one.first - span.start, one.last - span.start, one.message) for one in faults]
+    edges = series.timeline.edges[span.start : span.stop + 1]
+    return edges, values[span], np.flatnonzero(empty[span]), tuple(sorted(faults))
+
+
+def _oddities(series: Series, source: SeriesFile) -> list[str]:
+    marked, negative = np.flatnonzero(series.marked), np.flatnonzero(series.values < 0)
+    notices = [
+        f"{series.origin}: ignored the mark beside {counted(len(marked), 'value')} "
+        f"({series.spot(index)} holds {quoted(series.text(index))})."
+        for index in marked[:1]
+    ]
+    if len(negative) and source.missing != () and np.ptp(series.values[negative]) == 0:
+        value = f"{series.values[negative[0]]:.10g}"
+        notices.append(
+            f"{series.origin}: the only negative value, {value} ({series.spot(negative[0])}), was "
+            f"read as real; if it marks a gap, set missing = [{value}]."
+        )
+    return notices
+
+
+def _span(series: Series, spoiled: Flags, notices: list[str]) -> slice:
+    timeline = series.timeline
+    present = timeline.slots[~np.isnan(series.values) | spoiled]
+    if not len(present):
+        raise InputError(
+            f"{series.origin}: there are no values from {series.spot(0)} down; "
+            "choose another column, or export the record again"
+        )
+    first, last = int(present.min()), int(present.max())
+    for side, outside, edge in (
+        ("before", timeline.slots < first, first),
+        ("after", timeline.slots > last, last),
+    ):
+        if rows := np.flatnonzero(outside).tolist():
+            shown = next((index for index in rows[:400] if series.text(index)), rows[0])
+            holds = f"holds {quoted(series.text(shown))}" if series.text(shown) else "is empty"
+            notices.append(
+                f"{series.origin}: left out {counted(len(rows), 'date')} with no value {side} "
+                f"{timeline.label(edge)} ({series.spot(shown)} {holds})."
+            )
+    opening, closing = timeline.edges[[first, last + 1]].tolist()
+    if MONTH.containing(closing) - MONTH.containing(opening - 1) < 2:
+        raise InputError(
+            f"{series.origin}: the days from {DAY.label(opening)} to {DAY.label(closing - 1)} "
+            "make no whole month; give a longer record"
+        )
+    return slice(first, last + 1)
+
+
+def _one_each(series: Series, rule: str | None, faults: list[Fault], notices: list[str]) -> Floats:
+    """One value for each period, or NaN."""
+    known, size = np.flatnonzero(~np.isnan(series.values)), len(series.timeline.edges) - 1
+    slots, given = series.timeline.slots[known], series.values[known]
+    counts, values = np.bincount(slots, minlength=size), np.full(size, np.nan)
+    if rule in ("mean", "sum"):
+        divisor = counts if rule == "mean" else 1
+        np.divide(np.bincount(slots, given, size), divisor, out=values, where=counts > 0)
+    else:
+        way = slice(None, None, -1 if rule == "last" else 1)
+        distinct, firsts = np.unique(slots[way], return_index=True)
+        values[distinct] = given[way][firsts]
+    repeated = np.flatnonzero(counts > 1)
+    usual = int(np.median(counts[counts > 0])) if len(known) else 0
+    if rule and len(repeated):
+        short = int(((counts > 0) & (counts < usual)).sum())
+        notices.append(
+            f'{series.origin}: duplicates = "{rule}" was applied to '
+            f"{counted(len(repeated), 'date')} with several rows"
+            + (f"; {counted(short, 'date')} had fewer than the usual {usual}." if short else ".")
+        )
+        return values
+    order = np.argsort(slots, kind="stable")
+    for position in np.searchsorted(slots[order], repeated):
+        one, other = known[order[position : position + 2]]
+        text = f"is a duplicate of the date at {series.spot(one)}"
+        if usual > 1:
+            text += (
+                f", and most dates have {usual} rows. For readings within a day, set "
+                'duplicates = "mean" for rates or duplicates = "sum" for volumes; for several '
+                'sites, choose one with where = "COLUMN=VALUE" or rows = "FIRST:LAST"'
+            )
+            faults.append(series.fault(other, text)._replace(last=int(repeated[-1])))
+            break
+        text += f'; remove one, set duplicates = "first", "last", "mean" or "sum", {_AVOID}'
+        faults.append(series.fault(other, text))
+    return values
+
+
+def _estimates(values: Floats, edges: Ints, span: slice, method: str) -> Floats:
+    known = np.flatnonzero(~np.isnan(values))
+    if method == "linear":
+        return np.interp(np.arange(len(values)), known, values[known]) if len(known) else values
+    # The days of a partial month at either end would weigh on one part of their season.
+    months = MONTH.containing(edges[:-1])
+    before, after = MONTH.containing([edges[span.start] - 1, edges[span.stop]])
+    known = known[(months[known] > before) & (months[known] < after)]
+    counts = np.bincount(months[known] % 12, minlength=12)
+    totals = np.bincount(months[known] % 12, values[known], 12)
+    return np.divide(totals, counts, out=np.full(12, np.nan), where=counts > 0)[months % 12]
+
+
+def _spoiled(series: Series, index: int) -> Fault:
+    value = quoted(series.text(index))
+    cure = f"correct it, declare it a gap with missing = [{value}]"
+    text = f"holds {value}, which is not a number; {cure}"
+    if series.ragged[index]:
+        text = (
+            "has more or fewer cells than the table has columns; put quotes round numbers that "
+            "hold commas, write NA in empty cells"
+        )
+    return series.fault(index, f"{text}, {_AVOID}")
+
+
+def _gaps(series: Series, empty: Flags, fill: str | None) -> list[Fault]:
+    timeline, faults = series.timeline, []
+    order = np.argsort(timeline.slots, kind="stable")
+    ordered = timeline.slots[order]
+    edges = np.flatnonzero(np.diff(empty, prepend=False, append=False))
+    for first, last in zip(edges[::2].tolist(), (edges[1::2] - 1).tolist(), strict=True):
+        index = order[np.searchsorted(ordered, first)]
+        text, real = series.text(index), ""
+        if timeline.slots[index] != first:
+            cause = f"the dates skip to {timeline.label(timeline.slots[index])}"
+        elif text:
+            cause = f"{quoted(text)} marks a missing value"
+            real = " (if it is a real value, set missing = [])" * any(map(str.isdigit, text))
+        else:
+            cause = "the cell is empty"
+        span = timeline.label(first) + f" to {timeline.label(last)}" * int(last > first)
+        fills = 'fill = "linear"' + ("" if fill else ' or fill = "seasonal"')
+        message = (
+            f"{series.origin}, {series.spot(index)}: {cause}{real}, which leaves a gap at {span}; "
+            f"supply the values, set {fills}, {_AVOID}"
+        )
+        faults.append(Fault(first, last, message))
+    return faults

@@ -1,0 +1,82 @@
+"""Years that do not start in January, brought to the calendar's."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.records.dates import FORM, MONTH_OF, NAMED, SPANNED, YEAR
+from aohr_pyomo.records.grid import cell
+from aohr_pyomo.records.source import SeriesFile
+from aohr_pyomo.records.table import Cells
+from aohr_pyomo.records.words import bare, role
+from aohr_pyomo.support.arrays import Ints
+
+_BOTH = 'first_month = {} and water_year = "end" (if 1990 is 1989/90) or "start"'
+
+
+def to_calendar_years(cells: Cells, stamps: Ints, source: SeriesFile) -> list[str]:
+    """Changes `stamps`, and returns any notice."""
+    table, line, _ = cells.locate(0)
+    place = table.grid.place(min(table.header.rows, default=line))
+    heading = next((table.header.names[key] for key in table.keys), "")
+    years, months = stamps[:, YEAR], stamps[:, MONTH_OF]
+    spanned, whole = stamps[:, SPANNED].max() > 0, stamps[0, FORM] >= 0
+    first = 1 if whole else _first_month(years, months)
+    numbered = not whole and first == 1 and stamps[0, NAMED] < 0 and months[0] > 0
+    if source.first_month and numbered:
+        first = source.first_month
+        months[:] = (months + first - 2) % 12 + 1
+    elif source.first_month not in (None, first):
+        raise InputError(f"{place}: the file gives calendar months; remove first_month")
+    elif numbered and (shift := _other_months(cells, months)):
+        raise InputError(
+            f"{place}: another column numbers the months otherwise, so these seem to be a water "
+            f"year's; set {_BOTH.format(shift + 1)}, or first_month = 1 if they are not"
+        )
+    elif first == 1 and not whole and (spanned or role(heading) == "water year"):
+        raise InputError(
+            f"{place}: the years are water years, but nothing shows which month starts one; give "
+            f"the months' names in their order, or if month 1 is October, set {_BOTH.format(10)}"
+        )
+    if first == 1:
+        idle = f'{place}: water_year = "{source.water_year}" has no effect on calendar years.'
+        return [idle] * bool(source.water_year)
+    notices = []
+    if not spanned and not source.water_year:
+        if first != 10 or bare(heading) not in ("wy", "water year", "wateryear"):
+            raise InputError(
+                f"{place}: the years start in month {first}, so 1990 could be 1989/90 or 1990/91; "
+                'set water_year = "end" for the first or water_year = "start" for the second'
+            )
+        notices.append(
+            f"{place}: each water year was taken to end in September of the year that names it, "
+            'as in the United States; if it starts in that year, set water_year = "start".'
+        )
+    years += (months < first) - (0 if spanned or source.water_year == "start" else 1)
+    return notices
+
+
+def _first_month(years: Ints, months: Ints) -> int:
+    """A water year shows in that January follows December under one label."""
+    orders: dict[int, list[int]] = {}
+    for year, month in dict.fromkeys(zip(years.tolist(), months.tolist(), strict=True)):
+        orders.setdefault(year, []).append(month)
+    for year, order in sorted(orders.items()):
+        for run in (order, order[::-1]):
+            in_turn = all(late == early % 12 + 1 for early, late in pairwise(run))
+            if in_turn and 1 in run[1:]:
+                return run[-1] % 12 + 1 if year + 1 in orders else run[0]
+    return 1
+
+
+def _other_months(cells: Cells, months: Ints) -> int:
+    """By how much a second column of months is ahead of those that date the rows."""
+    table, rows = cells.pieces[0][0], cells.rows[0][:400]
+    for column in table.columns[:30] if not table.runs and len(table.columns) > 1 else ():
+        texts = [cell(table.grid.rows[line], column) for line in table.lines[rows]]
+        if len(set(texts)) > 3 and all(text.isdecimal() and 0 < int(text) < 13 for text in texts):
+            shifts = (np.array(texts, dtype=int) - months[: len(texts)]) % 12
+            if np.ptp(shifts) == 0 and len(texts) > 11:
+                return int(shifts[0])
+    return 0
