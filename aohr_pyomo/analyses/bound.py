@@ -15,8 +15,8 @@ from aohr_pyomo.errors import InfeasibleError, InputError, SolverError
 from aohr_pyomo.formulations.drying import Drying, may_run_out, unavoidable_drying
 from aohr_pyomo.formulations.horizon import HorizonBlock
 from aohr_pyomo.rules import SopRule
+from aohr_pyomo.simulation.following import follow_plan
 from aohr_pyomo.simulation.run import Run, finish_run
-from aohr_pyomo.simulation.stepwise import follow_plan
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.calls import analysis

@@ -9,10 +9,8 @@ from aohr_pyomo.backends.successive import solve_nearly_linear
 from aohr_pyomo.errors import LimitsError
 from aohr_pyomo.formulations.horizon import HorizonBlock
 from aohr_pyomo.rules import SopRule
-from aohr_pyomo.rules.placement import default_targets
-from aohr_pyomo.simulation.kernel import run_many
 from aohr_pyomo.simulation.metrics import MSR, ROUNDING
-from aohr_pyomo.simulation.network import network_of
+from aohr_pyomo.simulation.scoring import ensemble_scores
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings, load_settings
 
@@ -36,12 +34,10 @@ def least_max_shortage(study: Study, settings: Settings | None = None) -> float:
 
 def _least_even_cut(study: Study) -> float:
     """The least cut that, made in every period, is never exceeded: exact for one reservoir."""
-    net, cues = network_of(study), SopRule().cues(replace(study, inflow_known=True))
-    tables, targets = SopRule().own_tables(), default_targets(study)[None]
+    joint, inflows = replace(study.with_joint_demand(), inflow_known=True), study.stack("inflow")
 
     def holds(cut: float) -> bool:
-        rationed = net._replace(demand=net.demand * (1 - cut))
-        return run_many(rationed, cues, SopRule, tables, targets)[0, 0, MSR] == 0
+        return ensemble_scores(joint, inflows[None], SopRule(), 1 - cut)[0, MSR] == 0
 
     low, high = 0.0, float(not holds(0.0))
     while high - low > ROUNDING / 10:

@@ -9,7 +9,6 @@ from aohr_pyomo.calibration.problem import Problem
 from aohr_pyomo.search.anneal import anneal
 from aohr_pyomo.search.ipso import ipso
 from aohr_pyomo.search.problem import Tracker
-from aohr_pyomo.simulation.population import LANES
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.workers import Advance
 
@@ -20,6 +19,7 @@ AREA_COST, SYSTEM_COST = 4, 35
 PER_MONTH = 20_000
 BY_SOLVER = 120
 MIN_STEPS = 2000
+LEAST_BATCH = 128
 
 
 class Found(NamedTuple):
@@ -110,7 +110,7 @@ class Restart:
             if self.search == "anneal" and points is not None:
                 chains, tries = own.chains, own.tries
                 # A small budget needs steps more than width, but a block of lanes comes free.
-                least = 4 if problem.is_system or problem.solver else LANES
+                least = 4 if problem.is_system or problem.solver else LEAST_BATCH
                 while chains * tries > max(budget // MIN_STEPS, min(least, budget // 10), 1):
                     chains, tries = (
                         (chains // 2, tries) if chains > 2 * tries else (chains, tries // 2)

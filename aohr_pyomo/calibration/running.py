@@ -3,7 +3,9 @@
 from typing import TYPE_CHECKING
 
 from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.base import Cues
 from aohr_pyomo.simulation.run import Run, finish_run, trace_of
+from aohr_pyomo.simulation.taps import taps_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings
 
@@ -17,11 +19,18 @@ def run_rule(
     settings: Settings,
     solver: str | None = None,
     extend: "Extend | None" = None,
+    *,
+    stage: int = 0,
+    cues: Cues | None = None,
 ) -> Run:
-    """For a rule already checked, perhaps against other years of the same study."""
-    if solver or len(study.demands) > 1:
+    """For a rule already checked, perhaps against other years of the same study.
+
+    The closed form may start in a `stage`, and take `cues` that look back before the study.
+    """
+    rule = rule.at_step(study.calendar)
+    if solver or taps_of(study, study.stack("inflow")[None]).tangled:
         from aohr_pyomo.verification.solver_loop import simulate_by_solver
 
         return simulate_by_solver(study, rule, solver, settings, extend)
-    trace = trace_of(study, rule)
-    return finish_run(study, rule, trace, trace.release[None])
+    trace = trace_of(study, rule, stage, cues)
+    return finish_run(study, rule, trace, trace.delivered)

@@ -1,178 +1,276 @@
-"""The general kernel: any system, one period after another, with every flow recorded."""
+"""The general kernel: any system and any demands, with a run in each lane."""
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from aohr_pyomo.rules.base import ClosedForm, Cues, Now, Rule, Tables
-from aohr_pyomo.simulation.compiling import compiled, inlined, part
-from aohr_pyomo.simulation.metrics import ENDINGS, MSI, OVER_STAGE, RETURNS, score, undefined_as_nan
-from aohr_pyomo.simulation.network import END, RECORDED, WATER, Network, Scratch
-from aohr_pyomo.simulation.period import begin, gather, place, route, settled, share_supply
-from aohr_pyomo.study.model import ON_CURVE
-from aohr_pyomo.support.arrays import Floats
-from aohr_pyomo.support.turns import in_kernel
+from aohr_pyomo.simulation import tally as sums
+from aohr_pyomo.simulation.deciding import (
+    PLANNED,
+    PREVIOUS,
+    SEEN,
+    SIGNAL,
+    STAGE,
+    STORAGE,
+    Policy,
+    load,
+)
+from aohr_pyomo.simulation.lanes import Lanes, by_lane, call, inline_part, part, where, wide
+from aohr_pyomo.simulation.metrics import FAILURE
+from aohr_pyomo.simulation.network import (
+    CLOSED,
+    DRY,
+    END,
+    FREE,
+    GOT,
+    IN_YEAR,
+    INFLOW,
+    INTERCEPT,
+    RECORDED,
+    REQUIRED,
+    SERVING,
+    SLOPE,
+    WATER,
+    Network,
+)
+from aohr_pyomo.simulation.period import (
+    begin,
+    close_off,
+    dry_as_routed,
+    gather,
+    own_water,
+    reach,
+    route,
+    settled,
+    spilling,
+)
+from aohr_pyomo.simulation.placing import make_way, place
+from aohr_pyomo.simulation.sharing import ask, draw_the_rest, draw_where_bound, share
+from aohr_pyomo.simulation.taps import Taps
+from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
 SETTLED = 1e-14
 MAX_ROUNDS = 10_000
+# Volumes below this share of the system's capacity and water are rounding.
+ROUNDING = 1e-13
+
+# Rows of a history: serving storage at the end, release, worst shortage ratio and stage.
+STORED, RELEASED, SHORTAGE, IN_STAGE = range(4)
+# Columns of a trace's series. From DELIVERED on there is one a demand.
+AVAILABLE, RELEASE, PLAN, FORESEEN, ITS_STAGE, DELIVERED = range(6)
 
 
-class Trace(NamedTuple):
-    """One run: the recorded rows of each period's work table, and what the rule saw and did.
+class Setting(NamedTuple):
+    """What all runs share. `expected` has no members, and `shares` no rows, where not given."""
 
-    The rule `planned` its release on the water `foreseen`, with the `expected` inflow. `stored` is
-    the serving storage at the end.
-    """
-
-    flows: Floats
-    available: Floats
-    release: Floats
-    signal: Floats
-    stage: Floats
-    planned: Floats
-    foreseen: Floats
+    inflow: Floats
     expected: Floats
-    stored: Floats
+    signal: Floats
+    shares: Floats
+    demand_weights: Floats
+    year_edges: Ints
+    cap: float
+    thresholds: Floats
+    soon: int
+    rough: bool
 
-    @classmethod
-    def sized(cls, periods: int, reservoirs: int) -> "Trace":
-        return cls(np.zeros((periods, RECORDED, reservoirs)), *np.zeros((8, periods)))
+
+class Scratch(NamedTuple):
+    work: Floats
+    asks: Floats
+    pair: Floats
+    trial: Flags
+    members: Ints
+
+
+class Results(NamedTuple):
+    """`tally` and `history` start with the group of lanes. Only a first lane's trace is kept."""
+
+    tally: Floats
+    history: Floats
+    flows: Floats
+    series: Floats
 
 
 @part
-def carry_out(planned: float, available: float, demand: float, capacity: float) -> float:
-    """A release planned before the inflow was known: raised by a spill, cut to what is there."""
-    return min(max(planned, min(demand, available - capacity)), available)
+def _read(inflow: Floats, members: Ints, t: int, row: Floats) -> None:
+    """Each lane's own inflows."""
+    if members[0] == members[-1]:
+        for i in range(inflow.shape[2]):
+            row[i] = inflow[members[0], t, i]
+    else:
+        lanes = by_lane(row)
+        for lane in range(len(members)):
+            for i in range(inflow.shape[2]):
+                lanes[i, lane] = inflow[members[lane], t, i]
 
 
-def forget(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:
-    return 0.0
+@part
+def find_water(tree: Ints, sources: Flags, tapped: Flags, work: Floats) -> tuple[Lanes, bool]:
+    """The water that can reach the demands, and whether some loss may depend on what is let go."""
+    lacking = own_water(tree, work)
+    if lacking:
+        close_off(tree, tapped, work)
+    gather(tree, work)
+    return reach(tree, sources, work, FREE), lacking
 
 
-@cache
-def _kernel(closed_form: ClosedForm, remember: ClosedForm) -> Callable[..., None]:
-    def run_system(
-        net: Network,
-        inflows: Floats,
-        expected: Floats,
-        signal: Floats,
-        seasonal: Floats,
-        constant: Floats,
-        targets: Floats,
-        unmet_price: float,
-        first_stage: float,
-        ended: Floats,
-        history: Floats,
-        scratch: Scratch,
-        trace: Trace,
-        out: Floats,
-    ) -> None:
-        work, count = scratch.work, len(net.downstream)
-        recording = trace.flows.shape[2] > 0
-        has_area = net.area_km2.shape[1] > 0
-        # Unless some reservoir lies below every source, flows do not affect storage.
-        routed = recording
-        for i in range(count):
-            routed |= not net.serving[i]
-        for run in range(out.shape[0] * out.shape[1]):
-            candidate, member = divmod(run, out.shape[1])
-            inflow, aims, unmet, stage = inflows[member], targets[candidate], 0.0, first_stage
-            endings = returns = 0
-            for k in range(len(ended)):
-                ended[k] = -1e9
-            for i in range(count):
-                work[END, i] = net.initial[i]
-            for t in range(len(net.demand)):
-                capacity = net.total_capacity[t]
-                level = begin(net, t, work) + ON_CURVE * capacity
-                table = seasonal[min(net.season[t], len(seasonal) - 1)]
-                now = Now(level, 0.0, net.demand[t], capacity, signal[member, t], stage)
-                before, stage = stage, remember(table, constant, candidate, now)
-                for k in range(int(stage), int(before)):
-                    endings, ended[k] = endings + 1, t
-                for k in range(int(before), int(stage)):
-                    returns += t - ended[k] <= net.soon
-                foreseen = gather(net, t, expected[member], work) if len(expected) else 0.0
-                for _ in range(MAX_ROUNDS):
-                    available = gather(net, t, inflow, work)
-                    foreseen = foreseen if len(expected) else available
-                    now = Now(level, foreseen, net.demand[t], capacity, signal[member, t], stage)
-                    release = planned = max(closed_form(table, constant, candidate, now), 0.0)
-                    if len(expected):
-                        release = carry_out(planned, available, net.demand[t], capacity)
-                    place(net, t, available - release, aims, scratch)
-                    if routed:
-                        share_supply(net, release, work)
-                        route(net, t, work)
-                    if not has_area or settled(net, t, work, SETTLED):
-                        break
-                for i in range(count):
-                    unmet += max(net.min_release[t, i] - work[WATER, i], 0.0)
-                trace.available[t], trace.release[t] = available, release
-                trace.signal[t], trace.stage[t] = signal[member, t], stage
-                trace.planned[t], trace.foreseen[t], trace.stored[t] = planned, foreseen, 0.0
-                for i in range(count):
-                    trace.stored[t] += work[END, i] * net.serving[i]
-                if len(history):
-                    history[0, member, t], history[1, member, t] = trace.stored[t], release
-                    history[2, member, t] = stage
-                if recording:
-                    for row in range(RECORDED):
-                        for i in range(count):
-                            trace.flows[t, row, i] = work[row, i]
-            score(
-                trace.release,
-                net.demand,
-                net.year_edges,
-                net.cap,
-                net.thresholds,
-                out[candidate, member],
-            )
-            out[candidate, member, ENDINGS] = endings / (len(net.year_edges) - 1)
-            out[candidate, member, RETURNS] = returns / (len(net.year_edges) - 1)
-            out[candidate, member, MSI] += unmet_price * unmet
-
-    inlined(remember)
-    return compiled(run_system, closed_form)
+@inline_part
+def _store(
+    tree: Ints, taps: Taps, total: Lanes, rounding: float, routed: bool, scratch: Scratch
+) -> None:
+    """Place what is not delivered, again if need be, until no water is let go to feed a loss."""
+    work, asks = wide(scratch.work), wide(scratch.asks)
+    for turn in range(2 * tree.shape[1], -1, -1):
+        draw_where_bound(taps.only, work, asks)
+        place(tree, total, work)
+        if len(taps.splits):
+            make_way(tree, taps.splits, taps.whole, work, asks, rounding)
+        # Unless some reservoir is dry, or lies below every source, flows do not affect storage.
+        if not routed:
+            break
+        draw_the_rest(tree, taps.each, taps.splits, taps.only, work, asks, scratch.trial)
+        route(tree, work)
+        if dry_as_routed(tree, work, rounding, turn > 0):
+            break
+        gather(tree, work)
 
 
-def run_many(
+@inline_part
+def _run_period(
     net: Network,
-    cues: Cues,
-    policy: type[Rule],
-    tables: Tables,
-    targets: Floats,
-    *,
-    charge_unmet: bool = False,
-    trace: Trace | None = None,
-    stage: int = 0,
-    history: Floats | None = None,
-) -> Floats:
-    """Scores for each candidate under each member of the cues.
-
-    `targets` is (candidate, 2, reservoir). With `charge_unmet`, MSI is raised by the most that the
-    water of each missed minimum release could save, so that a search gains nothing by missing one.
-    """
-    expected = cues.inflow[:0] if cues.expected is None else cues.expected
-    arrays: list[Any] = [
-        np.require(a, float, ["C", "W"])
-        for a in (cues.inflow, expected, cues.signal, *tables, targets)
-    ]
-    price = 200 / net.demand.sum() if charge_unmet and net.demand.any() else 0.0
-    out = np.empty((len(targets), len(cues.inflow), OVER_STAGE + len(net.thresholds)))
-    trace = trace or Trace.sized(len(net.demand), 0)
-    in_kernel(
-        _kernel(policy.closed_form, policy.remember or forget),
-        net,
-        *arrays,
-        price,
-        float(stage),
-        np.empty(max(len(tables[1]), stage)),
-        np.empty((0, 0, 0)) if history is None else history,
-        Scratch.sized(len(net.initial)),
-        trace,
-        out,
+    taps: Taps,
+    setting: Setting,
+    policy: Policy,
+    t: int,
+    routed: bool,
+    scratch: Scratch,
+) -> tuple[Lanes, Lanes]:
+    """Returns the water available and the release."""
+    now, work, asks, pair = (
+        wide(policy.now),
+        wide(scratch.work),
+        wide(scratch.asks),
+        wide(scratch.pair),
     )
-    return undefined_as_nan(out)
+    tree, demand, capacity = net.tree, net.demand[t], net.total_capacity[t]
+    table = policy.seasonal[net.season[t] if len(policy.seasonal) > 1 else 0]
+    sources, blind = taps.groups[-1], len(setting.expected) > 0
+    available = release = now[STORAGE] = begin(tree, net.series[t], net.areas, work, pair)
+    # Without knowing the inflow, a first turn plans the release. The others settle the losses.
+    for turn in range(-1 if blind else 0, MAX_ROUNDS + 1):
+        if turn <= 0:
+            _read(setting.expected if turn else setting.inflow, scratch.members, t, work[INFLOW])
+        available, lacking = find_water(tree, sources, taps.tapped[t], work)
+        if turn < 0 or not blind:
+            now[SEEN] = available
+            call(policy.decide, policy.now, table, policy.constant, demand, capacity)
+        if turn < 0:
+            continue
+        release = max(now[PLANNED], 0.0)
+        if blind:
+            release = min(max(release, min(spilling(tree, sources, work), demand)), available)
+        if asks.shape[1] > 1:
+            ask(net.wanted[t], taps.weight, setting.shares, now[STAGE], asks)
+            release = share(tree, taps.groups, release, work, asks)
+        else:
+            asks[GOT, 0] = release
+        for i in range(tree.shape[1] * routed):
+            work[CLOSED, i] = work[DRY, i]
+        total, rounding = min(available - release, capacity), ROUNDING * (capacity + demand)
+        _store(tree, taps, total, rounding, routed or lacking, scratch)
+        if setting.rough or net.areas.cells.shape[1] == 0 or turn == MAX_ROUNDS:
+            break
+        if settled(net.series[t], net.areas, net.steepest, work, pair, SETTLED):
+            break
+    return available, release
+
+
+@part
+def _count(wanted: Floats, weights: Floats, work: Floats, asks: Floats, tally: Floats) -> Lanes:
+    """Add a period to the tally. Returns the worst demand's shortage ratio."""
+    worst = work[END, -1]
+    for d in range(len(wanted)):
+        if wanted[d] > 0:
+            ratio = (wanted[d] - asks[GOT, d]) * (1 / wanted[d])
+            tally[sums.SQUARES] += weights[d] * ratio * ratio
+            tally[sums.SUPPLIED] += asks[GOT, d]
+            worst, asks[IN_YEAR, d] = max(worst, ratio), max(asks[IN_YEAR, d], ratio)
+    failed, depth = where(worst > FAILURE, 1.0, 0.0), tally[sums.DEPTH]
+    tally[sums.FAILED] += failed
+    tally[sums.EVENTS] += where(depth == 0, failed, 0.0)
+    tally[sums.DEPTHS] += failed * max(worst - depth, 0.0)
+    tally[sums.DEPTH] = failed * max(depth, worst)
+    for i in range(work.shape[1] - 1):
+        tally[sums.UNMET] += max(work[REQUIRED, i] - work[WATER, i], 0.0)
+    return worst
+
+
+@part
+def _record(work: Floats, asks: Floats, now: Floats, flows: Floats, series: Floats) -> None:
+    """The first lane's period, from tables by lane."""
+    for row in range(RECORDED):
+        for i in range(flows.shape[1]):
+            flows[row, i] = work[row, i, 0]
+    series[PLAN], series[FORESEEN], series[ITS_STAGE] = now[PLANNED, 0], now[SEEN, 0], now[STAGE, 0]
+    for d in range(asks.shape[1]):
+        series[DELIVERED + d] = asks[GOT, d, 0]
+
+
+def run_system(
+    net: Network,
+    taps: Taps,
+    setting: Setting,
+    policy: Policy,
+    targets: Floats,
+    stage: int,
+    scratch: Scratch,
+    out: Results,
+) -> None:
+    """`targets` is (intercepts and then slopes, candidate). The runs go candidates first."""
+    now, work, asks, ended = (
+        wide(policy.now),
+        wide(scratch.work),
+        wide(scratch.asks),
+        wide(policy.ended),
+    )
+    tree, lanes, candidates = net.tree, len(scratch.members), targets.shape[1]
+    count, routed = tree.shape[1], len(out.flows) > 0
+    for i in range(count):
+        routed |= not tree[SERVING, i]
+    for group in range(len(out.tally)):
+        tally, first = wide(out.tally[group]), group * lanes
+        if group == 0 or lanes % candidates:
+            load(policy.all_seasonal, first, policy.seasonal)
+            load(policy.all_constant, first, policy.constant)
+            load(targets, first, scratch.work[INTERCEPT : SLOPE + 1])
+        for lane in range(lanes):
+            scratch.members[lane] = (first + lane) // candidates
+            if scratch.members[lane] >= len(setting.inflow):
+                scratch.members[lane] = len(setting.inflow) - 1
+        for i in range(count):
+            work[END, i] = net.initial[i]
+        sums.start_stages(now, ended, stage)
+        for year in range(len(setting.year_edges) - 1):
+            for t in range(setting.year_edges[year], setting.year_edges[year + 1]):
+                _read(setting.signal, scratch.members, t, now[SIGNAL : SIGNAL + 1])
+                available, release = _run_period(net, taps, setting, policy, t, routed, scratch)
+                worst = _count(net.wanted[t], setting.demand_weights, work, asks, tally)
+                if policy.remembers:
+                    sums.count_stages(tally, now, ended, t, setting.soon)
+                    now[PREVIOUS] = now[STAGE]
+                if len(out.history):
+                    history = wide(out.history[group, t])
+                    history[RELEASED], history[SHORTAGE], history[IN_STAGE] = (
+                        release,
+                        worst,
+                        now[STAGE],
+                    )
+                    for i in range(count):
+                        history[STORED] += work[END, i] * tree[SERVING, i]
+                if len(out.flows):
+                    wide(scratch.pair)[0], wide(scratch.pair)[1] = available, release
+                    out.series[t, AVAILABLE], out.series[t, RELEASE] = (
+                        scratch.pair[0, 0],
+                        scratch.pair[1, 0],
+                    )
+                    _record(scratch.work, scratch.asks, policy.now, out.flows[t], out.series[t])
+            sums.close_year(tally, asks[IN_YEAR], setting.cap, setting.thresholds)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from aohr_pyomo.simulation.compiling import part
 from aohr_pyomo.study.model import Limits
 from aohr_pyomo.support.arrays import Floats, Ints
 
@@ -63,53 +62,6 @@ OVER_CAP, ENDINGS, RETURNS, OVER_STAGE = range(7, 11)
 stage ends, and is back within a quarter of a year; and the share of years against each stage."""
 
 
-@part
-def score(
-    release: Floats, demand: Floats, edges: Ints, cap: float, thresholds: Floats, out: Floats
-) -> None:
-    """Fill a row of scores. Years are counted from the first period; -1 stands for undefined."""
-    squares = worst = supplied = asked = depths = depth = 0.0
-    failed = events = years = failed_years = over = 0
-    for k in range(len(thresholds)):
-        out[OVER_STAGE + k] = 0.0
-    for year in range(len(edges) - 1):
-        in_year = 0.0
-        for t in range(edges[year], edges[year + 1]):
-            ratio = (demand[t] - release[t]) / demand[t] if demand[t] > 0 else 0.0
-            squares += ratio * ratio
-            in_year = max(in_year, ratio)
-            supplied += release[t]
-            asked += demand[t]
-            if ratio > FAILURE:
-                failed += 1
-                events += depth == 0
-                depths += max(ratio - depth, 0.0)
-                depth = max(depth, ratio)
-            else:
-                depth = 0.0
-        years += 1
-        failed_years += in_year > FAILURE
-        over += in_year > cap + ROUNDING
-        worst = max(worst, in_year)
-        for k in range(len(thresholds)):
-            out[OVER_STAGE + k] += (in_year > thresholds[k] + FAILURE) / (len(edges) - 1)
-    out[MSI] = 100 * squares / len(demand)
-    out[MSR] = worst
-    out[RELIABILITY] = (len(demand) - failed) / len(demand)
-    out[ANNUAL] = (years - failed_years) / years
-    out[VOLUMETRIC] = supplied / asked if asked > 0 else 1.0
-    out[RESILIENCE] = events / failed if failed else -1.0
-    out[VULNERABILITY] = depths / events if failed else -1.0
-    out[OVER_CAP] = over / years
-
-
-def undefined_as_nan(scores: Floats) -> Floats:
-    """The kernels are compiled on the promise that they meet no NaN."""
-    return np.where(
-        (scores < 0) & np.isin(range(scores.shape[-1]), (RESILIENCE, VULNERABILITY)), np.nan, scores
-    )
-
-
 def metrics_from(scores: Floats) -> Metrics:
     values: list[Any] = [None if isnan(v) else v for v in scores[: len(NAMES)].tolist()]
     return Metrics(*values)
@@ -117,14 +69,19 @@ def metrics_from(scores: Floats) -> Metrics:
 
 def measure(release: Floats, demand: Floats, years: int | Ints = 12) -> Metrics:
     """`years` is the periods in a year, or where each begins, as `Study.year_edges`."""
-    out = np.zeros(OVER_STAGE)
-    edges = (
-        np.append(np.arange(0, len(demand), years), len(demand))
-        if isinstance(years, int)
-        else years
+    ratio = shortage_ratio(release, demand)
+    firsts = np.arange(0, len(demand), years) if isinstance(years, int) else years[:-1]
+    failed = ratio > FAILURE
+    events = np.flatnonzero(np.diff(failed.astype(int), prepend=0) > 0)
+    return Metrics(
+        msi=float(100 * np.square(ratio).sum() / len(ratio)),
+        msr=float(ratio.max(initial=0.0)),
+        reliability=float(np.mean(~failed)),
+        annual_reliability=float(np.mean(np.maximum.reduceat(ratio, firsts) <= FAILURE)),
+        volumetric_reliability=float(release.sum() / demand.sum()) if demand.any() else 1.0,
+        resilience=len(events) / int(failed.sum()) if len(events) else None,
+        vulnerability=float(np.maximum.reduceat(ratio, events).mean()) if len(events) else None,
     )
-    score(release, demand, edges, 1.0, np.empty(0), out)
-    return metrics_from(undefined_as_nan(out))
 
 
 def shortage_ratio(release: Floats, demand: Floats) -> Floats:

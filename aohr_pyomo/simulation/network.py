@@ -1,78 +1,71 @@
-"""A study as the plain arrays that the kernels read, and the scratch rows they write."""
+"""A study as the plain arrays that the kernels read, and the rows of the tables they work in."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from aohr_pyomo.simulation.areas import Areas, areas_of
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.support.arrays import Flags, Floats, Ints
+from aohr_pyomo.support.arrays import Floats, Ints
 
 # Rows of the work table. It has a column a reservoir, and a last one for the whole system, which
-# is where a `downstream` of -1 points.
-START, END, LOSS, WATER, FREE, SUPPLY, OUTFLOW, CUT = range(8)
-RECORDED = 8
-HELD, SPARE, TARGET, PRICE, AREA = range(RECORDED, RECORDED + 5)
+# is where a BELOW of -1 points. WATER is a catchment's, and FREE is that less its minimum release.
+# CLOSED flags the reservoirs that are dry when the release is decided, and DRY those that end so.
+START, END, LOSS, WATER, FREE, SUPPLY, OUTFLOW, CUT, CLOSED, DRY = range(10)
+RECORDED = 10
+# What a reservoir has by itself, and the period's values of its series.
+INFLOW, OWN, CAPACITY, REQUIRED, START_AREA, INTERCEPT, SLOPE = range(10, 17)
+# What is left of FREE, how much of that can be drawn, and two sums over those just upstream.
+SLACK, DRAWN, ARRIVING, USED = range(17, 21)
+# Something to be allotted is clip(RATE * (price - FLOOR), 0, its limit), and SPAN is 1 / RATE.
+FLOOR, RATE, SPAN, TRIAL = range(21, 25)
+# The search for the limits that bind.
+MOST, INSIDE, WORST_SET, TIGHT, FIXED = range(25, 30)
+ROWS = 30
+# The system's own END stays 0, and is where a sum of lanes starts from.
+# The demands' table has a column a demand. It shares the rows of an allotment, and has these.
+WANTED, GOT, OWED, IN_YEAR = range(4)
+
+# Rows of the tree, and columns of the series. A catchment runs from FIRST to its own reservoir.
+BELOW, FIRST, SERVING = range(3)
+SERIES = "capacity", "min_release", "loss", "depth"
+ROOM, MINIMUM, FIXED_LOSS, DEPTH = range(4)
 
 
 class Network(NamedTuple):
-    """Series are periods by reservoirs. Area tables are padded to one length."""
+    """`series` is (period, reservoir, column), and `wanted` is (period, demand).
 
-    downstream: Ints
-    serving: Flags
+    `steepest` is the greatest slope of each area table.
+    """
+
+    tree: Ints
     initial: Floats
-    capacity: Floats
-    loss: Floats
-    depth: Floats
-    min_release: Floats
-    area_storage: Floats
-    area_km2: Floats
+    series: Floats
+    areas: Areas
     steepest: Floats
+    wanted: Floats
     demand: Floats
     total_capacity: Floats
     season: Ints
-    year_edges: Ints
-    cap: float
-    thresholds: Floats
-    soon: int
 
-
-class Scratch(NamedTuple):
-    work: Floats
-    kinks: Floats
-    base: Ints
-
-    @classmethod
-    def sized(cls, reservoirs: int) -> "Scratch":
-        columns = reservoirs + 1
-        return cls(
-            np.zeros((AREA + 1, columns)), np.zeros((2, 3 * columns)), np.zeros(columns, np.int64)
-        )
+    @property
+    def capacity(self) -> Floats:
+        return self.series[:, :, ROOM]
 
 
 def network_of(study: Study) -> Network:
-    tables = [reservoir.area for reservoir in study.reservoirs]
-    width = max((len(table.km2) for table in tables if table), default=0)
-    storage, km2 = np.zeros((2, len(tables), width))
-    for i, table in enumerate(tables):
-        if table:
-            storage[i] = np.pad(table.storage, (0, width - len(table.km2)), "edge")
-            km2[i] = np.pad(table.km2, (0, width - len(table.km2)), "edge")
+    tables, below = [reservoir.area for reservoir in study.reservoirs], study.downstream
+    first = np.arange(len(below))
+    for i in np.flatnonzero(below >= 0):
+        first[below[i]] = min(first[below[i]], first[i])
     return Network(
-        downstream=study.downstream,
-        serving=study.serving,
+        tree=np.array([below, first, study.serving], np.int64),
         initial=np.array([reservoir.initial for reservoir in study.reservoirs], dtype=float),
-        capacity=study.stack("capacity"),
-        loss=study.stack("loss"),
-        depth=study.stack("depth"),
-        min_release=study.stack("min_release"),
-        area_storage=storage,
-        area_km2=km2,
+        series=np.stack([study.stack(name) for name in SERIES], axis=2),
+        areas=areas_of(tables),
         steepest=np.array([table.slopes.max() if table else 0.0 for table in tables]),
+        wanted=np.column_stack([demand.target for demand in study.demands]),
         demand=study.demand,
         total_capacity=study.capacity,
         season=study.season.copy(),
-        year_edges=study.year_edges,
-        thresholds=study.with_joint_demand().stage_thresholds[:, 0].copy(),
-        soon=study.seasons // 4,
-        cap=float(study.limits.max_shortage),
     )

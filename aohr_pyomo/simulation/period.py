@@ -1,198 +1,207 @@
-"""The water of one period: what can reach the demand, where the rest is kept, and what flows on.
+"""The water of one period: what each catchment has, what can be drawn of it, and what flows on.
 
-Every limit is a limit on a catchment, meaning a reservoir with all those upstream of it: it cannot
-keep and supply more than it has, less its minimum release. docs/systems.md derives the placement.
+A catchment is a reservoir with all those upstream of it. It cannot keep and supply more than it
+has, less its minimum release. A dry reservoir is one that cannot bear its loss: it swallows what
+reaches it, so the catchments above it stand apart from those below. docs/systems.md has the rules.
 """
 
-from aohr_pyomo.simulation.compiling import part
+from aohr_pyomo.simulation.areas import Areas, look_up
+from aohr_pyomo.simulation.lanes import Lanes, part, some, where
 from aohr_pyomo.simulation.network import (
-    AREA,
+    ARRIVING,
+    BELOW,
+    CAPACITY,
     CUT,
+    DEPTH,
+    DRAWN,
+    DRY,
     END,
+    FIRST,
+    FIXED_LOSS,
     FREE,
-    HELD,
+    INFLOW,
     LOSS,
+    MINIMUM,
     OUTFLOW,
-    PRICE,
-    SPARE,
+    OWN,
+    REQUIRED,
+    ROOM,
+    SERVING,
+    SLACK,
     START,
+    START_AREA,
     SUPPLY,
-    TARGET,
+    TRIAL,
+    USED,
     WATER,
-    Network,
-    Scratch,
 )
-from aohr_pyomo.support.arrays import Floats
-
-UNBOUNDED = 1e300
+from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
 
 @part
-def area_at(net: Network, i: int, storage: float) -> float:
-    low, high = 0, net.area_storage.shape[1] - 1
-    if storage >= net.area_storage[i, high]:
-        return net.area_km2[i, high]
-    while high - low > 1:
-        middle = (low + high) // 2
-        if net.area_storage[i, middle] <= storage:
-            low = middle
-        else:
-            high = middle
-    along = storage - net.area_storage[i, low]
-    along /= net.area_storage[i, high] - net.area_storage[i, low]
-    return net.area_km2[i, low] + along * (net.area_km2[i, high] - net.area_km2[i, low])
-
-
-@part
-def begin(net: Network, t: int, work: Floats) -> float:
+def begin(tree: Ints, series: Floats, areas: Areas, work: Floats, pair: Floats) -> Lanes:
     """Start from the last period's end, and guess the losses. Returns the serving storage."""
-    storage = 0.0
-    for i in range(len(net.downstream)):
-        work[START, i] = work[END, i]
-        work[LOSS, i] = net.loss[t, i]
-        if net.depth[t, i] != 0:
-            work[AREA, i] = area_at(net, i, work[START, i])
-            work[LOSS, i] += net.depth[t, i] * work[AREA, i]
-        storage += work[START, i] * net.serving[i]
+    storage = work[END, -1]
+    for i in range(len(series)):
+        work[START, i], work[LOSS, i] = work[END, i], series[i, FIXED_LOSS]
+        work[CAPACITY, i], work[REQUIRED, i] = series[i, ROOM], series[i, MINIMUM]
+        if series[i, DEPTH] != 0:
+            pair[0] = work[START, i]
+            look_up(areas, i, 0.0, pair)
+            work[START_AREA, i] = pair[1]
+            work[LOSS, i] += series[i, DEPTH] * pair[1]
+        if tree[SERVING, i]:
+            storage += work[START, i]
     return storage
 
 
 @part
-def settled(net: Network, t: int, work: Floats, tolerance: float) -> bool:
+def settled(
+    series: Floats, areas: Areas, steepest: Floats, work: Floats, pair: Floats, tolerance: float
+) -> bool:
     """Whether the losses match the mean areas. If not, move them towards that fixed point."""
-    done = True
-    for i in range(len(net.downstream)):
-        half = 0.5 * net.depth[t, i]
+    worst = work[END, -1]
+    for i in range(len(series)):
+        half = 0.5 * series[i, DEPTH]
         if half != 0:
-            loss = net.loss[t, i] + half * (work[AREA, i] + area_at(net, i, work[END, i]))
-            work[SPARE, i] = loss - work[LOSS, i]
-            done &= abs(work[SPARE, i]) <= tolerance * (net.area_storage[i, -1] + abs(loss))
-    if not done:
-        for i in range(len(net.downstream)):
-            if net.depth[t, i] != 0:
-                # Damped, so that even a very shallow lake cannot make it oscillate.
-                damping = 1 + max(0.5 * net.depth[t, i], 0.0) * net.steepest[i]
-                work[LOSS, i] += work[SPARE, i] / damping
-    return done
+            pair[0] = work[END, i]
+            look_up(areas, i, 0.0, pair)
+            loss = series[i, FIXED_LOSS] + half * (work[START_AREA, i] + pair[1])
+            miss, size = loss - work[LOSS, i], areas.cells.shape[1] / areas.density[i]
+            worst = max(worst, abs(miss) - tolerance * (size + abs(loss)))
+            # Damped, so that even a very shallow lake cannot make it oscillate.
+            work[TRIAL, i] = miss / (1 + half * steepest[i] if half > 0 else 1.0)
+    for i in range(len(series)):
+        if series[i, DEPTH] != 0:
+            work[LOSS, i] += where(worst > 0, work[TRIAL, i], 0.0)
+    return not some(worst > 0)
 
 
 @part
-def gather(net: Network, t: int, inflow: Floats, work: Floats) -> float:
-    """Each catchment's water. Returns how much of it can reach the demand."""
-    count = len(net.downstream)
-    for i in range(count + 1):
-        work[WATER, i] = work[SPARE, i] = 0.0
+def own_water(tree: Ints, work: Floats) -> bool:
+    """What each reservoir has by itself. Returns whether one has a loss that others might feed."""
+    lacking = False
+    for i in range(tree.shape[1]):
+        work[OWN, i], work[DRY, i] = work[START, i] + work[INFLOW, i] - work[LOSS, i], 0.0
+        if tree[FIRST, i] < i and some(work[OWN, i] < 0):
+            lacking = True
+    return lacking
+
+
+@part
+def close_off(tree: Ints, tapped: Flags, work: Floats) -> None:
+    """Mark as dry the reservoirs whose loss exceeds all that would have to flow down to them."""
+    count = tree.shape[1]
     for i in range(count):
-        water = work[WATER, i] + work[START, i] + inflow[t, i] - work[LOSS, i]
-        work[CUT, i] = max(-water, 0.0)
-        work[WATER, i] = water = max(water, 0.0)
-        work[FREE, i] = free = max(water - net.min_release[t, i], 0.0)
-        below = net.downstream[i]
-        work[WATER, below] += water
-        work[SPARE, below] += free if net.serving[i] else min(free, work[SPARE, i])
-    return work[SPARE, count]
-
-
-@part
-def place(net: Network, t: int, kept: float, targets: Floats, scratch: Scratch) -> None:
-    """Store as much of `kept` as fits, as near the targets as the catchments' limits allow.
-
-    By the KKT conditions each storage is clip(target + price, 0, capacity), with one price for the
-    system, lowered within any catchment whose limit binds. A catchment's storage is piecewise
-    linear in the price; its kinks are on a stack, and a binding limit cuts off the highest.
-    """
-    work, kinks, base = scratch
-    count = len(net.downstream)
-    total = min(kept, net.total_capacity[t])
-    work[FREE, count] = kept
-    for i in range(count + 1):
-        work[HELD, i] = 0.0
-        base[i] = 3 * count
-    top = 0
-    for i in range(count + 1):
-        first = min(base[i], top)
-        if i < count and net.serving[i]:
-            work[TARGET, i] = target = targets[0, i] + targets[1, i] * total
-            kinks[0, top], kinks[1, top] = -target, 1.0
-            kinks[0, top + 1], kinks[1, top + 1] = net.capacity[t, i] - target, -1.0
-            work[HELD, i] += net.capacity[t, i]
-            top += 2
-        work[PRICE, i] = UNBOUNDED
-        if work[HELD, i] > work[FREE, i]:
-            top = _cut_off(kinks, first, top, work[HELD, i] - work[FREE, i])
-            work[PRICE, i] = kinks[0, top - 1]
-            work[HELD, i] = work[FREE, i]
-        if i < count:
-            work[HELD, net.downstream[i]] += work[HELD, i]
-            base[net.downstream[i]] = min(base[net.downstream[i]], first)
-    for i in range(count - 1, -1, -1):
-        work[PRICE, i] = min(work[PRICE, i], work[PRICE, net.downstream[i]])
-        stored = min(max(work[TARGET, i] + work[PRICE, i], 0.0), net.capacity[t, i])
-        work[END, i] = min(stored, work[FREE, i], kept) if net.serving[i] else 0.0
-
-
-@part
-def _cut_off(kinks: Floats, first: int, top: int, excess: float) -> int:
-    """Lower the price from infinity until `excess` less is stored; leave it as the top kink."""
-    for k in range(first + 1, top):
-        price, change = kinks[0, k], kinks[1, k]
-        j = k
-        while j > first and kinks[0, j - 1] > price:
-            kinks[0, j], kinks[1, j] = kinks[0, j - 1], kinks[1, j - 1]
-            j -= 1
-        kinks[0, j], kinks[1, j] = price, change
-    slope = 0.0
-    while top - first > 1:
-        slope -= kinks[1, top - 1]
-        fall = slope * (kinks[0, top - 1] - kinks[0, top - 2])
-        if fall >= excess:
-            kinks[0, top - 1] -= excess / slope
-            kinks[1, top - 1] = -slope
-            return top
-        excess -= fall
-        top -= 1
-    kinks[1, first] = 0.0
-    return top
-
-
-@part
-def share_supply(net: Network, release: float, work: Floats) -> None:
-    """Draw the release from the lowest sources, in proportion to what each does not keep."""
-    count = len(net.downstream)
-    for i in range(count + 1):
-        work[HELD, i] = work[SPARE, i] = 0.0
+        work[ARRIVING, i] = work[WATER, i] = work[USED, i] = 0.0
     for i in range(count):
-        work[HELD, i] += work[END, i]
-        spare = max(work[FREE, i] - work[HELD, i], 0.0)
-        work[SUPPLY, i] = spare if net.serving[i] else min(spare, work[SPARE, i])
-        work[HELD, net.downstream[i]] += work[HELD, i]
-        work[SPARE, net.downstream[i]] += work[SUPPLY, i]
-    # HELD now carries what each catchment must still pass up to those above it.
-    work[HELD, count] = release
+        flowing, below = work[OWN, i] + work[ARRIVING, i], tree[BELOW, i]
+        work[DRY, i] = where(flowing < 0, 1.0, 0.0)
+        work[WATER, i] = water = where(flowing < 0, 0.0, work[OWN, i] + work[WATER, i])
+        # USED is the catchment's water if every loss on the way were paid.
+        work[USED, i] = max(work[USED, i] + work[OWN, i], 0.0)
+        if below >= 0:
+            required = min(water, work[REQUIRED, i])
+            work[ARRIVING, below] += required if tapped[i] else max(flowing, required)
+            work[WATER, below] += water
+            work[USED, below] += work[USED, i]
+    # A minimum release that falls short opens every way by which water can reach it.
+    work[TRIAL, -1] = 0.0
     for i in range(count - 1, -1, -1):
-        below = net.downstream[i]
-        spare = work[SPARE, below]
-        drawn = work[HELD, below] * (work[SUPPLY, i] / spare) if spare > 0 else 0.0
-        work[SUPPLY, i], work[HELD, i] = (drawn, 0.0) if net.serving[i] else (0.0, drawn)
+        short = (work[WATER, i] < work[REQUIRED, i]) | (work[TRIAL, tree[BELOW, i]] > 0)
+        work[TRIAL, i] = where(short & (work[USED, i] > 0), 1.0, 0.0)
+        work[DRY, i] *= 1.0 - work[TRIAL, i]
 
 
 @part
-def route(net: Network, t: int, work: Floats) -> None:
+def gather(tree: Ints, work: Floats) -> None:
+    """Each catchment's water, and how much of it is free."""
+    for i in range(tree.shape[1]):
+        work[WATER, i] = work[OWN, i]
+    for i in range(tree.shape[1]):
+        work[DRY, i] = where(work[WATER, i] < 0, 1.0, work[DRY, i])
+        work[WATER, i] = water = where(work[DRY, i] > 0, 0.0, work[WATER, i])
+        work[FREE, i] = max(water - work[REQUIRED, i], 0.0)
+        if tree[BELOW, i] >= 0:
+            work[WATER, tree[BELOW, i]] += water
+
+
+@part
+def reach(tree: Ints, sources: Flags, work: Floats, row: int) -> Lanes:
+    """The most that these sources can release, if each catchment can spare what `row` says."""
+    total = work[END, -1]
+    for i in range(tree.shape[1]):
+        below = tree[BELOW, i]
+        if tree[FIRST, i] == i:
+            drawn = work[row, i] if sources[i] else work[END, -1]
+        else:
+            total += work[DRY, i] * work[ARRIVING, i]
+            drawn = work[row, i] if sources[i] else min(work[row, i], work[ARRIVING, i])
+        work[DRAWN, i] = drawn
+        if below < 0:
+            total += drawn
+        elif tree[FIRST, i] == tree[FIRST, below]:
+            work[ARRIVING, below] = drawn
+        else:
+            work[ARRIVING, below] += drawn
+    return total
+
+
+@part
+def take_stock(tree: Ints, work: Floats) -> None:
+    """What each catchment could still spare, and lets go, after all that it keeps and supplies."""
+    for i in range(tree.shape[1]):
+        work[USED, i] = work[END, i] + work[SUPPLY, i]
+    for i in range(tree.shape[1]):
+        used = where(work[DRY, i] > 0, 0.0, work[USED, i])
+        work[SLACK, i] = max(work[FREE, i] - used, 0.0)
+        work[OUTFLOW, i] = max(work[WATER, i] - used, 0.0)
+        if tree[BELOW, i] >= 0:
+            work[USED, tree[BELOW, i]] += used
+
+
+@part
+def spilling(tree: Ints, sources: Flags, work: Floats) -> Lanes:
+    """The water within reach that no serving reservoir has room for."""
+    for i in range(tree.shape[1]):
+        work[USED, i] = work[CAPACITY, i] * tree[SERVING, i]
+    for i in range(tree.shape[1]):
+        kept = min(work[USED, i], work[FREE, i])
+        work[SLACK, i] = work[FREE, i] - kept
+        if tree[BELOW, i] >= 0:
+            work[USED, tree[BELOW, i]] += kept
+    return reach(tree, sources, work, SLACK)
+
+
+@part
+def route(tree: Ints, work: Floats) -> None:
     """Pass on what is neither kept nor supplied; reservoirs below every source keep what fits."""
-    count = len(net.downstream)
-    for i in range(count + 1):
-        work[HELD, i] = 0.0
-    for i in range(count):
-        work[HELD, i] += work[END, i] + work[SUPPLY, i]
-        work[HELD, net.downstream[i]] += work[HELD, i]
-    for i in range(count):
-        if not net.serving[i]:
-            room, j = net.capacity[t, i], i
+    take_stock(tree, work)
+    for i in range(tree.shape[1]):
+        if not tree[SERVING, i]:
+            room, apart, j = min(work[CAPACITY, i], work[SLACK, i]), work[DRY, i], tree[BELOW, i]
             while j >= 0:
-                room, j = min(room, work[FREE, j] - work[HELD, j]), net.downstream[j]
-            work[END, i], j = max(room, 0.0), i
-            while j >= 0:
-                work[HELD, j] += work[END, i]
-                j = net.downstream[j]
-    for i in range(count):
-        work[OUTFLOW, i] = max(work[WATER, i] - work[HELD, i], 0.0)
+                apart = max(apart, work[DRY, j])
+                room, j = where(apart > 0, room, min(room, work[SLACK, j])), tree[BELOW, j]
+            work[END, i] = room
+            take_stock(tree, work)
+
+
+@part
+def dry_as_routed(tree: Ints, work: Floats, rounding: float, may_change: bool) -> bool:
+    """Whether those are dry that should be: the ones that keep, supply and pass on nothing.
+
+    If not, and they `may_change`, they are marked so, and the water must be placed again.
+    """
+    agreed = True
+    for i in range(tree.shape[1]):
+        work[ARRIVING, i] = work[OWN, i]
+    for i in range(tree.shape[1]):
+        left = work[ARRIVING, i]
+        work[CUT, i] = work[DRY, i] * max(-left, 0.0)
+        dry = where((work[OWN, i] < 0) & (left <= rounding), 1.0, 0.0)
+        if may_change and tree[FIRST, i] < i and some(dry != work[DRY, i]):
+            work[DRY, i], agreed = dry, False
+        if tree[BELOW, i] >= 0:
+            work[ARRIVING, tree[BELOW, i]] += work[OUTFLOW, i]
+    return agreed

@@ -1,19 +1,23 @@
 """A finished run: its table of periods and its metrics."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.base import Cues
 from aohr_pyomo.rules.placement import targets_of
-from aohr_pyomo.simulation.kernel import Trace, run_many
 from aohr_pyomo.simulation.metrics import Metrics, measure, measure_several, shortage_ratio
-from aohr_pyomo.simulation.network import CUT, END, LOSS, OUTFLOW, START, SUPPLY, WATER, network_of
+from aohr_pyomo.simulation.network import CUT, END, LOSS, OUTFLOW, START, SUPPLY, WATER
+from aohr_pyomo.simulation.runs import System, Trace
+from aohr_pyomo.simulation.service import Level, broken_levels, levels_of
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.support.arrays import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,16 +26,28 @@ class Run:
 
     study: Study
     rule: Rule | None
-    table: pd.DataFrame
+    columns: dict[str, Any]
     metrics: Metrics
     demands: dict[str, Metrics]
     solver: str | None = None
     notices: tuple[str, ...] = ()
 
+    @cached_property
+    def table(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.columns)
+
+    @property
+    def stages(self) -> list[Level]:
+        """Each of the study's stages, promised and achieved."""
+        return levels_of(self.study, self.columns)
+
     @property
     def broken(self) -> list[str]:
         """The study's limits that this run does not meet, in words."""
-        return self.metrics.broken(self.study.limits)
+        shares = (stage.years / stage.record_years for stage in self.stages)
+        return self.metrics.broken(self.study.limits) + broken_levels(self.study, shares)
 
     def metrics_over(self, periods: slice) -> Metrics:
         study = self.study
@@ -43,14 +59,11 @@ class Run:
 
 
 def trace_of(study: Study, rule: Rule, stage: int = 0, cues: Cues | None = None) -> Trace:
-    """One joint demand under a rule's closed form."""
-    trace = Trace.sized(study.periods, len(study.reservoirs))
-    cues, targets = cues or rule.cues(study), targets_of(rule, study)[None]
-    run_many(
-        network_of(study), cues, type(rule), rule.own_tables(), targets, trace=trace, stage=stage
+    """The record under a rule's closed form, from the `stage` in force before it."""
+    targets = targets_of(rule, study)[None]
+    return System(study, cues or rule.cues(study)).trace(
+        type(rule), rule.own_tables(), targets, stage
     )
-    trace.expected[:] = (cues.inflow if cues.expected is None else cues.expected)[0].sum(axis=1)
-    return trace
 
 
 def finish_run(
@@ -109,7 +122,7 @@ def finish_run(
         )
         if (count := (columns[column] > ON_CURVE * study.capacity.max()).sum())
     ]
-    return Run(study, rule, pd.DataFrame(columns), metrics, demands, solver, tuple(notices))
+    return Run(study, rule, columns, metrics, demands, solver, tuple(notices))
 
 
 def _flows(study: Study, trace: Trace) -> dict[str, Floats]:

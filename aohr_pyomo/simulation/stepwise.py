@@ -6,43 +6,71 @@ from typing import NamedTuple
 import numpy as np
 
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.simulation.kernel import MAX_ROUNDS, Trace, carry_out
-from aohr_pyomo.simulation.network import END, FREE, RECORDED, SUPPLY, Network, Scratch, network_of
-from aohr_pyomo.simulation.period import begin, gather, place, route, settled
+from aohr_pyomo.rules.base import Cues
+from aohr_pyomo.simulation.kernel import DELIVERED, MAX_ROUNDS, Scratch, find_water
+from aohr_pyomo.simulation.lanes import wide
+from aohr_pyomo.simulation.network import (
+    CLOSED,
+    DRY,
+    END,
+    GOT,
+    INFLOW,
+    RECORDED,
+    Network,
+    network_of,
+)
+from aohr_pyomo.simulation.period import begin, dry_as_routed, gather, route, settled, spilling
+from aohr_pyomo.simulation.runs import Trace, scratch_for
+from aohr_pyomo.simulation.sharing import draw_the_rest, draw_where_bound
+from aohr_pyomo.simulation.taps import Taps, taps_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 
 SETTLED = 1e-12
+# A solver's answer is good to about this share of the system's capacity.
+ROUNDING = 1e-8
 
 
 class Step(NamedTuple):
     """A period awaiting its decision. `storage` is the serving storage at the start.
 
     The rule plans on the water `foreseen`. `previous` is the last period's stage, and `limits` is
-    the most that each demand may get.
+    the most that each demand may get. Where the dry reservoirs have changed and the water is only
+    to be placed again, `delivered` has what was decided.
     """
 
     t: int
     storage: float
     available: float
-    net: Network
-    scratch: Scratch
     foreseen: float
     signal: float
     stage: int
     previous: int
     limits: Floats
     blind: bool
+    net: Network
+    taps: Taps
+    scratch: Scratch
     trace: Trace
+    delivered: Floats | None = None
 
     def carry_out(self, planned: float) -> float:
         """The release that follows from the rule's plan."""
         self.trace.planned[self.t] = planned
         if self.blind:
-            planned = carry_out(
-                planned, self.available, self.net.demand[self.t], self.net.total_capacity[self.t]
-            )
-        return min(planned, float(self.limits.sum()))
+            spill = spilling(self.net.tree, self.taps.groups[-1], self.scratch.work)
+            planned = min(max(planned, spill), self.available)
+        return float(min(planned, self.limits.sum()))
+
+    def supply(self, delivered: Floats) -> None:
+        """With the END row set, fill the SUPPLY row as the kernel would, where it can."""
+        if self.taps.tangled:
+            return
+        taps, (work, asks, _, trial, _) = self.taps, self.scratch
+        asks[GOT] = delivered
+        work[END, :-1] *= 1 - work[DRY, :-1]
+        draw_where_bound(taps.only, work, asks)
+        draw_the_rest(self.net.tree, taps.each, taps.splits, taps.only, work, asks, trial)
 
 
 Decide = Callable[[Step], Floats]
@@ -50,63 +78,53 @@ Decide = Callable[[Step], Floats]
 
 
 def step_through(
-    study: Study, decide: Decide, rule: Rule | None = None, stage: int = 0
+    study: Study, decide: Decide, rule: Rule | None = None, stage: int = 0, cues: Cues | None = None
 ) -> tuple[Trace, Floats]:
     """The trace, and the deliveries as demands by periods."""
-    net, inflow, count = network_of(study), study.stack("inflow"), len(study.reservoirs)
-    scratch, trace = Scratch.sized(count), Trace.sized(study.periods, count)
-    work, delivered = scratch.work, np.zeros((len(study.demands), study.periods))
+    inflow, count = study.stack("inflow"), len(study.reservoirs)
+    cues = cues or (rule.cues(study) if rule else Cues(inflow[None], None, 0 * inflow.T, None))
+    net, taps, scratch = network_of(study), taps_of(study, cues.inflow), scratch_for(study, 1)
+    work, pair = wide(scratch.work), wide(scratch.pair)
+    scratch = scratch._replace(work=work, asks=wide(scratch.asks))
+    series = np.zeros((study.periods, DELIVERED + len(study.demands)))
+    trace = Trace.of(np.zeros((study.periods, RECORDED, count)), series, cues)
+
+    def water(t: int, inflows: Floats) -> float:
+        work[INFLOW, :count] = inflows[0, t]
+        return float(find_water(net.tree, taps.groups[-1], taps.tapped[t], work)[0])
+
     work[END, :count] = net.initial
-    cues = rule.cues(study) if rule else None
-    expected = cues.expected[0] if cues and cues.expected is not None else None
-    wanted = np.column_stack([demand.target for demand in study.demands])
-    trace.expected[:] = (inflow if expected is None else expected).sum(axis=1)
-    trace.signal[:] = cues.signal[0] if cues else 0.0
     for t in range(study.periods):
-        storage, previous, signal = float(begin(net, t, work)), stage, float(trace.signal[t])
-        if rule:
+        storage = float(begin(net.tree, net.series[t], net.areas, work, pair))
+        previous, signal = stage, float(trace.signal[t])
+        if rule and type(rule).remember:
             state = net.season[t], storage, 0.0, net.demand[t], net.total_capacity[t]
             stage = rule.decide(*state, signal, previous)[1]
-        limits = wanted[t] * (cues.shares[stage] if cues and cues.shares is not None else 1.0)
-        ahead = None if expected is None else float(gather(net, t, expected, work))
-        for _ in range(MAX_ROUNDS):
-            available = float(gather(net, t, inflow, work))
+        limits = net.wanted[t] * (1.0 if cues.shares is None else cues.shares[stage])
+        ahead = None if cues.expected is None else water(t, cues.expected)
+        for rounds in range(MAX_ROUNDS, -1, -1):
+            available = water(t, cues.inflow)
             foreseen = available if ahead is None else ahead
-            seen = foreseen, signal, stage, previous, limits, ahead is not None
-            delivered[:, t] = decide(Step(t, storage, available, net, scratch, *seen, trace))
-            route(net, t, work)
-            if settled(net, t, work, SETTLED):
+            work[CLOSED] = work[DRY]
+            seen = available, foreseen, signal, stage, previous, limits, ahead is not None
+            delivered = _settle(Step(t, storage, *seen, net, taps, scratch, trace), decide)
+            if not rounds or settled(net.series[t], net.areas, net.steepest, work, pair, SETTLED):
                 break
-        trace.flows[t] = work[:RECORDED, :count]
-        trace.available[t], trace.release[t] = available, delivered[:, t].sum()
+        trace.flows[t], trace.delivered[:, t] = work[:RECORDED, :count], delivered
+        trace.available[t], trace.release[t] = available, delivered.sum()
         trace.foreseen[t], trace.stage[t] = foreseen, stage
-    return trace, delivered
+    return trace, trace.delivered
 
 
-def follow_plan(study: Study, draws: Floats, storage: Floats) -> tuple[Trace, Floats]:
-    """Make the planned draws (period, demand, reservoir) as far as there is water for them.
-
-    A model may spill at any level when water has no value. Here all that fits is kept, as near the
-    planned storages as can be, so a plan's table obeys the same physics as a rule's.
-    """
-    downstream = study.downstream.tolist()
-    targets = np.zeros((2, len(downstream)))
-    wanted = np.array([demand.target for demand in study.demands])
-
-    def decide(step: Step) -> Floats:
-        work = step.scratch.work
-        free, made = work[FREE].copy(), draws[step.t].copy()
-        for i, planned in enumerate(made.sum(axis=0).tolist()):
-            path = [i]
-            while downstream[path[-1]] >= 0:
-                path.append(downstream[path[-1]])
-            work[SUPPLY, i] = drawn = min(planned, work[FREE, path].min())
-            work[FREE, path] -= drawn
-            if drawn < planned:
-                made[:, i] *= drawn / planned
-        targets[0] = storage[step.t]
-        place(step.net, step.t, np.inf, targets, step.scratch)
-        work[FREE] = free
-        return np.minimum(made.sum(axis=1), wanted[:, step.t])
-
-    return step_through(study, decide)
+def _settle(step: Step, decide: Decide) -> Floats:
+    """Decide, and place the water again until none is let go to feed a loss."""
+    tree, work = step.net.tree, step.scratch.work
+    rounding = ROUNDING * step.net.total_capacity[step.t]
+    for turn in range(2 * tree.shape[1], -1, -1):
+        delivered = decide(step)
+        route(tree, work)
+        if dry_as_routed(tree, work, rounding, turn > 0):
+            break
+        gather(tree, work)
+        step = step._replace(delivered=delivered)
+    return delivered

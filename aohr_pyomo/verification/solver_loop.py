@@ -18,7 +18,6 @@ from aohr_pyomo.formulations.taghian import TaghianBlock
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.network import CUT, END, LOSS, START, SUPPLY, WATER
-from aohr_pyomo.simulation.period import share_supply
 from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.simulation.stepwise import Step, step_through
 from aohr_pyomo.study.model import Study
@@ -165,10 +164,8 @@ def simulate_by_solver(
         kept = min(step.available - delivered.sum(), step.net.total_capacity[t])
         solve_model(system.model, system.placement(targets, kept), solver or "highs", settings)
         work[END, :count] = np.minimum(system.values("storage"), step.net.capacity[t]) * serving
-        if len(delivered) == 1:
-            share_supply(step.net, release, work)
-        else:
-            work[SUPPLY, :count] = system.values("release")
+        work[SUPPLY, :count] = system.values("release")
+        step.supply(delivered)
         return delivered
 
     def located(step: Step) -> Floats:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
@@ -5,10 +7,10 @@ from hypothesis import given, settings, strategies as st
 import aohr_pyomo as aohr
 from aohr_pyomo.rules import POLICIES, SopRule
 from aohr_pyomo.rules.space import Frame, Space
-from aohr_pyomo.simulation.kernel import run_many
 from aohr_pyomo.simulation.metrics import MSI, MSR, OVER_CAP, RELIABILITY
-from aohr_pyomo.simulation.network import network_of
 from aohr_pyomo.simulation.population import lake_of, score_population
+from aohr_pyomo.simulation.runs import System
+from aohr_pyomo.study.model import Limits
 
 import paper
 from support import HEDGING, flat_rule, imbalance, lake, random_rule, river, rough_lake, seeds
@@ -92,23 +94,22 @@ def long_table(rng):
         ("aohr", 4, lambda rng: rough_lake(rng, 65, area=False)),
         ("aohr", 2, lambda rng: rough_lake(rng, 65)),
         ("taghian", 2, long_table),
+        ("aohr", 2, lambda rng: replace(rough_lake(rng, 65), inflow_known=False)),
     ],
 )
 @settings(max_examples=15)
 @given(seed=seeds)
 def test_the_search_kernel_agrees_with_the_general_one(method, curves, make, seed):
     rng, policy = np.random.default_rng(seed), POLICIES[method]
-    study = make(rng)
+    study = replace(make(rng), limits=Limits(max_shortage=0.4))
     space = Space(policy.ranges(Frame(study.seasonal_capacity, curves, 0.2, (50, 150))))
     # Low curves leave every candidate full at times, which is when months are skipped.
     points = rng.random((space.size, 131)) * rng.choice([0.1, 1])
     tables = policy.tables(space.decode(points) | {"exponent": np.array([2.0])})
     inflows = study.stack("inflow") * np.array([1.5, 0.7])[:, None, None]
-    fast = score_population(
-        lake_of(study, SopRule().cues(study, inflows))._replace(cap=0.4), policy, tables
-    )
-    net = network_of(study)._replace(cap=0.4)
-    slow = run_many(net, SopRule().cues(study, inflows), policy, tables, np.zeros((131, 2, 1)))
+    cues = SopRule().cues(study, inflows)
+    fast = score_population(lake_of(study, cues), policy, tables)
+    slow = System(study, cues).scores(policy, tables, np.zeros((131, 2, 1)))
     assert fast.msi == pytest.approx(slow[..., MSI].mean(axis=1), abs=1e-9)
     assert fast.msr == pytest.approx(slow[..., MSR].max(axis=1), abs=1e-9)
     assert fast.reliability == pytest.approx(slow[..., RELIABILITY].mean(axis=1))

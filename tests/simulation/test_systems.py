@@ -80,8 +80,8 @@ def test_two_halves_act_as_the_whole(seed, method, in_series):
     lakes = {"a": half, "b": half}
     if in_series:
         lakes = {
-            "a": half | {"inflow": monthly(inflow), "downstream": "b"},
-            "b": half | {"inflow": 0},
+            "a": half | {"inflow": monthly(inflow), "loss": 0.2, "downstream": "b"},
+            "b": half | {"inflow": 0, "loss": 0},
         }
     split = aohr.make_study(lakes, {"d": {"target": 10, "sources": ["a", "b"]}})
     whole = aohr.simulate(lake(inflow, 10, 100, loss=0.2), rule).table["release"]

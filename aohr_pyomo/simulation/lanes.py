@@ -1,0 +1,66 @@
+"""The few words in which the kernels are written, as plain Python for a single run.
+
+A compiled kernel makes LANES runs side by side, and each of its numbers is a vector with a lane a
+run (vectors.py). So a part cannot branch on a number: it selects with `where`, and may skip work
+that no lane needs with `some`. Uncompiled, the same parts run on floats, and need no Numba.
+"""
+
+from collections.abc import Callable
+from math import prod
+from typing import Any, TypeVar
+
+import numpy as np
+
+from aohr_pyomo.support.arrays import Floats
+
+LANES = 32
+
+Lanes = Any
+"""A float, or compiled, one for each lane."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+PARTS: dict[Callable[..., Any], bool] = {}
+
+
+def part(function: Function) -> Function:
+    """Marks a function that kernels may call."""
+    PARTS[function] = False
+    return function
+
+
+def inline_part(function: Function) -> Function:
+    """A part too brief to be worth a call."""
+    PARTS[function] = True
+    return function
+
+
+def where(condition: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
+    return chosen if condition else otherwise
+
+
+def some(condition: Lanes) -> bool:
+    """Whether it holds in any lane."""
+    return bool(condition)
+
+
+def wide(table: Floats) -> Floats:
+    """A table of floats whose last axis is the lanes, as a table of `Lanes`."""
+    return table[..., 0]
+
+
+def by_lane(table: Floats) -> Floats:
+    """The reverse of `wide`."""
+    return table[..., None]
+
+
+def call(decide: Any, now: Floats, table: Floats, constant: Floats, *period: float) -> None:
+    """Run a policy's decision (deciding.py). Compiled, `decide` is its address."""
+    decide(now, table, constant, *period)
+
+
+def blank(lanes: int, *shape: int) -> Floats:
+    """Zeros with a last axis of lanes, aligned so that no vector straddles a cache line."""
+    size = lanes * prod(shape)
+    spare = np.zeros(size + 8)
+    first = -spare.__array_interface__["data"][0] // 8 % 8
+    return spare[first : first + size].reshape(*shape, lanes)

@@ -1,0 +1,46 @@
+"""The running sums from which the kernels' scores are made."""
+
+from aohr_pyomo.simulation.deciding import PREVIOUS, STAGE
+from aohr_pyomo.simulation.lanes import part, some, where
+from aohr_pyomo.simulation.metrics import FAILURE, ROUNDING
+from aohr_pyomo.support.arrays import Floats
+
+# Rows of a tally. From AGAINST on there is one a stage, for the years that count against it.
+SQUARES, FAILED, WORST, OVER, ENDS, RETURNED, FAILED_YEARS = range(7)
+SUPPLIED, EVENTS, DEPTHS, DEPTH, UNMET, AGAINST = range(7, 13)
+NEVER = -1e18
+
+
+@part
+def close_year(tally: Floats, in_year: Floats, cap: float, thresholds: Floats) -> None:
+    """Count a year by each demand's worst shortage in it, and clear those."""
+    for k in range(len(thresholds)):
+        beyond = in_year[0] - thresholds[k, 0]
+        for d in range(1, len(in_year)):
+            beyond = max(beyond, in_year[d] - thresholds[k, d])
+        tally[AGAINST + k] += where(beyond > FAILURE, 1.0, 0.0)
+    worst = in_year[0]
+    for d in range(len(in_year)):
+        worst, in_year[d] = max(worst, in_year[d]), 0.0
+    tally[WORST] = max(tally[WORST], worst)
+    tally[OVER] += where(worst > cap + ROUNDING, 1.0, 0.0)
+    tally[FAILED_YEARS] += where(worst > FAILURE, 1.0, 0.0)
+
+
+@part
+def start_stages(now: Floats, ended: Floats, stage: int) -> None:
+    now[PREVIOUS] = stage
+    for k in range(len(ended)):
+        ended[k] = NEVER
+
+
+@part
+def count_stages(tally: Floats, now: Floats, ended: Floats, t: int, soon: int) -> None:
+    """Count the stages that end, and those back within `soon` periods of when they `ended`."""
+    before, stage = now[PREVIOUS], now[STAGE]
+    if some(stage != before):
+        tally[ENDS] += max(before - stage, 0.0)
+        for k in range(len(ended)):
+            back = (before <= k) & (stage > k) & (ended[k] >= t - soon)
+            tally[RETURNED] += where(back, 1.0, 0.0)
+            ended[k] = where((before > k) & (stage <= k), t, ended[k])

@@ -1,0 +1,122 @@
+"""Which demands can draw where, and the groups of them whose sources may fall short together."""
+
+from collections.abc import Iterable
+from functools import lru_cache, reduce
+from operator import or_
+from typing import NamedTuple
+
+import numpy as np
+
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Flags, Floats, Ints
+
+# Each group is checked in every period, and their number can double with each demand.
+MAX_GROUPS = 256
+
+
+class Taps(NamedTuple):
+    """Each row of a table flags some reservoirs as sources, and then some demands.
+
+    `each` has a row a demand. `groups` runs from the smallest to that of all demands. `splits` has
+    the groups of those demands that have a choice of source, and `only` is each demand's one
+    source, or -1 for these. `whole` says that they are one group, which can draw on all that is
+    kept. `tapped` is (period, reservoir): whether every demand that asks for
+    water below a reservoir can also draw on it directly.
+    """
+
+    each: Flags
+    groups: Flags
+    splits: Flags
+    whole: bool
+    only: Ints
+    tapped: Flags
+    weight: Floats
+
+    @property
+    def tangled(self) -> bool:
+        """Whether sources overlap in too many ways. The groups are then incomplete."""
+        return max(len(self.groups), len(self.splits)) > MAX_GROUPS
+
+
+def taps_of(study: Study, inflows: Floats) -> Taps:
+    """For traces of (member, period, reservoir), which show where a reservoir may run dry."""
+    below, wanted = study.downstream, np.array([demand.target for demand in study.demands])
+    given = np.array([[name in demand.sources for name in study.names] for demand in study.demands])
+    may_dry = [
+        i in below
+        and bool(
+            (
+                inflows[:, :, i] < r.loss + r.depth.clip(0) * (r.area.km2.max() if r.area else 0)
+            ).any()
+        )
+        for i, r in enumerate(study.reservoirs)
+    ]
+    sources = tuple(sum(1 << int(i) for i in np.flatnonzero(own)) for own in given)
+    each, groups, splits = _groups(tuple(below.tolist()), tuple(may_dry), sources)
+    reached = np.zeros((len(given), len(below) + 1), bool)
+    for i in reversed(range(len(below))):
+        reached[:, i] = given[:, i] | reached[:, below[i]]
+    lowest = each[:, : len(below)]
+    split = lowest.sum(axis=1) > 1
+    return Taps(
+        each,
+        groups,
+        splits,
+        len(splits) == 1
+        and not any(may_dry)
+        and bool((reached[split] == reached.any(axis=0)).all()),
+        np.where(split, -1, lowest.argmax(axis=1)),
+        np.ascontiguousarray(~((wanted.T > 0) @ (reached[:, below] & ~given))),
+        np.array([demand.weight for demand in study.demands], float),
+    )
+
+
+@lru_cache(maxsize=32)
+def _groups(
+    below: tuple[int, ...], may_dry: tuple[bool, ...], sources: tuple[int, ...]
+) -> tuple[Flags, Flags, Flags]:
+    """Sets of reservoirs, and of demands, are the bits of whole numbers."""
+    count, demands = len(below), range(len(sources))
+    # A reservoir's catchment, and the part of it whose water no dry reservoir can hold up.
+    catchment, sure = [1 << i for i in range(count)], [1 << i for i in range(count)]
+    for i, j in enumerate(below):
+        if j >= 0:
+            catchment[j] |= catchment[i]
+            sure[j] |= 0 if may_dry[j] else sure[i]
+
+    def union(sets: Iterable[int], chosen: int) -> int:
+        return reduce(or_, (own for k, own in enumerate(sets) if chosen >> k & 1), 0)
+
+    def within(reservoirs: int) -> int:
+        return sum(1 << d for d in demands if not sources[d] & ~reservoirs)
+
+    def lowest(own: int) -> int:
+        return own & ~union((s & ~(1 << i) for i, s in enumerate(sure)), own)
+
+    outlets = [catchment[i] for i in range(count) if below[i] < 0]
+    rivers = [reduce(or_, (river for river in outlets if river & own)) for own in sources]
+
+    def grown(among: int) -> set[int]:
+        """Demands on one river, each group with all those that its sources could serve too."""
+        found: set[int] = set()
+        fresh = {1 << d for d in demands if among >> d & 1}
+        while fresh := {within(union(sure, union(sources, g))) & among for g in fresh} - found:
+            found |= fresh
+            if len(found) > MAX_GROUPS:
+                break
+            joined = ((g, union(rivers, g)) for g in fresh)
+            fresh = {g | 1 << d for g, river in joined for d in demands if rivers[d] & river}
+        return found
+
+    def table(groups: Iterable[int]) -> Flags:
+        rows = [lowest(union(sources, g)) | g << count for g in groups]
+        width = count + len(sources)
+        return np.array([[row >> k & 1 for k in range(width)] for row in rows], bool).reshape(
+            -1, width
+        )
+
+    everyone = (1 << len(sources)) - 1
+    split = sum(1 << d for d in demands if lowest(sources[d]).bit_count() > 1)
+    groups = grown(everyone) if split or any(may_dry) else {within(own) for own in catchment}
+    ordered = sorted(groups - {0} | {everyone}, key=lambda g: (g.bit_count(), g))
+    return table(1 << d for d in demands), table(ordered), table(sorted(grown(split)))
