@@ -14,9 +14,15 @@ from aohr_pyomo.formulations.choices import holding
 from aohr_pyomo.formulations.one_period import Piece
 from aohr_pyomo.support.settings import Settings, load_settings
 
-# On a curve a high power is scaled so steeply that Ipopt's usual first steps can strand it.
-CAUTIOUS = {"ipopt": {"options": {"mu_strategy": "monotone", "bound_push": 1e-7}}}
-NEARBY = {"ipopt": {"options": {"mu_init": 1e-7, "bound_frac": 1e-7}}}
+# On a curve a high power is scaled so steeply that Ipopt's usual first steps can strand it, and
+# at a breakpoint there is no interior. These are tried in turn; the KKT check judges each.
+CAUTIOUS = {"mu_strategy": "monotone", "bound_push": 1e-7}
+RETRIES = (
+    CAUTIOUS,
+    {"bound_relax_factor": 1e-6, "tol": 1e-6},
+    {"bound_relax_factor": 1e-9, "tol": 1e-7, "mu_strategy": "monotone"},
+)
+NEARBY = CAUTIOUS | {"mu_init": 1e-7, "bound_frac": 1e-7}
 
 
 class PeriodSolution(NamedTuple):
@@ -39,17 +45,17 @@ def _outcomes(
     """From set starting points, so that no answer depends on the one before."""
     program.start = np.zeros(program.size).clip(program.lower, program.upper)
     outcome = solve_checked(program, solver, settings)
-    if solver == "ipopt" and outcome.status in ("error", "iteration limit"):
-        outcome = solve_checked(program, solver, load_settings(settings.model_dump(), CAUTIOUS))
+    for options in RETRIES if solver == "ipopt" else ():
+        if outcome.status in ("error", "iteration limit"):
+            outcome = solve_checked(program, solver, settings, options)
     yield outcome
     if outcome.status == "optimal" and block.has_own_cost and not program.is_convex_quadratic:
         # A term that is not convex may have another minimum at either end of the release's range.
-        nearby = load_settings(settings.model_dump(), CAUTIOUS, NEARBY)
         program.load(outcome.x)
         for release in (0.0, block.demand.value):
             block.assign(piece, release)
             program.start = program.current().clip(program.lower, program.upper)
-            if (outcome := solve_checked(program, solver, nearby)).status == "optimal":
+            if (outcome := solve_checked(program, solver, settings, NEARBY)).status == "optimal":
                 yield outcome
 
 

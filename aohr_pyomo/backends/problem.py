@@ -117,7 +117,9 @@ class Problem:
 
     def _at(self, x: Floats) -> list[tuple[Floats, Floats]]:
         if self._terms and (self._last is None or self._last[0] != x.tobytes()):
-            self._last = x.tobytes(), [terms.at(x) for terms in self._terms]
+            # A solver may relax the bounds, and x**1.5 has no value below 0.
+            inside = x.clip(self.lower, self.upper)
+            self._last = x.tobytes(), [terms.at(inside) for terms in self._terms]
         return self._last[1] if self._last else []
 
     def values(self, x: Floats) -> Floats:

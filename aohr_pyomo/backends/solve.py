@@ -70,10 +70,12 @@ def _climbs(program: Problem, x: Floats, polished: Outcome) -> bool:
     return bool(after - before[-1] > 2 * repair + CHECKED * (1 + abs(after)))
 
 
-def solve_checked(program: Problem, solver: str, settings: Settings) -> Outcome:
+def solve_checked(
+    program: Problem, solver: str, settings: Settings, options: Mapping[str, Any] | None = None
+) -> Outcome:
     """As `attempt`, for well-scaled models: the solver's word alone is not enough."""
     own = getattr(settings, solver)
-    outcome = attempt(program, solver, own.time_limit, own.options)
+    outcome = attempt(program, solver, own.time_limit, own.options | dict(options or {}))
     if outcome.status == "optimal":
         residual = program.residual(outcome.x, outcome.duals)
         if residual > CHECKED:
