@@ -1,19 +1,21 @@
 """The analytical optimal hedging rule with two triggers (Hu et al. 2016), for any N curves."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from aohr_pyomo.records.calendar import Step
-from aohr_pyomo.rules.base import Exponent, Now, Tables
+from aohr_pyomo.rules.base import Exponent, Moment, Now, Tables
 from aohr_pyomo.rules.seasons import recent
 from aohr_pyomo.rules.space import Frame, Range
-from aohr_pyomo.rules.wetness import Wetness
+from aohr_pyomo.rules.wetness import Wetness, describe_move
 from aohr_pyomo.rules.zoned import ZonedRule
+from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats, Ints
 from aohr_pyomo.support.tables import Positive
+from aohr_pyomo.support.words import listed, number
 
 
 def release(curves: Floats, constant: Floats, i: int, now: Now) -> float:
@@ -61,6 +63,7 @@ class AohrRule(ZonedRule):
     """`storage_penalties` are P1 to P(N+1), one a zone; `shortage_penalties` are one a curve."""
 
     method = "aohr"
+    title = "the two-trigger hedging rule"
     closed_form = release
     volumes: ClassVar[dict[str, int]] = {"curves": 1, "wetness.gain": 1, "wetness.inflows": 1}
     flows = ("wetness.inflows",)
@@ -215,3 +218,60 @@ class AohrRule(ZonedRule):
             )
             value = np.where(gap > 0, np.where(zone <= k + 1, hedging, refilling), value)
         return np.where(available < releases[-1], np.nan, value) + 0.0
+
+    def _steps(self, period: str) -> Iterator[str]:
+        if self.wetness:
+            recent = "this month's" if period == "month" else "the last month's"
+            yield f"Take the table whose inflow is nearest {recent}, or interpolate between two."
+        yield (
+            f"Work out the storage that supplying in full would leave at the end of the {period}. "
+            f"If it is on or above {self.curve_names[0]}, supply in full."
+        )
+        slopes = listed([f"{slope:.0%}" for slope in self.slopes])
+        yield (
+            f"If it is below, cut supply by a part of the gap to that curve: {slopes}, from the "
+            f"top curve down. Cut by the whole gap if the {period} started below the curve, and "
+            "always by enough to stay above the next one."
+        )
+        yield (
+            f"Supply at least {self._floors()}. If storage would still end below the next curve, "
+            "repeat with that one."
+        )
+
+    @property
+    def looks_back(self) -> bool:
+        return self.wetness is not None
+
+    def _line(self, moment: Moment) -> Hedge:
+        """The hedging line that the period is on or under; above them all, the top one."""
+        season, storage, available, demand, capacity, signal, _ = moment
+        lines = self.hedges(season, storage, demand, capacity, signal)
+        return next((line for line in reversed(lines) if available < line.ewa), lines[0])
+
+    def findings(self, moment: Moment, study: Study) -> dict[str, Any]:
+        line, wetness = self._line(moment), moment.signal if self.wetness else None
+        return {"hedging_starts": line.swa, "hedging_ends": line.ewa, "wetness": wetness}
+
+    def explain_start(self, moment: Moment, study: Study) -> Iterator[str]:
+        if self.wetness:
+            usual, moved = (
+                self.curves_at(moment.season, moment.capacity, z) for z in (0, moment.signal)
+            )
+            yield describe_move(moment.signal, usual, moved, study.unit)
+        zone = self.zone(moment.season, moment.storage, moment.capacity, moment.signal)
+        for sentence in super().explain_start(moment, study):
+            yield f"{sentence[:-1]}, so sub-rule {zone} applies."
+
+    def explain_release(self, moment: Moment, study: Study) -> Iterator[str]:
+        if not moment.demand:
+            return
+        line, share = self._line(moment), self.decide(*moment)[0] / moment.demand
+        stretch = f"from {number(line.swa)} to {number(line.ewa)} {study.unit} available"
+        if moment.available >= line.ewa:
+            yield f"That is enough to supply in full: the rule's last hedging line runs {stretch}."
+        elif moment.available >= line.swa:
+            yield f"That is on a hedging line, along which the release rises {stretch}."
+        else:
+            held = any(abs(share - own) < 1e-9 for own in self.rationing)
+            what = "Supply is held at this zone's share" if held else "Storage is held at its floor"
+            yield f"{what} until the next hedging line, along which the release rises {stretch}."

@@ -12,11 +12,13 @@ from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.rules.forecast import Forecast, expected_inflow, fit_forecast
 from aohr_pyomo.rules.seasons import spread
 from aohr_pyomo.rules.space import Frame, Range
+from aohr_pyomo.study.gauge import in_words
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.study.schema import StepName, VolumeUnit
 from aohr_pyomo.support.arrays import Floats, Ints
 from aohr_pyomo.support.tables import Number, Table, nearest
-from aohr_pyomo.support.unused import notify
+from aohr_pyomo.support.unused import no_effect, notify
+from aohr_pyomo.support.words import number
 
 Exponent = Annotated[Number, Field(gt=1)]
 Tables = tuple[Floats, Floats]
@@ -38,6 +40,18 @@ class Now(NamedTuple):
 
 
 ClosedForm = Callable[[Floats, Floats, int, Now], float]
+
+
+class Moment(NamedTuple):
+    """The arguments of `Rule.decide`."""
+
+    season: int
+    storage: float
+    available: float
+    demand: float
+    capacity: float
+    signal: float
+    stage: int
 
 
 class Cues(NamedTuple):
@@ -72,6 +86,8 @@ class Rule(Table):
     """
 
     method: ClassVar[str]
+    title: ClassVar[str] = "a policy of your own"
+    curves_are_for: ClassVar[str] = "End of"
     closed_form: ClassVar[ClosedForm]
     remember: ClassVar[ClosedForm | None] = None
     volumes: ClassVar[dict[str, int]] = {"curves": 1}
@@ -190,6 +206,60 @@ class Rule(Table):
     def seasons(self) -> int:
         """How many values each curve has."""
         return len(getattr(self, "curves", [range(12)])[0])
+
+    @property
+    def curve_names(self) -> list[str]:
+        count = len(getattr(self, "curves", ()))
+        return (
+            ["target curve", "firm curve"][:count]
+            if count < 3
+            else [f"curve {k + 1}" for k in range(count)]
+        )
+
+    def instructions(self, study: Study) -> Iterator[str]:
+        """How to apply the rule by hand, step by step."""
+        yield from self._steps(study.calendar.noun)
+        if self.targets:
+            aims = (
+                f"{n}: {number(t.intercept)} + {t.slope:.3f} V" for n, t in self.targets.items()
+            )
+            yield (
+                "The curves refer to the total storage V. Keep each reservoir as near as possible "
+                f"to its target, in {self.unit} ({'; '.join(aims)})."
+            )
+
+    def _steps(self, period: str) -> Iterator[str]:
+        yield from ()
+
+    @property
+    def looks_back(self) -> bool:
+        """Whether its signal follows the last month's inflow."""
+        return False
+
+    def stages_in(self, study: Study) -> tuple[str, ...]:
+        """The names of the stages that it declares."""
+        return ()
+
+    def stage_named(self, stage: int | str | None, study: Study) -> int:
+        no_effect(f"{self.method} has no stages", stage=stage is not None)
+        return 0
+
+    def findings(self, moment: Moment, study: Study) -> dict[str, Any]:
+        """The fields of an `Advice` that are this policy's own."""
+        return {}
+
+    def explain_start(self, moment: Moment, study: Study) -> Iterator[str]:
+        """What the start storage means under this rule."""
+        curves = self.curves_at(moment.season, moment.capacity, moment.signal).tolist()
+        zone = int(self.zone(moment.season, moment.storage, moment.capacity, moment.signal))
+        sides = [f"below the curve at {in_words(study, c)}" for c in curves[: zone - 1][-1:]]
+        sides += [f"at or above the curve at {in_words(study, c)}" for c in curves[zone - 1 : zone]]
+        if sides:
+            stored = in_words(study, moment.storage)
+            yield f"The storage of {stored} is in zone {zone}: {' and '.join(sides)}."
+
+    def explain_release(self, moment: Moment, study: Study) -> Iterator[str]:
+        yield from ()
 
     def curves_at(self, season: Any, capacity: Any, signal: Any = 0.0) -> Floats:
         """The curves in force, highest first. Takes arrays too."""

@@ -10,6 +10,8 @@ import tomli_w
 
 from aohr_pyomo.errors import InputError, InputWarning
 from aohr_pyomo.rules import POLICIES, Rule, SopRule, policy_named
+from aohr_pyomo.rules.base import Target
+from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.inputs import keeps_inputs
 from aohr_pyomo.support.output import write_text
@@ -65,3 +67,13 @@ def rule_for(study: Study, rule: Rule | str | Path) -> Rule:
             f"{rule}: this method needs a rule file; `aohr calibrate --method {rule}` writes one"
         )
     return load_rule(rule).fitted_to(study, str(rule))
+
+
+def operating_rule(study: Study, rule: Rule | str | Path) -> Rule:
+    """As `rule_for`, with all that the rule takes from the record settled, to run beyond it."""
+    rule = rule_for(study, rule).forecasting(study)
+    if not study.reservoirs[1:]:
+        return rule
+    rows = zip(study.names, study.serving, *targets_of(rule, study).tolist(), strict=True)
+    targets = {name: Target(intercept=a, slope=b) for name, on, a, b in rows if on}
+    return rule.model_copy(update={"targets": targets})

@@ -6,12 +6,15 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from aohr_pyomo.rules.base import Now, Tables
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.rules.base import Moment, Now, Tables
 from aohr_pyomo.rules.zoned import ZonedRule
+from aohr_pyomo.study.gauge import in_words
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.schema import ByDemand
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.tables import Volume
+from aohr_pyomo.support.words import listed
 
 
 def stage(curves: Floats, rationing: Floats, i: int, now: Now) -> float:
@@ -36,7 +39,9 @@ class RuleCurvesRule(ZonedRule):
     """A rationing factor may be a table by demand. `lift` and `names` have one entry a curve."""
 
     method = "rule-curves"
+    title = "conventional rule curves"
     closed_form = release
+    curves_are_for = "Start of"
     remember = stage
     volumes: ClassVar[dict[str, int]] = {"curves": 1, "lift": 1}
     seasonal = ("curves", "lift")
@@ -104,6 +109,24 @@ class RuleCurvesRule(ZonedRule):
     def stage_names(self) -> tuple[str, ...]:
         return self.names or tuple(f"stage {k + 1}" for k in range(len(self.curves)))
 
+    def stages_in(self, study: Study) -> tuple[str, ...]:
+        """Without names of its own, it takes the study's where their cuts are the same."""
+        shares, cuts = self.shares(study), [stage.cuts for stage in study.stages]
+        factors = self.parameters()["rationing"][:, None] if shares is None else shares[1:]
+        same = len(cuts) == len(factors) and np.allclose(1 - factors, cuts)
+        return self.names or (tuple(s.name for s in study.stages) if same else self.stage_names)
+
+    def stage_named(self, stage: int | str | None, study: Study) -> int:
+        names, text = [name.lower() for name in self.stages_in(study)], str(stage).strip().lower()
+        if stage is not None and text in names:
+            return names.index(text) + 1
+        if text in ("none", "normal") or (text.isdecimal() and int(text) <= len(names)):
+            return int(text) if text.isdecimal() else 0
+        raise InputError(
+            f"stage: {stage!r} is not a stage of this rule; give 0 for none, 1 to {len(names)}, "
+            f"or one of {', '.join(self.stages_in(study))}"
+        )
+
     def _problems(self, study: Study) -> Iterator[str]:
         yield from super()._problems(study)
         names = [demand.name for demand in study.demands]
@@ -114,3 +137,66 @@ class RuleCurvesRule(ZonedRule):
                 f"lift: {np.max(self.lift):g} is above the capacity of {study.capacity.max():g} "
                 f"{study.unit}; lower it to capacity at most"
             )
+
+    @property
+    def curve_names(self) -> list[str]:
+        return list(self.stage_names) if self.names or self.lift else super().curve_names
+
+    def cut_in_words(self, stage: int) -> str:
+        """For a stage from 1."""
+        cuts = {name: f"{1 - own[stage - 1]:.3g}" for name, own in self._by_demand().items()}
+        cuts = {name: f"{100 * float(cut):g}%" for name, cut in cuts.items()}
+        if len(set(cuts.values())) == 1:
+            return f"a cut of {cuts.popitem()[1]}"
+        return "cuts of " + listed([f"{cut} for {name}" for name, cut in cuts.items()])
+
+    def _steps(self, period: str) -> Iterator[str]:
+        yield f"Compare the storage at the start of the {period} with the table."
+        for k, name in enumerate(self.curve_names, 1):
+            yield f"Below its value for {name}, make {self.cut_in_words(k)}."
+        if self.lift:
+            yield "Keep a stage in force until storage is back at its lift curve."
+
+    def _turning_points(self, stage: int, season: int, capacity: float) -> list[float | None]:
+        """The start storages below which this stage deepens, and at which it lifts."""
+        deeper, lift = self.curves[stage : stage + 1], (self.lift or self.curves)[:stage][-1:]
+        season %= self.seasons
+        return [min(own[0][season], capacity) if own else None for own in (deeper, lift)]
+
+    def findings(self, moment: Moment, study: Study) -> dict[str, Any]:
+        stage = self.decide(*moment)[1]
+        cuts = {name: round(1 - (1, *own)[stage], 12) for name, own in self._by_demand().items()}
+        deepens, lifts = self._turning_points(stage, moment.season, moment.capacity)
+        return {
+            "stage": stage,
+            "stage_name": (None, *self.stages_in(study))[stage],
+            "cut": cuts if len(set(cuts.values())) > 1 else float(cuts.popitem()[1]),
+            "deepens_below": deepens,
+            "lifts_at": lifts,
+        }
+
+    def explain_start(self, moment: Moment, study: Study) -> Iterator[str]:
+        stage, names = self.decide(*moment)[1], self.stages_in(study)
+        at = f"At a storage of {in_words(study, moment.storage)}"
+        if stage:
+            held = stage >= self.zone(moment.season, moment.storage, moment.capacity)
+            why = ", as storage has not yet reached its lift curve" * bool(held)
+            yield f"{at}, {names[stage - 1]} is in force{why}: {self.cut_in_words(stage)}."
+        else:
+            lifted = f"{names[moment.stage - 1]} is lifted and " * bool(moment.stage)
+            yield f"{at}, {lifted}no stage is in force."
+        said, noun = None, study.calendar.noun
+        for when, season in ((f"This {noun}", moment.season), (f"Next {noun}", moment.season + 1)):
+            capacity = study.seasonal_capacity[season % study.seasons]
+            deepens, lifts = points = self._turning_points(stage, season, capacity)
+            turns = (
+                []
+                if deepens is None
+                else [f"{names[stage]} begins below {in_words(study, deepens)}"]
+            )
+            turns += (
+                [] if lifts is None else [f"{names[stage - 1]} lifts at {in_words(study, lifts)}"]
+            )
+            if points != said:
+                yield f"{when}, {' and '.join(turns)}."
+            said = points

@@ -41,6 +41,7 @@ class SdpRule(Rule):
     """
 
     method = "sdp"
+    title = "the stochastic DP policy"
     closed_form = release
     volumes: ClassVar[dict[str, int]] = {"capacity": 1, "class_edges": 1, "water_values": -1}
     flows = ("class_edges",)
@@ -98,3 +99,6 @@ class SdpRule(Rule):
         seasonal = np.hstack([parameters["class_edges"], values.reshape(seasons, -1, 1)])
         step = parameters["capacity"].item() / (points - 1)
         return seasonal, np.array([[classes], [points], [step]])
+
+    def _steps(self, period: str) -> Iterator[str]:
+        yield "This policy has no table to follow by hand; `aohr advise` applies it."

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from aohr_pyomo.records.calendar import MONTH, Step
+from aohr_pyomo.records.calendar import MONTH, STEPS, Step
 from aohr_pyomo.support.arrays import Floats, Ints, frozen
 
 
@@ -25,9 +25,20 @@ def spread(values: Floats, step: Step, axis: int = -1) -> Floats:
     return np.ascontiguousarray(np.moveaxis(joined, -1, axis))
 
 
+def twelve(values: Floats) -> Floats:
+    """From one value a season (the last axis), those of the periods that end each month."""
+    step = next(step for step in STEPS.values() if step.seasons == values.shape[-1])
+    return values[..., step.season(step.containing(MONTH.first_day(MONTH.common_year + 1) - 1))]
+
+
 def month_length(step: Step) -> int:
     """The periods in about a month."""
     return round(step.seasons / 12)
+
+
+def month_before(daily: Floats, period: int, step: Step) -> Floats:
+    """(period, reservoir): steady daily flows over about the month before a period."""
+    return np.outer(step.days(period + np.arange(-month_length(step), 0)), daily)
 
 
 def recent(seen: Floats, inflow: Floats, season: Ints, step: Step) -> Floats:

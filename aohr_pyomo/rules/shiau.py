@@ -1,6 +1,6 @@
 """Shiau's method: balance this period's shortage against a carry-over storage target."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -28,6 +28,7 @@ class ShiauRule(Rule):
     """One curve, the storage target, and the weight on shortage in each season."""
 
     method = "shiau"
+    title = "Shiau's hedging rule"
     closed_form = release
     seasonal = ("curves", "weights")
 
@@ -62,3 +63,9 @@ class ShiauRule(Rule):
             Range("curves", (1, seasons), 0.0, frame.capacity, seasonal=True),
             Range("weights", (seasons,), 1e-4, 1 - 1e-4, seasonal=True),
         ]
+
+    def _steps(self, period: str) -> Iterator[str]:
+        yield (
+            f"When supplying in full would end the {period} below the target curve, the gap is "
+            "shared between supply and storage by that month's weight."
+        )

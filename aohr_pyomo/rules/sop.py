@@ -1,6 +1,6 @@
 """The standard operating policy: meet the demand while there is water."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -14,8 +14,12 @@ def release(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:
 
 class SopRule(Rule):
     method = "sop"
+    title = "the standard operating policy"
     closed_form = release
 
     @classmethod
     def tables(cls, parameters: Mapping[str, Floats]) -> Tables:
         return np.empty((1, 0, 1)), np.empty((0, 1))
+
+    def _steps(self, period: str) -> Iterator[str]:
+        yield "Release the whole demand for as long as there is water."

@@ -1,5 +1,7 @@
 """Taghian's method: end as close to the curves as the rationing factors allow."""
 
+from collections.abc import Iterator
+
 from aohr_pyomo.rules.base import Now
 from aohr_pyomo.rules.zoned import ZonedRule
 from aohr_pyomo.support.arrays import Floats
@@ -18,4 +20,9 @@ def release(curves: Floats, rationing: Floats, i: int, now: Now) -> float:
 
 class TaghianRule(ZonedRule):
     method = "taghian"
+    title = "Taghian's hedging rule"
     closed_form = release
+
+    def _steps(self, period: str) -> Iterator[str]:
+        yield f"Supply in full if the {period} would still end on or above the top curve."
+        yield f"If not, hold storage on a curve, but supply at least {self._floors()}."

@@ -1,6 +1,7 @@
 """The third trigger: how wet the last month has been for the time of year."""
 
-from typing import Self
+from statistics import NormalDist
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,6 +10,10 @@ from aohr_pyomo.records.calendar import MONTH, Step
 from aohr_pyomo.rules.seasons import spread
 from aohr_pyomo.support.arrays import Floats, Ints
 from aohr_pyomo.support.tables import Number, Table
+from aohr_pyomo.support.words import listed, number
+
+KINDS_OF_MONTH = {"dry": -1.0, "normal": 0.0, "wet": 1.0}
+"""The scores that tables show. About one month in six is drier than a dry one."""
 
 Rows = tuple[tuple[Number, ...], ...]
 
@@ -46,3 +51,26 @@ class Wetness(Table):
                 scores = np.bincount(group, self.scores) / np.bincount(group)
                 found[..., own] = np.interp(flow[..., own], distinct, scores)
         return found
+
+
+def score_table(months: list[Floats]) -> dict[str, Any]:
+    """The `scores` and `inflows` of a record, given each calendar month's volumes."""
+
+    def positions(count: int) -> list[float]:
+        return [NormalDist().inv_cdf((k + 0.625) / (count + 0.25)) for k in range(count)]
+
+    widest = positions(min(map(len, months)))[-1]
+    scores = [-widest, *(z / 2 for z in range(-4, 5) if abs(z / 2) < widest - 0.1), widest]
+    inflows = [np.interp(scores, positions(len(own)), np.sort(own)).tolist() for own in months]
+    return {"scores": scores, "inflows": inflows}
+
+
+def describe_move(score: float, usual: Floats, moved: Floats, unit: str) -> str:
+    kind = min(KINDS_OF_MONTH, key=lambda name: abs(KINDS_OF_MONTH[name] - score))
+    rank = f"wetter than in {NormalDist().cdf(score):.0%} of years (a score of {score:+.2f})"
+    inflow = f"The inflow is {kind} for the time of year: {rank}"
+    if (moved == usual).all():
+        return f"{inflow}. That leaves the curves as they are."
+    way = "raises" if moved.sum() > usual.sum() else "lowers"
+    before, after = (listed([number(value) for value in curves]) for curves in (usual, moved))
+    return f"{inflow}. That {way} the curves from {before} to {after} {unit}."

@@ -11,6 +11,7 @@ from aohr_pyomo.rules.base import Rule, Tables
 from aohr_pyomo.rules.space import Frame, Range
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.tables import Fraction, Volume
+from aohr_pyomo.support.words import listed
 
 MAX_CURVES = 6
 
@@ -39,6 +40,10 @@ class ZonedRule(Rule):
         if problems:
             raise ValueError("; ".join(problems))
         return self
+
+    def _floors(self) -> str:
+        pairs = zip(self.rationing, self.curve_names, strict=True)
+        return listed([f"{share:.1%} of demand for {name}" for share, name in pairs])
 
     def _by_demand(self) -> dict[str, tuple[float, ...]]:
         return {"": self.rationing}

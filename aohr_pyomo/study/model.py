@@ -200,6 +200,8 @@ class Study:
         )
 
     def starting_full(self) -> Self:
+        if all(lake.initial == lake.capacity[0] for lake in self.reservoirs):
+            return self
         full = (replace(r, initial=float(r.capacity[0])) for r in self.reservoirs)
         return replace(self, reservoirs=tuple(full))
 

@@ -24,18 +24,14 @@ def index(value: float | None) -> str:
     return "–" if value is None or value != value else f"{value:.4f}"
 
 
-def one_in(share: float) -> str:
-    """A share of years, as people state a risk."""
+def one_in(share: float, fine: bool = False) -> str:
+    """A share of years, as people state a risk; `fine` keeps a decimal, to tell two apart."""
     if share <= 0 or share >= 0.95:
         return "every year" if share > 0 else "no year"
-    if share > 0.5:
+    if share > 0.35 and not fine:
         return f"{10 * share:.0f} years in 10"
     years = 1 / share
-    return f"1 year in {round(years, 1 if years < 30 else 0):,g}"
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{count:,g} {noun}{'' if count == 1 else 's'}"
+    return f"1 year in {round(years, 1 if fine or years < 10 else 0):,g}"
 
 
 def listed(words: Sequence[str]) -> str:

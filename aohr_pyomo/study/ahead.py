@@ -1,0 +1,134 @@
+"""The reservoirs and demands in the periods to come, which may lie outside the record."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.records.calendar import MONTH, NAMES
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats, Ints, frozen
+
+
+def period_named(study: Study, when: int | str) -> tuple[int, bool]:
+    """The period, and whether it was given a year. One without is in a common year to come."""
+    text, step = str(when).strip().lower(), study.calendar
+    if re.match(r"\d{3,}-", text):
+        return step.parse(text), True
+    year = int(MONTH.containing(step.first_day(study.start + study.periods))) // 12 + 1
+    year += MONTH.days(12 * year + 1) == 29
+    named = [
+        k for k, name in enumerate(NAMES, 1) if len(text) > 2 and name.lower().startswith(text)
+    ]
+    found = re.fullmatch(
+        r"(\d\d?)" + r"(-\d\d?)?" * (step != MONTH), str(named[0]) if named else text
+    )
+    if not found or not 1 <= int(found[1]) <= 12:
+        forms = "or YYYY-MM" if step == MONTH else "MM-DD, or YYYY-MM-DD"
+        raise InputError(f"month: {when!r} is not a month; give 1 to 12, a name, {forms}")
+    return step.parse(f"{year:04}-{found[0]}".replace("-02-29", "-02-28")), False
+
+
+@dataclass
+class _Outside:
+    """One period's value of each series, and what had to be assumed for it."""
+
+    study: Study
+    period: int
+    assumed: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        study, step = self.study, self.study.calendar
+        # Every period, and those of this season, from the nearest to the farthest.
+        self.nearest = np.arange(study.periods)[:: 1 if self.period < study.start else -1]
+        self.same = self.nearest[study.season[self.nearest] == step.season(self.period)]
+        if not len(self.same):
+            name = step.season_names[step.season(self.period)]
+            raise InputError(f"month: the study has no {name}, so its demand is not known")
+
+    def _date(self, t: int) -> str:
+        return self.study.calendar.label(self.study.start + t)
+
+    def setting(self, label: str, series: Floats) -> float:
+        """Of what people decide, such as capacity: its nearest value for this time of year."""
+        t, year, edge = int(self.same[0]), self.study.seasons, int(self.nearest[0])
+        recent = series[self.nearest[: year + 1]]
+        source = f"that of {self._date(t)}"
+        if len(recent) > year and recent[0] != recent[-1]:
+            # A seasonal pattern both rises and falls in a year; a lasting change goes one way.
+            steps = np.diff(recent)
+            if (steps >= 0).all() or (steps <= 0).all():
+                t, source = edge, f"that of {self._date(edge)}"
+            elif t != edge and len(self.same) > 1 and series[t] == series[self.same[1]]:
+                source += f", though it had changed by {self._date(edge)}"
+        if t == self.same[0] and (rated := self._by_leap_year(series)) is not None:
+            return rated
+        return self._chosen(label, series, series[t], source)
+
+    def _by_leap_year(self, series: Floats) -> float | None:
+        """Where the last years differ only in being leap years, as a rate makes them."""
+        step, near = self.study.calendar, self.same[:9]
+        dates = np.append(self.study.start + near, self.period)
+        leap = MONTH.days(MONTH.containing(step.first_day(dates)) // 12 * 12 + 1) == 29
+        alike, other = series[near[leap[:-1] == leap[-1]]], series[near[leap[:-1] != leap[-1]]]
+        steady = all(len(own) > 1 and np.ptp(own) == 0 for own in (alike, other))
+        return float(alike[0]) if steady else None
+
+    def weather(self, label: str, series: Floats, capacity: Floats) -> float:
+        """Of a loss: a figure that was set is kept, and one that varies by year is averaged."""
+        recent = series[self.nearest[: self.study.seasons + 1]]
+        own = series[self.same]
+        if (own[:2] == own[0]).all() or np.count_nonzero(np.diff(recent)) <= 1:
+            return self.setting(label, series)
+        if (rated := self._by_leap_year(series)) is not None:
+            return rated
+        # Years under another capacity were those of another lake.
+        alike = own[np.logical_and.accumulate(capacity[self.same] == capacity[self.same[0]])]
+        years = f"{len(alike)} year{'s' * (len(alike) > 1)}"
+        source = f"this {self.study.calendar.noun}'s mean over {years}"
+        return self._chosen(label, series, alike.mean(), source)
+
+    def _chosen(self, label: str, series: Floats, value: float, source: str) -> float:
+        if (series[self.same] != value).any() or "though" in source:
+            self.assumed[label] = source
+        return float(value)
+
+
+def ahead(study: Study, periods: Ints, starts: list[float]) -> tuple[Study, dict[str, str]]:
+    """The study over consecutive periods, from these storages and with no inflow as yet.
+
+    A period after the record finds the reservoirs and demands as they last were, and one before it
+    as they first were. The second result names each series for which that was a choice.
+    """
+    inside = (periods >= study.start) & (periods < study.start + study.periods)
+    outside = [_Outside(study, period) for period in periods[~inside].tolist()]
+
+    def series(own: Floats, choose: Callable[..., float], label: str, *more: Floats) -> Floats:
+        values = np.empty(len(periods))
+        values[inside] = own[periods[inside] - study.start]
+        steady = np.ptp(own) == 0
+        values[~inside] = own[0] if steady else [choose(one, label, own, *more) for one in outside]
+        return frozen(values)
+
+    lakes, setting, weather = [], _Outside.setting, _Outside.weather
+    for lake, start in zip(study.reservoirs, starts, strict=True):
+        of = f" of {lake.name}" * (len(starts) > 1)
+        own: dict[str, Any] = {
+            "capacity": series(lake.capacity, setting, f"capacity{of}"),
+            "min_release": series(lake.min_release, setting, f"minimum release{of}"),
+            "loss": series(lake.loss, weather, f"loss{of}", lake.capacity),
+            # A depth is the climate's, whatever the size of the lake.
+            "depth": series(lake.depth, weather, f"evaporation{of}", 0 * lake.capacity),
+        }
+        lakes.append(replace(lake, initial=start, inflow=frozen(0.0 * periods), **own))
+    several = len(study.demands) > 1
+    demands = tuple(
+        replace(d, target=series(d.target, setting, "demand" + f" of {d.name}" * several))
+        for d in study.demands
+    )
+    dates: dict[str, Any] = {"start": int(periods[0]), "season": study.calendar.season(periods)}
+    assumed = {label: how for one in reversed(outside) for label, how in one.assumed.items()}
+    return replace(study, reservoirs=tuple(lakes), demands=demands, **dates), assumed
