@@ -9,20 +9,22 @@ SAMPLES = 40
 MAX_YEARS = 400
 
 
-def water_values(study: Study, inflows: Floats, states: int, classes: int) -> tuple[Floats, Floats]:
+def water_values(
+    study: Study, inflows: Floats, seen: Floats, states: int, classes: int
+) -> tuple[Floats, Floats]:
     """Class edges (season, edge) and marginal values of end storage (season, class, state).
 
     Inflow classes form a seasonal Markov chain, and each class stands for the inflows seen in it.
     The recursion runs on the derivative of the cost to go, so releases need no grid. `inflows` is
-    (member, period).
+    (member, period), and `seen` is what the rule takes them to be, by which they are classed.
     """
     (lake,) = study.reservoirs
     seasons, levels = study.seasons, np.linspace(0, lake.capacity.max(), states)
     area = lake.area.at(levels) if lake.area else np.zeros(states)
     members = [study.season == season for season in range(seasons)]
     shares = np.arange(1, classes) / classes
-    edges = np.array([np.quantile(inflows[:, member], shares) for member in members])
-    state = (inflows[:, :, None] > edges[study.season]).sum(axis=2)
+    edges = np.array([np.quantile(seen[:, member], shares) for member in members])
+    state = (seen[:, :, None] > edges[study.season]).sum(axis=2)
 
     # One count spread as the classes' overall shares keeps a rarely seen class from being certain.
     moves = np.zeros((seasons, classes, classes))

@@ -78,11 +78,20 @@ def generate(study: Study, years: int, *, traces: int | None = None, seed: int =
 
 
 def can_generate(study: Study) -> bool:
-    return len(_monthly(study)) >= 12 * MIN_YEARS
+    return min(map(len, monthly_inflows(study))) >= MIN_YEARS
 
 
-def _monthly(study: Study) -> Floats:
-    return study.stack("inflow") if study.step == "month" else Fragments(study).totals
+def monthly_inflows(study: Study) -> list[Floats]:
+    """The record's inflows to the serving reservoirs in each calendar month, from January."""
+    flows, start = study.stack("inflow"), study.start
+    if study.step != "month":
+        flows, start = (parts := Fragments(study)).totals, parts.start
+    return [flows[(month - start) % 12 :: 12, study.serving].sum(axis=1) for month in range(12)]
+
+
+def scaled(inflows: Floats, factor: Floats | float) -> Floats:
+    """A factor under 1 means less water, also where the inflow is negative."""
+    return inflows + (factor - 1) * np.abs(inflows)
 
 
 def synthetic(
@@ -92,6 +101,7 @@ def synthetic(
     rng: np.random.Generator,
     start: int | None = None,
     after: Floats | None = None,
+    steadied: bool = False,
 ) -> Floats:
     """Traces from the period `start`, which follow on from a month with the inflows `after`."""
     from aohr_pyomo.ensembles.generator import Generator
@@ -101,17 +111,18 @@ def synthetic(
     if not can_generate(study):
         raise InputError(
             f"{study.name}: synthetic inflows need {MIN_YEARS} whole years to fit to, "
-            f"and there are {len(_monthly(study)) // 12}; use a longer record, or supply traces"
+            f"and there are {min(map(len, monthly_inflows(study)))}; "
+            "use a longer record, or supply traces"
         )
     step, start = study.calendar, study.start if start is None else start
     if step == MONTH:
-        flows = Generator(study.stack("inflow")).sample(
+        flows = Generator(study.stack("inflow"), steadied).sample(
             traces, years, rng, (start - study.start) % 12, after
         )
     else:
         parts, month = Fragments(study), int(MONTH.containing(step.first_day(start)))
         first = (month - parts.start) % 12
-        months = Generator(parts.totals).sample(traces, years + 1, rng, first, after)
+        months = Generator(parts.totals, steadied).sample(traces, years + 1, rng, first, after)
         season = int(step.season(start))
         flows = parts.split(months, month, rng)[:, season : season + years * step.seasons]
     flows.flags.writeable = False
@@ -161,5 +172,5 @@ def load_ensemble(
         notices.append(
             f"Warning: the traces' mean is {ratio:.3g} times the record's. Check the unit."
         )
-    label = f"{len(inflows)} traces from {', '.join(Path(s.file).name for s in sources)}"
+    label = f"{len(inflows)} traces from {', '.join(Path(str(s.file)).name for s in sources)}"
     return Ensemble(inflows, first, label, tuple(notices[:20]))

@@ -15,6 +15,7 @@ from scipy.stats import rankdata
 from aohr_pyomo.support.arrays import Floats
 
 SLOW_SHARES, SLOW_YEARS = np.linspace(0, 0.9, 31), np.array([0.5, 1, 2, 4, 8])
+USUAL_SHARE, USUAL_YEARS = 0.15, 2
 SCORES = np.linspace(-5, 5, 801)
 
 
@@ -118,9 +119,13 @@ def _slow_part(flows: Floats, scores: Floats, lag: Floats) -> tuple[float, float
 
 
 class Generator:
-    """Fitted to monthly flows of (month, reservoir). Its seasons are counted from the first."""
+    """Fitted to monthly flows of (month, reservoir). Its seasons are counted from the first.
 
-    def __init__(self, flows: Floats) -> None:
+    A few decades say little about persistence. `steadied` therefore takes each month's halfway to
+    its neighbours', and the slow part halfway to what is usual in rivers.
+    """
+
+    def __init__(self, flows: Floats, steadied: bool = False) -> None:
         self.seasons = seasons = 12
         years = len(flows) // seasons
         scores, ranks = np.empty((2, *flows.shape))
@@ -137,6 +142,10 @@ class Generator:
         by_year = (a[: years * seasons].reshape(years, seasons, -1).T for a in (flows, scores))
         sites = zip(*by_year, lag.T, strict=True)
         self.share, self.slow = np.array([_slow_part(*site) for site in sites]).T
+        if steadied:
+            lag = (np.roll(lag, 1, axis=0) + 2 * lag + np.roll(lag, -1, axis=0)) / 4
+            self.share = (self.share + USUAL_SHARE) / 2
+            self.slow = np.full(len(self.slow), np.exp(-1 / (USUAL_YEARS * seasons)))
         self.fast = _fast_lag(lag, self.share, self.slow)
         slow_links, part, rest = links.mean(axis=0), np.sqrt(self.share), np.sqrt(1 - self.share)
         fast_links = (links - np.outer(part, part) * slow_links) / np.outer(rest, rest)
