@@ -22,9 +22,14 @@ class InputError(AohrError, ValueError):
 class LimitsError(AohrError):
     """No way of running the reservoirs can meet the study's limits."""
 
-    def __init__(self, message: str, least_max_shortage: float) -> None:
-        super().__init__(message, least_max_shortage)
-        self.least_max_shortage = least_max_shortage
+    def __init__(
+        self,
+        message: str,
+        least_max_shortage: float | None = None,
+        demand_factor: float | None = None,
+    ) -> None:
+        super().__init__(message, least_max_shortage, demand_factor)
+        self.least_max_shortage, self.demand_factor = least_max_shortage, demand_factor
 
     def __str__(self) -> str:
         return str(self.args[0])

@@ -8,8 +8,8 @@ import pandas as pd
 from aohr_pyomo.analyses.simulate import simulate
 from aohr_pyomo.calibration.batch import calibrate_all
 from aohr_pyomo.calibration.fit import Fit, keeping
-from aohr_pyomo.calibration.job import Job, Options
-from aohr_pyomo.calibration.limits import check_cap
+from aohr_pyomo.calibration.job import Options
+from aohr_pyomo.calibration.methods import check_limits, job_for
 from aohr_pyomo.calibration.unused import name_unused
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.simulation.metrics import Metrics
@@ -62,14 +62,14 @@ def front(
         for level in levels:
             demanding = replace(study, limits=replace(study.limits, min_reliability=level))
             rule = start.rule if start else None
-            jobs[f"reliability-{level:.4f}"] = Job(demanding, method, options, start=rule)
+            jobs[f"reliability-{level:.4f}"] = job_for(demanding, method, options, start=rule)
         return list(calibrate_all(jobs, workers, stage).values())
 
-    job = Job(study, method, options)
+    job = job_for(study, method, options)
     if not job.is_searched:
         raise InputError(f"method: {method} has nothing to trade; choose one that is searched")
     name_unused([job], workers)
-    check_cap(study, options.settings)
+    check_limits([job])
     (lowest,) = fits_at([0.0], "Searching for the lowest MSI")
     sop, fits = simulate(study, "sop").metrics, [lowest]
     if lowest.feasible and sop.reliability > lowest.metrics.reliability:

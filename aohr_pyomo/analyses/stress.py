@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.ensembles.ensemble import Ensemble, generate
+from aohr_pyomo.ensembles.ensemble import Ensemble, generate, scaled
 from aohr_pyomo.errors import ClusterError, InputError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.simulation.metrics import NAMES
 from aohr_pyomo.simulation.scoring import ensemble_scores, pooled_metrics
+from aohr_pyomo.simulation.service import broken_on_traces
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.calls import analysis
 from aohr_pyomo.support.counts import count
@@ -104,8 +105,7 @@ def stress(
         raise
     if interrupted:
         raise KeyboardInterrupt
-    joint = "The demands are stressed as one joint demand, which can understate a shortage."
-    return Stress(study, _table(results), ensemble, seed, (joint,) * (len(study.demands) > 1))
+    return Stress(study, _table(results), ensemble, seed)
 
 
 def _table(scenarios: Sequence[list[dict[str, Any]] | None]) -> pd.DataFrame:
@@ -122,13 +122,11 @@ def _scenario(
     demand: float,
     advance: Advance,
 ) -> list[dict[str, Any]]:
-    # Drier must mean less water for a negative inflow too.
-    inflows = ensemble.inflows + (inflow - 1) * np.abs(ensemble.inflows)
+    inflows = scaled(ensemble.inflows, inflow)
     rows = []
     for name, rule in rules.items():
         scores = ensemble_scores(study, inflows, rule, demand)
-        metrics, over = pooled_metrics(scores)
-        broken = metrics.broken(study.limits, over)
+        over, broken = pooled_metrics(scores)[1], broken_on_traces(study, scores)
         row: dict[str, Any] = {"rule": name, "inflow_factor": inflow, "demand_factor": demand}
         row |= {"within_limits": not broken, "broken": "; ".join(broken), "years_over_cap": over}
         for metric, values in zip(NAMES, scores.T, strict=False):

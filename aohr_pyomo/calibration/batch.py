@@ -2,34 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from aohr_pyomo.calibration.fit import Fit, Interrupted
 from aohr_pyomo.calibration.job import Job
 from aohr_pyomo.calibration.restart import (
     Found,
-    direct_share,
 )
-from aohr_pyomo.calibration.smoothing import finish
-from aohr_pyomo.ensembles.ensemble import Ensemble, generate
 from aohr_pyomo.errors import ClusterError
-from aohr_pyomo.study.model import Study
-from aohr_pyomo.support.counts import count
 from aohr_pyomo.support.workers import Task, Workers
-
-
-def ensemble_for(study: Study, ensemble: Ensemble | int | None, seed: int) -> Ensemble | None:
-    if ensemble is None or isinstance(ensemble, Ensemble):
-        return ensemble
-    return generate(study, count("ensemble", ensemble), seed=seed)
 
 
 def calibrate_all(
     jobs: Mapping[str, Job], workers: Workers, stage: str = "Searching"
 ) -> dict[str, Fit]:
     """Every job's restarts as one batch of tasks, then each best point's smoothing as another."""
-    if any(job.problem.solver for job in jobs.values()) and not workers.scheduler:
+    if any(job.solver for job in jobs.values()) and not workers.scheduler:
         # Pyomo models are built and solved under the interpreter's lock.
         workers = replace(workers, threads=1)
     lost: list[ClusterError] = []
@@ -47,24 +35,16 @@ def calibrate_all(
     for (name, _), result in zip(tasks, results, strict=True):
         if result is not None:
             found.setdefault(name, []).append(result)
-    best = {name: min(own, key=lambda one: one[:2]).point for name, own in found.items()}
+    best = {name: min(own, key=Found.rank) for name, own in found.items()}
+    last = {name: task for name, one in best.items() if (task := jobs[name].finishing(one))}
     finished: dict[str, Any] = {}
     if not interrupted:
-        last = [
-            partial(
-                finish,
-                (job := jobs[name]).problem,
-                point,
-                int(job.smoothing * min(10 * direct_share(job.problem), 1)),
-            )
-            for name, point in best.items()
-        ]
-        results, interrupted = run("Smoothing", last)
-        finished = dict(zip(best, results, strict=True))
+        results, interrupted = run("Smoothing", list(last.values()))
+        finished = dict(zip(last, results, strict=True))
     fits = {}
     for name, job in jobs.items():
         if name in best:
-            point, spent, leeway = finished.get(name) or (best[name], 0, None)
+            point, spent, leeway = finished.get(name) or (best[name].point, 0, None)
             spent += sum(one.evaluations for one in found[name])
             details = {"evaluations": spent, "leeway": leeway, "interrupted": interrupted}
             fits[name] = job.fit(job.problem.rule_at(point), found[name], **details)

@@ -30,6 +30,7 @@ class Fit:
     leeway: Floats | None = None
     ensemble_metrics: Metrics | None = None
     interrupted: bool = False
+    notices: tuple[str, ...] = ()
 
     @property
     def metrics(self) -> Metrics:

@@ -1,32 +1,44 @@
 """A policy on a study, as the vector and cost that a search needs."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aohr_pyomo.rules import Rule, SopRule
+from aohr_pyomo.calibration.running import run_rule
+from aohr_pyomo.calibration.shape import Shape
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.base import Cues
 from aohr_pyomo.rules.placement import default_targets, targets_of
+from aohr_pyomo.rules.seasons import spread, twelve
 from aohr_pyomo.rules.space import Frame, Range, Space
 from aohr_pyomo.search.problem import Cost
-from aohr_pyomo.simulation.population import Scores
-from aohr_pyomo.simulation.scoring import scorer
-from aohr_pyomo.study.model import Demand, Reservoir, Study
+from aohr_pyomo.simulation.scoring import Scores, scorer
+from aohr_pyomo.study.model import Reservoir, Study
 from aohr_pyomo.support.arrays import Floats, frozen
 from aohr_pyomo.support.settings import Settings
 
 if TYPE_CHECKING:
     from aohr_pyomo.verification.solver_loop import Extend
 
-ENDS = "target_ends"
-# Overstepping the cap saves far more MSI than losing the same share of reliability does.
-CAP_WEIGHT = 3.0
+ENDS, SMOOTH = "target_ends", "smooth"
+# A year over the cap, or against a stage, saves far more MSI than the same share of failed periods.
+YEAR_WEIGHT = 3.0
+# Using up a tenth of a limit's margin weighs as much as a fifth more MSI, so it is seldom done.
+MARGIN_WEIGHT = 2.0
+# Where nothing else tells rules apart, these keep a smooth search near its first guess.
+LEAST_MSI, RIDGE = 1e-6, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`inflows` is (member, period, reservoir). With `by_risk` the cap is judged by years."""
+    """`inflows` is (member, period, reservoir). With `by_risk` the cap is judged by years.
+
+    `given` has the rule's keys that are not searched. With a `shape` the search varies its few
+    values, and tries to leave the share `margin` of each limit unused.
+    """
 
     study: Study
     inflows: Floats
@@ -36,17 +48,27 @@ class Problem:
     by_risk: bool = False
     solver: str | None = None
     extend: "Extend | None" = None
+    given: Mapping[str, Any] = field(default_factory=dict)
+    shape: type[Shape] | None = None
+    margin: float = 0.0
+    stands_for: "Problem | None" = None
 
     @property
     def is_system(self) -> bool:
         return len(self.study.reservoirs) > 1
 
     @cached_property
+    def _shape(self) -> Shape | None:
+        return self.shape(self.study, self.curves) if self.shape else None
+
+    @cached_property
     def space(self) -> Space:
-        study = self.study
-        least = 1 - study.limits.max_shortage
-        frame = Frame(study.seasonal_capacity, self.curves, least, self.settings.space.penalties)
-        ranges = self.policy.ranges(frame)
+        study, least = self.study, 1 - self.study.limits.max_shortage
+        if self._shape:
+            ranges = [Range(SMOOTH, (self._shape.size,), -0.5, 0.5)]
+        else:
+            capacity, penalties = twelve(study.seasonal_capacity), self.settings.space.penalties
+            ranges = self.policy.ranges(Frame(capacity, self.curves, least, penalties))
         if self.is_system:
             # Each target is searched by its values for an empty and a full system.
             ends, reach = self._ends(default_targets(study)), self._total / 2
@@ -63,12 +85,28 @@ class Problem:
     def _decode(self, points: Floats) -> tuple[dict[str, Floats], Floats]:
         """The parameters, and the targets as (candidate, intercept or slope, reservoir)."""
         parameters = self.space.decode(points)
-        if "exponent" in self.policy.model_fields:
+        if self._shape:
+            parameters |= self._shape.decode(parameters.pop(SMOOTH))
+        elif "exponent" in self.policy.model_fields:
             parameters["exponent"] = np.array([self.settings.space.exponent])
         if not self.is_system:
             return parameters, np.empty(0)
         empty, full = parameters.pop(ENDS)
         return parameters, np.array([empty, (full - empty) / self._total]).transpose(2, 0, 1)
+
+    def _at_step(self, parameters: dict[str, Floats]) -> dict[str, Floats]:
+        """Twelve values joined to one a season. The kernel leaves it to us to respect capacity."""
+        if self.study.step == "month":
+            return parameters
+        names = {key.partition(".")[0] for key in self.policy.seasonal} & parameters.keys()
+        joined = {name: spread(parameters[name], self.study.calendar, -2) for name in names}
+        for name in joined.keys() & {"curves", "lift"} if "wetness" not in joined else ():
+            joined[name] = np.minimum(joined[name], self._ceiling)
+        return parameters | joined
+
+    @cached_property
+    def _ceiling(self) -> Floats:
+        return self.study.seasonal_capacity[:, None]
 
     def rule_at(self, point: Floats) -> Rule:
         parameters, targets = self._decode(point[:, None])
@@ -76,62 +114,104 @@ class Problem:
         if self.is_system:
             rows = zip(self.study.names, self.study.serving, *targets[0].tolist(), strict=True)
             content["targets"] = {n: {"intercept": a, "slope": b} for n, on, a, b in rows if on}
-        return self.policy(unit=self.study.unit, **content)
+        given = dict(self.given)
+        return self.policy(
+            **self._shape.written(content, given) if self._shape else content | given
+        )
 
     def point_of(self, rule: Rule) -> Floats:
         ends = {ENDS: self._ends(targets_of(rule, self.study))} if self.is_system else {}
-        return self.space.encode(rule.parameters() | ends)
+        own = rule.parameters()
+        own |= {name: twelve(own[name]) for name in own.keys() & set(rule.seasonal)}
+        point = self.space.encode(own | ends)
+        if self._shape:
+            point[: self._shape.size] = 0.5 + self._shape.encode(rule)
+        return point
+
+    def _shares(self, scores: Scores) -> Iterator[tuple[Floats, float, float]]:
+        """For each limit, the candidates' shares of periods or years, the most, and its weight."""
+        limits = self.study.limits
+        yield 1 - scores.reliability, 1 - limits.min_reliability, 1.0
+        if self.by_risk:
+            yield scores.over_cap, limits.shortage_risk, YEAR_WEIGHT
+        for stage, share in zip(self.study.stages, scores.over_stage, strict=True):
+            yield share, 1 / (stage.every_years or 1), YEAR_WEIGHT
 
     def violation(self, scores: Scores) -> Floats:
-        limits = self.study.limits
-        if self.by_risk:
-            over = scores.over_cap - limits.shortage_risk - 1e-12
-        else:
-            over = scores.msr - limits.max_shortage - 1e-15
-        return CAP_WEIGHT * np.maximum(over, 0.0) + np.maximum(
-            limits.min_reliability - scores.reliability - 1e-12, 0.0
-        )
+        over = 0.0 if self.by_risk else scores.msr - self.study.limits.max_shortage - 1e-15
+        total = YEAR_WEIGHT * np.maximum(over, 0.0)
+        for share, most, weight in self._shares(scores):
+            total = total + weight * np.maximum(share - most - 1e-12, 0.0)
+        return total
 
-    def cost(self) -> Cost:
-        score = scorer(self.study, SopRule().cues(self.study, self.inflows), self.policy)
+    def _objective(self, points: Floats, scores: Scores) -> Floats:
+        """MSI, raised where a smooth rule uses up a margin or its stages come back too soon."""
+        if not self._shape:
+            return scores.msi
+        excess = RIDGE * ((points - 0.5) ** 2).sum(axis=0)
+        for share, most, _ in self._shares(scores):
+            if 0 < most < 1:
+                excess += MARGIN_WEIGHT * np.log(np.maximum(share / most / (1 - self.margin), 1))
+        returning = scores.returns / np.maximum(scores.endings, 1e-9)
+        excess += np.maximum(returning - self.settings.robust.returns, 0.0)
+        return (scores.msi + LEAST_MSI) * np.exp(np.minimum(excess, 100))
+
+    @cached_property
+    def _cues(self) -> Cues:
+        if not (system := self.stands_for):
+            middle = self.rule_at(np.full(self.space.size, 0.5))
+            return middle.at_step(self.study.calendar).cues(self.study, self.inflows)
+        expected, serving = system._cues.expected, system.study.serving
+        if expected is not None:
+            expected = expected[:, :, serving].sum(axis=2, keepdims=True)
+        return Cues(self.inflows, expected, system._cues.signal, None)
+
+    def scoring(self, rough: bool = False) -> Callable[[Floats], Scores]:
+        if self.solver:
+            return self._by_solver
+        score = scorer(self.study, self._cues, self.policy, rough)
+
+        def scores(points: Floats) -> Scores:
+            parameters, targets = self._decode(points)
+            return score(self.policy.tables(self._at_step(parameters)), targets)
+
+        return scores
+
+    def cost(self, rough: bool = False) -> Cost:
+        score = self.scoring(rough)
 
         def cost(points: Floats) -> tuple[Floats, Floats]:
-            if self.solver:
-                scores = self._by_solver(points)
-            else:
-                parameters, targets = self._decode(points)
-                scores = score(self.policy.tables(parameters), targets)
-            return scores.msi, self.violation(scores)
+            scores = score(points)
+            return self._objective(points, scores), self.violation(scores)
 
         return cost
 
     def _by_solver(self, points: Floats) -> Scores:
-        from aohr_pyomo.verification.solver_loop import simulate_by_solver
-
-        runs = [
-            simulate_by_solver(self.study, self.rule_at(p), self.solver, self.settings, self.extend)
-            for p in points.T
-        ]
-        return Scores(
-            *np.array([(r.metrics.msi, r.metrics.reliability, r.metrics.msr, 0) for r in runs]).T
-        )
+        study = self.study
+        rules = [self.rule_at(point) for point in points.T]
+        runs = [run_rule(study, rule, self.settings, self.solver, self.extend) for rule in rules]
+        rows = np.array([(r.metrics.msi, r.metrics.reliability, r.metrics.msr) for r in runs]).T
+        stages = np.array([[own.years / own.record_years for own in r.stages] for r in runs]).T
+        none = np.zeros(len(runs))
+        return Scores(rows[0], rows[1], rows[2], none, stages, none, none)
 
     def pooled(self) -> "Problem":
-        """The serving reservoirs as one store: a fast stand-in on which to start a search."""
-        study, serving = self.study, self.study.serving
-        lakes = [lake for lake, on in zip(study.reservoirs, serving, strict=True) if on]
-        outlets = serving & ~np.append(serving, False)[study.downstream]
-        loss = sum(r.loss + r.depth * (r.area.km2.mean() if r.area else 0.0) for r in lakes)
-        store = Reservoir(
-            name="pooled",
-            initial=sum(lake.initial for lake in lakes),
-            capacity=frozen(study.capacity),
-            inflow=frozen(study.stack("inflow")[:, serving].sum(axis=1)),
-            loss=frozen(loss),
-            depth=frozen(np.zeros(study.periods)),
-            min_release=frozen(study.stack("min_release")[:, outlets].sum(axis=1)),
-        )
-        demand = Demand("joint", frozen(study.demand), ("pooled",))
+        """The serving reservoirs as one store with one demand: a fast stand-in to start on."""
+        study, serving = self.study.with_joint_demand(), self.study.serving
+        if self.is_system:
+            lakes = [lake for lake, on in zip(study.reservoirs, serving, strict=True) if on]
+            outlets = serving & ~np.append(serving, False)[study.downstream]
+            loss = sum(r.loss + r.depth * (r.area.km2.mean() if r.area else 0.0) for r in lakes)
+            store = Reservoir(
+                name="pooled",
+                initial=sum(lake.initial for lake in lakes),
+                capacity=frozen(study.capacity),
+                inflow=frozen(study.stack("inflow")[:, serving].sum(axis=1)),
+                loss=frozen(loss),
+                depth=frozen(np.zeros(study.periods)),
+                min_release=frozen(study.stack("min_release")[:, outlets].sum(axis=1)),
+            )
+            demands = (replace(study.demands[0], sources=("pooled",)),)
+            study = replace(study, reservoirs=(store,), demands=demands)
         inflows = self.inflows[:, :, serving].sum(axis=2, keepdims=True)
-        one = replace(study, reservoirs=(store,), demands=(demand,))
-        return replace(self, study=one, inflows=inflows)
+        return replace(self, study=study, inflows=inflows, stands_for=self)

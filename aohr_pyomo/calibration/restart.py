@@ -23,12 +23,17 @@ LEAST_BATCH = 128
 
 
 class Found(NamedTuple):
-    """Ordered from the best."""
+    """`attempt` counts the times that the problem was eased."""
 
     violation: float
+    attempt: int
+    objective: float
     msi: float
     evaluations: int
     point: Floats
+
+    def rank(self) -> tuple[float, int, float]:
+        return self.violation, self.attempt, self.objective
 
 
 def default_evaluations(problem: Problem, search: str) -> int:
@@ -46,7 +51,7 @@ def default_evaluations(problem: Problem, search: str) -> int:
 
 def direct_share(problem: Problem) -> float:
     """The share of a system's evaluations made on the system itself, the rest being pooled."""
-    if not problem.is_system or problem.solver:
+    if not (problem.is_system or problem.study.demands[1:]) or problem.solver:
         return 1.0
     with_area = any(reservoir.area for reservoir in problem.study.reservoirs)
     return 3 / (SYSTEM_COST * len(problem.study.reservoirs) * (AREA_COST if with_area else 1))
@@ -79,7 +84,8 @@ class Restart:
         best = self._run(problem, budget, rng, start, refine, advance, weight)
         if best.point is None:
             return None
-        return Found(best.violation, best.objective, spent + best.evaluations, best.point)
+        spent += best.evaluations
+        return Found(best.violation, 0, best.objective, best.objective, spent, best.point)
 
     def _run(
         self,

@@ -23,8 +23,10 @@ def name_unused(jobs: Collection[Job], workers: Workers, also_used: Collection[s
     holders = {"start": first, "threads": workers, "scheduler": workers}
     holders |= dict.fromkeys(("curves", "evaluations", "restarts"), options)
     given |= {name: getattr(holder, name) is not None for name, holder in holders.items()}
-    methods = " or ".join(dict.fromkeys(job.problem.policy.method for job in jobs))
+    methods = " or ".join(dict.fromkeys(job.method for job in jobs))
     reasons = [_reasons(job, given) for job in sorted(jobs, key=lambda job: not job.is_searched)]
+    if any(job.ensemble and job.ensemble is not job.asked_for for job in jobs):
+        also_used = [*also_used, "seed"]
     by_reason: dict[str, dict[str, bool]] = {}
     for name, reason in reasons[0].items():
         if name not in also_used and all(name in own for own in reasons):
@@ -45,12 +47,33 @@ def _reasons(job: Job, names: Collection[str]) -> dict[str, str]:
 def _unused(job: Job) -> Unused:
     if job.problem.policy is not SdpRule:
         yield "sdp is not among the methods", "sdp"
-    if job.is_searched:
+    if not job.problem.shape:
+        yield "only robust and plan use it", "robust"
+    if job.problem.shape:
+        yield from _by_shape(job)
+    elif job.is_searched:
         yield from _by_policy(job)
         yield from _by_search(job)
     else:
         options = "seed search curves evaluations restarts start threads scheduler"
         yield "there is no search for {}", f"{options} ipso anneal space"
+
+
+def _by_shape(job: Job) -> Unused:
+    yield "{} has a search of its own, with free slopes", "search ipso anneal space"
+    if job.method == "plan":
+        yield "a plan has one curve for each stage", "curves"
+    else:
+        yield "only a plan has stages to return to", "robust.returns"
+    if job.options.evaluations:
+        yield "the number of evaluations is given", "robust.evaluations"
+    if job.asked_for is not None or job.ensemble is None:
+        yield "the traces are given, or the record is too short to make any", "robust.years"
+    if job.ensemble is job.asked_for:
+        yield "only synthetic traces are doubted", "robust.doubt"
+    limits, promised = job.study.limits, any(stage.every_years for stage in job.study.stages)
+    if not (limits.min_reliability or limits.max_shortage < 1 or promised):
+        yield "the study has no limits", "robust.margin"
 
 
 def _by_policy(job: Job) -> Unused:

@@ -24,12 +24,14 @@ class Tracker:
     objective: float = inf
     violation: float = inf
     evaluations: int = 0
+    stopped: bool = False
 
     def __enter__(self) -> None:
         """Within this context, `Stop` ends the search and keeps the best point."""
 
     def __exit__(self, kind: type | None, *details: object) -> bool:
-        return kind is Stop
+        self.stopped = kind is Stop
+        return self.stopped
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         objective, violation = self.cost(points)

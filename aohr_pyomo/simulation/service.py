@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from aohr_pyomo.simulation.metrics import FAILURE, ROUNDING, shortage_ratio
-from aohr_pyomo.study.model import Study
-from aohr_pyomo.support.arrays import Flags
+from aohr_pyomo.simulation.metrics import FAILURE, OVER_STAGE, ROUNDING, shortage_ratio
+from aohr_pyomo.simulation.scoring import pooled_metrics
+from aohr_pyomo.study.model import ON_CURVE, Study
+from aohr_pyomo.support.arrays import Flags, Floats
 from aohr_pyomo.support.words import one_in
 
 
@@ -59,7 +60,21 @@ def levels_of(study: Study, table: Any) -> list[Level]:
 def broken_levels(study: Study, shares: Iterable[float]) -> list[str]:
     """The promises that are not kept, given the share of years that counts against each stage."""
     return [
-        f"{stage.name} comes in {one_in(share)}, where {one_in(1 / stage.every_years)} is promised"
+        f"{stage.name} comes in {one_in(share, True)}, "
+        f"where {one_in(1 / stage.every_years, True)} is promised"
         for stage, share in zip(study.stages, shares, strict=True)
         if stage.every_years and share > 1 / stage.every_years + ROUNDING
     ]
+
+
+def broken_on_traces(study: Study, scores: Floats) -> list[str]:
+    """The limits that a rule does not meet, from its rows of scores on an ensemble."""
+    metrics, over_cap = pooled_metrics(scores)
+    levels = broken_levels(study, scores[:, OVER_STAGE:].mean(axis=0))
+    return metrics.broken(study.limits, over_cap) + levels
+
+
+def ran_dry(study: Study, storage: Floats, shortage: Floats | None = None) -> Flags:
+    """Where the serving storage ends empty, with demand left short if `shortage` is given."""
+    empty = storage <= ON_CURVE * study.capacity.max()
+    return empty if shortage is None else empty & (shortage > FAILURE)

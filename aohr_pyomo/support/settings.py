@@ -79,6 +79,16 @@ class SizingSettings(Table):
     steps: Annotated[Count, Field(le=1_000)]
 
 
+class RobustSettings(Table):
+    years: Annotated[Count, Field(le=RANGES["ensemble"][1])]
+    doubt: Annotated[Volume, Field(le=10)]
+    margin: Annotated[Volume, Field(le=10)]
+    evaluations: Annotated[Count, Field(le=RANGES["evaluations"][1])]
+    population: Annotated[Count, Field(ge=4, le=10_000)]
+    spread: Annotated[Positive, Field(le=1)]
+    returns: Fraction
+
+
 class Settings(Table):
     highs: SolverSettings
     ipopt: SolverSettings
@@ -88,6 +98,7 @@ class Settings(Table):
     anneal: AnnealSettings
     space: SpaceSettings
     sizing: SizingSettings
+    robust: RobustSettings
 
     def __getattribute__(self, name: str) -> Any:
         # Which solver a run needs is often known only on the way, so each reading is noted.

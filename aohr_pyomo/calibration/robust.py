@@ -1,0 +1,68 @@
+"""The method `robust`: the paper's rule with smooth curves, free slopes and wetness."""
+
+from typing import Any
+
+import numpy as np
+
+from aohr_pyomo.calibration.shape import Shape, waves, waves_of
+from aohr_pyomo.rules import AohrRule, Rule
+from aohr_pyomo.rules.seasons import twelve
+from aohr_pyomo.rules.wetness import score_table
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
+
+CURVES = 3
+# First guesses: the top curve's gain as a share of capacity, the first cut, and each further one.
+GAIN, FIRST_CUT, FURTHER_CUT = 0.08, 0.1, 0.08
+# A slope of 1 is Taghian's rule and needs an infinite penalty; this is as good.
+SLOPES = (0.02, 0.4, 0.999)
+PENALTY = 100.0
+
+
+class Robust(Shape):
+    """Lower curves move with wetness by the same share of the top curve as they stand at."""
+
+    method = "robust"
+    policy = AohrRule
+    top = 0.6
+
+    @classmethod
+    def curves_for(cls, study: Study, asked: int | None) -> int:
+        return asked or CURVES
+
+    def _own_sizes(self) -> dict[str, int]:
+        return {"gain": 5, "cuts": self.count, "slopes": self.count}
+
+    def _guessed_cuts(self) -> Floats:
+        return (FIRST_CUT + FURTHER_CUT * np.arange(self.count))[:, None]
+
+    def _own_parameters(self, x: dict[str, Floats], curves: Floats) -> dict[str, Floats]:
+        cuts = (self._guessed_cuts() * np.exp(3 * x["cuts"].clip(-9, 9))).clip(1e-3, 0.99)
+        least = 1 - self.study.limits.max_shortage
+        slopes = (SLOPES[1] * np.exp(4 * x["slopes"].clip(-9, 9))).clip(SLOPES[0], SLOPES[2])
+        even = np.full(slopes.shape, PENALTY)
+        return {
+            "rationing": (1 - cuts).cumprod(axis=0).clip(min=least),
+            "storage_penalties": np.vstack([even[:1], PENALTY * slopes / (1 - slopes)]),
+            "shortage_penalties": even,
+            "exponent": np.array([2.0]),
+            "wetness": self.scale * (GAIN + 0.6 * waves(x["gain"])) * self._shares(x),
+        }
+
+    def _own_values(self, rule: Rule) -> dict[str, Floats]:
+        own = rule.parameters()
+        cuts = 1 - own["rationing"] / np.append(1.0, own["rationing"][:-1]).clip(min=1e-9)
+        gain = twelve(own["wetness"][0]) / self.scale if "wetness" in own else np.zeros(12)
+        slopes = np.clip(getattr(rule, "slopes", [1.0] * self.count), SLOPES[0], SLOPES[2])
+        return {
+            "gain": waves_of((gain - GAIN) / 0.6),
+            "cuts": np.log(cuts.clip(min=1e-3) / self._guessed_cuts()[:, 0]) / 3,
+            "slopes": np.log(slopes / SLOPES[1]) / 4,
+        }
+
+    def given(self, record: list[Floats] | None) -> dict[str, Any]:
+        return {"wetness": record and score_table(record)}
+
+    def written(self, searched: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+        wetness = given["wetness"] and given["wetness"] | {"gain": searched["wetness"]}
+        return searched | given | {"wetness": wetness}

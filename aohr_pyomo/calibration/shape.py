@@ -1,0 +1,98 @@
+"""A rule as a few smooth values, which is all that a record's few droughts can support."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.seasons import twelve
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
+
+_ANGLES = np.arange(1, 13) * np.pi / 6
+# The waves count for less than the mean, since that is how far they vary between rivers.
+WAVES = np.column_stack(
+    [np.ones(12), *(0.6 * wave(k * _ANGLES) for k in (1, 2) for wave in (np.cos, np.sin))]
+)
+BENDS = 3
+
+
+def waves(values: Floats) -> Floats:
+    """(month, candidate), from a mean and up to two harmonics."""
+    return WAVES[:, : len(values)] @ values
+
+
+def waves_of(months: Floats, count: int = 5) -> Floats:
+    return np.linalg.pinv(WAVES[:, :count]) @ months
+
+
+class Shape:
+    """Maps values near 0, one column a candidate, to a policy's parameters.
+
+    The top curve is a mean and two harmonics. Each lower curve is a share of the one above, so
+    that they cannot cross, and that share is a mean and one harmonic.
+    """
+
+    method: ClassVar[str]
+    policy: ClassVar[type[Rule]]
+    top: ClassVar[float]
+    """The top curve's first guess, as a share of capacity."""
+
+    def __init__(self, study: Study, curves: int) -> None:
+        self.study, self.count = study, curves
+        self.capacity, self.scale = (
+            twelve(study.seasonal_capacity)[:, None],
+            float(study.capacity.max()),
+        )
+        self.sizes = {"top": 5, "lower": BENDS * (curves - 1)} | self._own_sizes()
+
+    def _own_sizes(self) -> dict[str, int]:
+        raise NotImplementedError
+
+    def _own_parameters(self, x: dict[str, Floats], curves: Floats) -> dict[str, Floats]:
+        raise NotImplementedError
+
+    def _own_values(self, rule: Rule) -> dict[str, Floats]:
+        """Those that come near a rule to start from; any left out take the first guess."""
+        return {}
+
+    @classmethod
+    def curves_for(cls, study: Study, asked: int | None) -> int:
+        raise NotImplementedError
+
+    def given(self, record: list[Floats] | None) -> dict[str, Any]:
+        """The rule's keys that are not searched. `record` has each calendar month's inflows."""
+        raise NotImplementedError
+
+    def written(self, searched: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+        return searched | given
+
+    @property
+    def size(self) -> int:
+        return sum(self.sizes.values())
+
+    def _even(self) -> Floats:
+        """The shares that space the curves evenly."""
+        left = self.count - np.arange(1.0, self.count)
+        return (left / (left + 1))[:, None, None]
+
+    def _shares(self, x: dict[str, Floats]) -> Floats:
+        """Each curve as a share of the top one, as (curve, month, candidate)."""
+        lower = x["lower"].reshape(self.count - 1, BENDS, x["top"].shape[1])
+        steps = (self._even() + 2 * WAVES[:, :BENDS] @ lower).clip(0, 1)
+        return np.concatenate([np.ones((1, *steps.shape[1:])), steps]).cumprod(axis=0)
+
+    def decode(self, values: Floats) -> dict[str, Floats]:
+        parts = np.split(values, np.cumsum(list(self.sizes.values()))[:-1])
+        x = dict(zip(self.sizes, parts, strict=True))
+        curves = (self.scale * (self.top + waves(x["top"]))).clip(0, self.capacity) * self._shares(
+            x
+        )
+        return {"curves": curves} | self._own_parameters(x, curves)
+
+    def encode(self, rule: Rule) -> Floats:
+        curves = twelve(rule.parameters()["curves"])
+        steps = curves[1:] / curves[:-1].clip(min=1e-9 * self.scale) - self._even()[:, 0]
+        x = {"top": waves_of(curves[0] / self.scale - self.top)} | self._own_values(rule)
+        x["lower"] = np.ravel([waves_of(step / 2, BENDS) for step in steps])
+        return np.concatenate([x.get(name, np.zeros(size)) for name, size in self.sizes.items()])

@@ -1,0 +1,33 @@
+"""CMA-ES, for a few smooth values."""
+
+import numpy as np
+
+from aohr_pyomo.search.problem import Tracker
+from aohr_pyomo.support.arrays import Floats
+
+# Missing a limit by a hundredth weighs as much as a tenth more of the objective.
+PENALTY = 10.0
+
+
+def cma(
+    tracker: Tracker,
+    rng: np.random.Generator,
+    start: Floats,
+    *,
+    evaluations: int,
+    population: int,
+    spread: float,
+) -> None:
+    """Minimise a positive objective from `start`, without bounds."""
+    from cmaes import CMA
+
+    population = max(min(population, evaluations // 4), 4)
+    search = CMA(start.copy(), spread, seed=int(rng.integers(2**32)), population_size=population)
+    for generation in range(max(evaluations // population, 1)):
+        points = np.array([search.ask() for _ in range(population)])
+        if generation == 0:
+            points[0] = start
+        objective, violation = tracker(points.T)
+        search.tell(list(zip(points, np.log(objective) + PENALTY * violation, strict=True)))
+        if search.should_stop():
+            break

@@ -1,0 +1,99 @@
+"""Rules on years they have not seen, over a folder of studies: `python bench_fleet.py FOLDER`.
+
+Each record is cut into equal halves. A rule is fitted to one and run over the other from full, both
+ways round. The gap closed is (sop - rule) / (sop - bound), each MSI being the mean of the two.
+"""
+
+import argparse
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import aohr_pyomo as aohr
+from aohr_pyomo.calibration.evidence import weigh
+from aohr_pyomo.rules import SopRule
+from aohr_pyomo.study.model import Stage
+from aohr_pyomo.study.resizing import with_demand
+
+STAGES = (Stage("watch", (0.1,), 10), Stage("warning", (0.25,), 25))
+PLAN_DEMAND, FRESH_SEED = 0.85, 10**6
+
+
+def halves(study: aohr.Study) -> list[aohr.Study]:
+    count = study.year_edges[study.whole_years // 2]
+    return [study.take(np.arange(k * count, (k + 1) * count)).starting_full() for k in (0, 1)]
+
+
+def unseen(study: aohr.Study, method: str, **options: object) -> tuple[list, list, float]:
+    """The rule's runs and those with no rationing, each on the other half, and a fit's seconds."""
+    parts, started = halves(study), time.perf_counter()
+    rules = [aohr.calibrate(part, method, **options).rule for part in parts]
+    seconds = (time.perf_counter() - started) / 2
+    runs = [aohr.simulate(part, rule) for part, rule in zip(parts[::-1], rules, strict=True)]
+    known = [replace(part, inflow_known=True) for part in parts]
+    return runs, [aohr.simulate(part, "sop") for part in known], seconds
+
+
+def mean(runs: list, metric: str = "msi") -> float:
+    return float(np.mean([run.metrics[metric] for run in runs]))
+
+
+def robust(studies: dict[str, aohr.Study], **options: object) -> None:
+    rows = []
+    for name, study in studies.items():
+        runs, sop, seconds = unseen(study, "robust", **options)
+        best = mean([aohr.bound(run.study, "dp") for run in sop])
+        closed = (mean(sop) - mean(runs)) / (mean(sop) - best)
+        rows.append((closed, mean(runs, "reliability") < study.limits.min_reliability, seconds))
+        print(f"{name}: {closed:.1%}, reliability {mean(runs, 'reliability'):.1%}, {seconds:.2f} s")
+    closed, missed, seconds = np.array(rows).T
+    print(
+        f"Gap closed: mean {closed.mean():.1%}, worst {closed.min():.1%}; "
+        f"{missed.sum():.0f} of {len(rows)} miss the limit; a fit takes {np.median(seconds):.2f} s"
+    )
+
+
+def plan(studies: dict[str, aohr.Study], seed: int = 0) -> None:
+    print("river: years between stages and MSI / sop's on 10,000 fresh years; the same unseen")
+    for name, whole in studies.items():
+        study, started = (
+            replace(with_demand(whole, PLAN_DEMAND), stages=STAGES),
+            time.perf_counter(),
+        )
+        try:
+            rule = aohr.calibrate(study, "plan", seed=seed).rule
+        except aohr.LimitsError as refusal:
+            print(f"{name}: refused; possible at {refusal.demand_factor:.0%} of that demand")
+            continue
+        seconds = time.perf_counter() - started
+        fresh = aohr.generate(study, 10_000, seed=FRESH_SEED)
+        own, sop = weigh(study, {"plan": rule, "sop": SopRule()}, fresh).outcomes.values()
+        between = " and ".join(f"{1 / max(share, 1e-9):.1f}" for share in own.years_by_stage)
+        line = f"{name}: {between}, {own.msi / sop.msi:.2f}, returns {own.returning or 0:.0%}"
+        try:
+            runs, unrationed, _ = unseen(study, "plan", seed=seed)
+        except aohr.LimitsError:
+            print(f"{line}; one half is refused; {seconds:.1f} s")
+            continue
+        years = np.sum([[(s.years, s.record_years) for s in run.stages] for run in runs], axis=0)
+        counts = " and ".join(f"{count}" for count in years[:, 0])
+        print(
+            f"{line}; {counts} in {years[0, 1]} years, MSI {mean(runs):.3f} against "
+            f"{mean(unrationed):.3f}; {seconds:.1f} s"
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument(
+        "measure", nargs="?", choices=["robust", "unknown", "plan"], default="robust"
+    )
+    parser.add_argument("--seed", type=int, default=0)
+    given = parser.parse_args()
+    fleet = {path.stem: aohr.load_study(path) for path in sorted(given.folder.glob("*.toml"))}
+    if given.measure == "unknown":
+        fleet = {name: replace(study, inflow_known=False) for name, study in fleet.items()}
+    (plan if given.measure == "plan" else robust)(fleet, seed=given.seed)
