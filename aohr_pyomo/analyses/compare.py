@@ -1,25 +1,31 @@
 """`compare`: every method calibrated, verified and tested on unseen inflows, beside the bound."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from aohr_pyomo.analyses.bound import Horizon, bound
-from aohr_pyomo.analyses.holdout import Holdout, run_holdout
-from aohr_pyomo.analyses.stress import Stress, stress
+from aohr_pyomo.analyses.holdout import Holdout, hold_out, split
+from aohr_pyomo.analyses.stress import SEED_OFFSET, Stress, stress
 from aohr_pyomo.analyses.verify import Verification, verify
-from aohr_pyomo.calibration.batch import calibrate_all, ensemble_for
+from aohr_pyomo.calibration.batch import calibrate_all
+from aohr_pyomo.calibration.evidence import Evidence, weigh
 from aohr_pyomo.calibration.fit import Fit, keeping
+from aohr_pyomo.calibration.given import GivenJob, given_rules
 from aohr_pyomo.calibration.job import Job, Options
-from aohr_pyomo.calibration.limits import check_cap
-from aohr_pyomo.calibration.methods import methods_for
+from aohr_pyomo.calibration.methods import check_limits, jobs_for, methods_for
+from aohr_pyomo.calibration.running import run_rule
 from aohr_pyomo.calibration.unused import name_unused
-from aohr_pyomo.ensembles.ensemble import Ensemble
+from aohr_pyomo.calibration.verdict import Verdict, decide
+from aohr_pyomo.ensembles.ensemble import Ensemble, can_generate, generate
+from aohr_pyomo.rules import Rule, SopRule
+from aohr_pyomo.simulation import side_by_side
 from aohr_pyomo.simulation.critical import given_years, worst_years
-from aohr_pyomo.simulation.metrics import FAILURE, similarity
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.calls import analysis
@@ -29,25 +35,37 @@ from aohr_pyomo.support.workers import Workers
 from aohr_pyomo.verification.solver_loop import BLOCKS
 
 MIN_YEARS = 10
-HOLDOUT_EFFORT = 0.25
+HOLDOUT_EFFORT = 0.05
 VERIFIED_PERIODS = 1000
-STRESS_TRACES = 50
+# Centuries of fresh synthetic inflow, half of which are stressed; fewer at fine steps.
+FRESH_TRACES = {"month": 100, "ten-day": 100, "week": 60, "day": 30}
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`critical` indexes the periods. `holdout` and `stress` are None for a short record."""
+    """`critical` indexes the periods. A short record has no `holdouts`, `stress` or `evidence`.
+
+    `holdouts` are fitted to the early years, then to the late ones. `given` names the rules that
+    were not fitted, and `unrationed` is the record with no rationing.
+    """
 
     study: Study
     fits: dict[str, Fit]
     bound: Run
+    unrationed: Run
     critical: slice
     verifications: dict[str, Verification]
-    holdout: Holdout | None
+    holdouts: Sequence[Holdout]
     stress: Stress | None
+    evidence: Evidence | None
+    given: tuple[str, ...]
     seed: int
     settings: Settings
     notices: tuple[str, ...] = ()
+
+    @property
+    def holdout(self) -> Holdout | None:
+        return self.holdouts[0] if self.holdouts else None
 
     @property
     def runs(self) -> dict[str, Run]:
@@ -55,9 +73,10 @@ class Comparison:
 
     @property
     def all_notices(self) -> list[str]:
-        """The comparison's own notices, then each run's."""
-        own = [f"{name}: {notice}" for name, run in self.runs.items() for notice in run.notices]
-        return [*self.notices, *own]
+        """The comparison's own notices, then each fit's and each run's."""
+        fitted = [f"{name}: {notice}" for name, fit in self.fits.items() for notice in fit.notices]
+        run = [f"{name}: {notice}" for name, run in self.runs.items() for notice in run.notices]
+        return [*self.notices, *fitted, *run]
 
     @property
     def verified(self) -> bool:
@@ -74,52 +93,35 @@ class Comparison:
 
     @property
     def rationing_shares(self) -> pd.DataFrame:
-        """Table 3: the share of periods at each rationing factor, release / demand."""
-        runs = self.runs
-        ratios = {name: run.table["shortage_ratio"].to_numpy() for name, run in runs.items()}
-        tenths = int(np.ceil(10 * max(r.max() for r in ratios.values()) - 1e-5))
-        labels = [
-            "1",
-            "0.9 to 1",
-            *(f"{0.9 - k / 10:.1f} to {1 - k / 10:.1f}" for k in range(1, 9)),
-            "0 to 0.1",
-        ]
-        shares = {
-            name: np.bincount(np.ceil(10 * (r - FAILURE)).clip(0, 10).astype(int), None, 11)
-            / len(r)
-            for name, r in ratios.items()
-        }
-        table = pd.DataFrame(shares, labels).iloc[: max(tenths, 1) + 1]
-        return table.rename_axis("rationing_factor")
+        return side_by_side.rationing_shares(self.runs)
 
-    @property
+    @cached_property
     def critical_years(self) -> pd.DataFrame:
-        """Table 4: each year of the critical period, then all of it."""
-        dates, year, whole = self.study.dates, self.study.seasons, self.critical
-        parts = [slice(t, min(t + year, whole.stop)) for t in range(whole.start, whole.stop, year)]
-        rows = []
-        for part in parts + [whole] * (len(parts) > 1):
-            for name, run in self.runs.items():
-                metrics = run.metrics_over(part)
-                row = {"period": f"{dates[part.start]} to {dates[part.stop - 1]}", "method": name}
-                rows.append(row | {key: metrics[key] for key in ("msi", "msr", "reliability")})
-        return pd.DataFrame(rows)
+        return side_by_side.years_of(self.runs, self.critical)
 
     @property
     def similarity(self) -> pd.DataFrame:
-        """Table 5: each method's storage against the bound's."""
-        reference, rows = self.bound.table["storage"].to_numpy(), {}
+        runs = {name: fit.run for name, fit in self.fits.items()}
+        return side_by_side.storage_similarity(runs, self.bound, self.critical)
+
+    @property
+    def stages(self) -> pd.DataFrame:
+        """Each method's levels of service on the record, and on the fresh synthetic years."""
+        rows = []
         for name, fit in self.fits.items():
-            own = fit.run.table["storage"].to_numpy()
-            critical = similarity(own[self.critical], reference[self.critical])
-            rows[name] = (*critical, *similarity(own, reference))
-        columns = ["r2_critical", "nse_critical", "r2_record", "nse_record"]
-        return pd.DataFrame(list(rows.values()), list(rows), columns, float).rename_axis("method")
+            for k, level in enumerate(fit.run.stages):
+                fresh = self.evidence and self.evidence.outcomes[name].years_by_stage[k]
+                rows.append({"method": name} | asdict(level) | {"share_of_synthetic_years": fresh})
+        return pd.DataFrame(rows)
 
     @property
     def too_close(self) -> list[tuple[str, str]]:
-        """Pairs of methods whose MSIs differ by less than the search's own spread."""
-        searched = {name: fit for name, fit in self.fits.items() if fit.restarts and fit.feasible}
+        """Pairs of the paper's methods whose MSIs differ by less than the search's own spread."""
+        searched = {
+            name: fit
+            for name, fit in self.fits.items()
+            if fit.restarts and fit.feasible and name == fit.rule.method
+        }
         return [
             (a, b)
             for (a, one), (b, other) in combinations(searched.items(), 2)
@@ -136,27 +138,21 @@ class Comparison:
 
         A holdout with no drought to learn from is left out. Without either, it is the fitted MSI.
         """
-        scores: dict[str, list[float]] = {name: [] for name in self.fits}
-        for name, own in scores.items():
-            if self.holdout and self.holdout.is_informative:
-                own.append(self.holdout.test[name].metrics.msi)
-            if self.stress:
-                own.append(float(self.stress.mildest["msi"][name]))
-        return {
-            name: float(np.mean(own or self.fits[name].metrics.msi)) for name, own in scores.items()
-        }
+        held, scores = [way for way in self.holdouts if way.is_informative], {}
+        for name, fit in self.fits.items():
+            own = [float(np.mean([way.test[name].metrics.msi for way in held]))] if held else []
+            own += [self.evidence.outcomes[name].msi] if self.evidence else []
+            scores[name] = float(np.mean(own or fit.metrics.msi))
+        return scores
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        fitted = {name: fit for name, fit in self.fits.items() if name not in self.given}
+        return decide(fitted, self.unseen_msi, self.unrationed, self.evidence)
 
     @property
     def recommended(self) -> str:
-        """The lowest `unseen_msi` among the rules within the limits, or among all if none is.
-
-        The stochastic DP is a yardstick, not a rule that an operator can follow from a table.
-        """
-        unseen = self.unseen_msi
-        return min(
-            self.fits,
-            key=lambda name: (name == "sdp", not self.fits[name].feasible, round(unseen[name], 9)),
-        )
+        return self.verdict.method
 
 
 @analysis
@@ -164,6 +160,7 @@ def compare(
     study: Study,
     *,
     methods: Sequence[str] | None = None,
+    rule: Rule | str | Path | Sequence[str | Path] | Mapping[str, Rule | str | Path] | None = None,
     critical: str | None = None,
     ensemble: Ensemble | int | None = None,
     seed: int = 0,
@@ -174,52 +171,61 @@ def compare(
     settings: Settings | None = None,
     workers: Workers | None = None,
 ) -> Comparison:
-    """Every method gets the same search and budget; the options are those of `calibrate`.
+    """The options are those of `calibrate`, and the paper's methods all get the same search.
 
-    `critical` is a period such as "1976:1980"; by default the worst five years are found.
+    `rule` is one or more rules, such as today's, to put through the same tests. `critical` is a
+    period such as "1976:1980"; by default the worst five years are found.
     """
     settings, workers = settings or load_settings(), workers or Workers()
     options = Options(seed, search, curves, evaluations, restarts, settings)
-    seed = options.seed
     period = None if critical is None else given_years(study, critical)
-    traces = ensemble_for(study, ensemble, seed)
-    jobs = {name: Job(study, name, options, traces) for name in methods_for(study, methods)}
-    long = study.periods >= MIN_YEARS * study.seasons
-    stressing = ["seed", "threads", "scheduler"] * long
-    name_unused(jobs.values(), workers, stressing + ["seed"] * (traces is not ensemble))
-    if traces is None:
-        check_cap(study, settings)
+    names, given = methods_for(study, methods), given_rules(study, rule)
+
+    def jobs_on(part: Study, effort: float) -> dict[str, Job]:
+        jobs = jobs_for(part, names, own := replace(options, effort=effort), ensemble)
+        return jobs | {name: GivenJob(part, name, own, one) for name, one in given.items()}
+
+    jobs, long = jobs_on(study, 1.0), study.whole_years >= MIN_YEARS
+    needed = ["seed"] * can_generate(study) + ["threads", "scheduler"] * long
+    name_unused([jobs[name] for name in names], workers, needed)
+    check_limits([jobs[name] for name in names])
     workers.report("Solving the bound", 0.0)
     best = bound(study, settings=settings)
     workers.report("Solving the bound", 1.0)
     fits = calibrate_all(jobs, workers)
-    with keeping(fits):
+    rules = {name: fit.run.rule or fit.rule for name, fit in fits.items()}
+    unrationed = run_rule(study, SopRule(unit=study.unit).forecasting(study), settings)
+    held, stressed, evidence = [], None, None
+    notices = list(ensemble.notices if isinstance(ensemble, Ensemble) else ())
+    with keeping(fits), accounting():
         rivals = [fit.run for fit in fits.values() if fit.metrics.msi < best.metrics.msi - 1e-9]
         if rivals and best.solver != "dp":
             best = Horizon(study, best.solver or "", settings).best(rivals)
-        checks = {}
-        for k, (name, fit) in enumerate(fits.items()):
-            if name in BLOCKS:
-                solver = "highs" if getattr(fit.rule, "exponent", 2) == 2 else "ipopt"
-                cases = VERIFIED_PERIODS // len(study.reservoirs)
-                checks[name] = verify(
-                    study, fit.rule, cases=cases, solver=solver, settings=settings
-                )
-            workers.report("Verifying", (k + 1) / len(fits))
-        held = stressed = None
-        notices = list(traces.notices if traces else ())
+        checks = _verified(study, rules, settings, workers)
+        if can_generate(study):
+            traces = FRESH_TRACES[study.step]
+            fresh = generate(study, 100, traces=traces, seed=options.seed + SEED_OFFSET)
+            evidence = weigh(study, {"sop": unrationed.rule or SopRule()} | rules, fresh)
         if long:
-            lighter = replace(options, effort=HOLDOUT_EFFORT)
-            with accounting():
-                held = run_holdout(study, None, ensemble, list(fits), lighter, workers)
-            rules = {name: fit.rule for name, fit in fits.items()}
-            stressed = stress(study, rules, traces=STRESS_TRACES, seed=seed, workers=workers)
-            notices += [*held.notices, *stressed.notices]
+            early, late = split(study)
+            ways = [(early, late), (late, early.starting_full())]
+            held = hold_out([(jobs_on(a, HOLDOUT_EFFORT), b) for a, b in ways], workers)
+            stressed = stress(study, rules, traces=traces // 2, seed=options.seed, workers=workers)
+            notices += [*held[0].notices, *held[1].notices, *stressed.notices]
         else:
-            notices.append(
-                f"Under {MIN_YEARS} years of record is too few to test on unseen droughts."
-            )
-    period = period or worst_years([best, *(fit.run for fit in fits.values())])
-    return Comparison(
-        study, fits, best, period, checks, held, stressed, seed, settings, tuple(notices)
-    )
+            notices.append(f"Under {MIN_YEARS} years of record is too few to hold any out.")
+    period = period or worst_years([best, unrationed, *(fit.run for fit in fits.values())])
+    found = unrationed, period, checks, held, stressed, evidence, tuple(given)
+    return Comparison(study, fits, best, *found, options.seed, settings, tuple(notices))
+
+
+def _verified(
+    study: Study, rules: Mapping[str, Rule], settings: Settings, workers: Workers
+) -> dict[str, Verification]:
+    checks, cases = {}, VERIFIED_PERIODS // len(study.reservoirs)
+    for k, (name, rule) in enumerate(rules.items()):
+        if rule.method in BLOCKS:
+            solver = "highs" if getattr(rule, "exponent", 2) == 2 else "ipopt"
+            checks[name] = verify(study, rule, cases=cases, solver=solver, settings=settings)
+        workers.report("Verifying", (k + 1) / len(rules))
+    return checks

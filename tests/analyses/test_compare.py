@@ -1,0 +1,69 @@
+"""What `compare` recommends, and on what evidence."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import aohr_pyomo as aohr
+from aohr_pyomo.analyses.stress import SEED_OFFSET
+from aohr_pyomo.report.recommendation import findings, headline
+
+from support import flat_rule, lake, river
+
+QUICK = {"methods": ["sop", "robust"], "evaluations": 1600, "ensemble": 500}
+
+
+@pytest.fixture(scope="module")
+def result():
+    return aohr.compare(lake(river(30), 9.5, 90, {"min_reliability": 0.8}), **QUICK)
+
+
+def test_it_recommends_the_robust_rule_in_three_sentences(result):
+    assert result.verdict == ("robust", "rationing pays")
+    assert len(headline(result)) == 3 and headline(result)[0].startswith("Ration by the robust")
+
+
+def test_every_year_is_tested_once(result):
+    late, early = (way.test["robust"].study for way in result.holdouts)
+    assert early.dates + late.dates == result.study.dates
+    assert [way.fits["robust"].run.study.dates for way in result.holdouts] == [
+        early.dates,
+        late.dates,
+    ]
+
+
+def test_the_interval_is_that_of_a_paired_test(result):
+    traces = aohr.generate(result.study, 100, traces=100, seed=SEED_OFFSET).inflows[..., 0]
+    runs = [
+        [aohr.simulate(lake(flows, 9.5, 90), rule) for flows in traces]
+        for rule in (result.fits["robust"].rule, "sop")
+    ]
+    paired = stats.ttest_rel(*([run.metrics.msi for run in own] for own in runs))
+    assert result.evidence.difference("robust")[1:] == pytest.approx(paired.confidence_interval())
+    dry = [(run.table["storage"].to_numpy().reshape(-1, 12) < 1e-9).any(axis=1) for run in runs[0]]
+    assert result.evidence.outcomes["robust"].years_dry == pytest.approx(np.mean(dry))
+
+
+def test_an_ample_reservoir_needs_no_rationing():
+    result = aohr.compare(lake(river(30), 3, 90), **QUICK)
+    assert result.verdict == ("sop", "no rationing needed")
+    assert "does not pay" in headline(result)[0] and "no drought" in headline(result)[2]
+
+
+def test_limits_that_no_rule_meets_are_said_first():
+    result = aohr.compare(lake(river(30), 12, 60, {"min_reliability": 0.99}), **QUICK)
+    assert headline(result)[0].startswith("No rule met the study's limits")
+
+
+def test_a_half_without_a_drought_is_no_evidence():
+    inflow = river(24) * np.repeat([2.0, 0.8], 144)
+    result = aohr.compare(lake(inflow, 9.5, 90), **QUICK)
+    assert [way.has_drought for way in result.holdouts] == [True, False]
+    assert "hold no drought" in list(findings(result))[1]
+    assert any("not evidence for any rule" in notice for notice in result.notices)
+
+
+def test_a_given_rule_keeps_clear_of_the_methods_names(tmp_path):
+    aohr.save_rule(flat_rule(), tmp_path / "sop.toml")
+    result = aohr.compare(lake(river(3), 9.5, 90), methods=["sop"], rule=tmp_path / "sop.toml")
+    assert list(result.fits) == ["sop", "sop-given"] and result.recommended == "sop"
