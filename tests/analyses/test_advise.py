@@ -3,7 +3,7 @@ import pytest
 
 import aohr_pyomo as aohr
 
-from support import flat_rule, lake, monthly, random_rule, river
+from support import flat_rule, lake, monthly, random_rule, river, wet_rule
 
 
 @pytest.mark.parametrize("month", [7, "7", "jul", "July", "2031-07"])
@@ -115,3 +115,45 @@ def test_a_seasonal_capacity_that_changed_after_its_month_is_doubted():
 def test_nothing_is_assumed_of_a_study_that_never_changes():
     advice = aohr.advise(lake(river(3), 1, FLOOD_LIMIT), "sop", month=7, storage=5, inflow=0)
     assert "record" not in " ".join(advice.reasons)
+
+
+STAGED = flat_rule("rule-curves", lift=[[70] * 12, [45] * 12], names=["Watch", "Warning"])
+
+
+@pytest.mark.parametrize(
+    ("storage", "stage", "expected"),
+    [
+        (65, 0, (10, 0, None, 0, 60, None)),
+        (65, "warning", (8, 1, "Watch", 0.2, 30, 70)),
+        (44, 2, (5, 2, "Warning", 0.5, None, 45)),
+        (70, 1, (10, 0, None, 0, 60, None)),
+    ],
+)
+def test_it_says_the_stage_and_where_it_would_change(storage, stage, expected):
+    a = aohr.advise(
+        lake([5] * 12, 10, 100), STAGED, month=3, storage=storage, inflow=5, stage=stage
+    )
+    assert (a.release, a.stage, a.stage_name, a.cut, a.deepens_below, a.lifts_at) == expected
+
+
+def test_a_stage_that_would_be_held_is_not_passed_over():
+    with pytest.warns(aohr.InputWarning, match="stage: none was given"):
+        aohr.advise(lake([5] * 12, 10, 100), STAGED, month=3, storage=65, inflow=5)
+
+
+def test_it_says_how_the_inflow_moved_the_curves():
+    advice = aohr.advise(lake([5] * 12, 10, 100), wet_rule(), month=1, storage=75, inflow=2)
+    assert (advice.wetness, advice.curves) == (-1, (70, 35))
+    assert advice.release == pytest.approx(10 - 0.5 * 3)
+    assert "raises the curves from 60.00 and 30.00 to 70.00 and 35.00 Mm3" in advice.reasons[1]
+
+
+def test_a_level_a_percent_and_a_volume_are_the_same():
+    table = {"total_storage": [0, 20, 120], "ft": [300, 340, 390]}
+    study = lake([5] * 12, 10, 100, level=table, dead_storage=20)
+    forms = [{"storage": 62}, {"storage": "62%"}, {"level": 371}]
+    first, *others = (aohr.advise(study, "sop", month=1, inflow=4, **form) for form in forms)
+    assert (first.storage, first.percent_full, first.level) == (56, 56, 368)
+    assert others == [first, first]
+    with pytest.raises(aohr.InputError, match=r"level: 330 is outside 340 \(empty\) to 390 ft"):
+        aohr.advise(study, "sop", month=1, inflow=4, level=330)

@@ -87,3 +87,50 @@ def test_the_default_search_reaches_the_best_known_rule(case):
     fit = aohr.calibrate(case("folsom"), "aohr")
     assert fit.feasible
     assert fit.metrics.msi <= 1.01 * 1.2536
+
+
+STAGED = {"curves": (500, 250), "rationing": [0.9, 0.75]}
+
+
+def test_stages_and_their_lift_curves(shared):
+    stages = [{"name": "a", "cut": 0.1}, {"name": "b", "cut": 0.25}]
+    study = folsom(shared, 150, start="1956-01", end="2015-12", stages=stages)
+    plain, lifted = (
+        aohr.simulate(study, flat_rule("rule-curves", **STAGED, lift=lift))
+        for lift in (None, [[650] * 12, [400] * 12])
+    )
+    figures = [run.metrics[name] for run in (plain, lifted) for name in ("msi", "reliability")]
+    assert figures == pytest.approx([1.344067, 0.876389, 1.300173, 0.861111], abs=5e-7)
+    assert [(s.years, s.record_years) for s in lifted.stages] == [(19, 60), (10, 60)]
+
+
+def test_an_outlook_from_july(shared):
+    study = folsom(shared, 150, start="1956-01", end="2015-12")
+    seen = aohr.outlook(study, flat_rule("rule-curves", **STAGED), month=7, storage=400, months=18)
+    assert (seen.traces, seen.chance_empty) == (59, 12 / 59)
+    assert seen.table["storage_median"][[5, 17]].tolist() == pytest.approx(
+        [362.2006, 926.0647], abs=5e-5
+    )
+
+
+@pytest.mark.parametrize(
+    ("step", "figures"),
+    [
+        ("month", (720, 1.685842, 0.959722)),
+        ("ten-day", (2160, 1.879072, 0.960185)),
+        ("week", (3120, 1.918140, 0.959615)),
+        ("day", (21_915, 2.015882, 0.961990)),
+    ],
+)
+def test_no_rationing_at_each_step(shared, tmp_path, step, figures):
+    text = (shared / "cases" / "folsom-daily.toml").read_text()
+    text = text.replace("folsom-daily.csv", (shared / "cases" / "folsom-daily.csv").as_posix())
+    (tmp_path / "s.toml").write_text(text.replace('step = "ten-day"', f'step = "{step}"'))
+    run = aohr.simulate(aohr.load_study(tmp_path / "s.toml"), "sop")
+    found = run.study.periods, run.metrics.msi, run.metrics.reliability
+    assert found == pytest.approx(figures, abs=5e-7)
+
+
+def test_the_robust_rule_holds_on_folsoms_later_years(case):
+    test = aohr.holdout(case("folsom"), "1985-09", methods=["robust"]).test["robust"].metrics
+    assert test.msi <= 0.9 and test.reliability >= 0.78
