@@ -11,13 +11,16 @@ from matplotlib.figure import Figure
 from aohr_pyomo.analyses.compare import Comparison
 from aohr_pyomo.analyses.front import Front
 from aohr_pyomo.analyses.holdout import Holdout
+from aohr_pyomo.analyses.outlook import Outlook
 from aohr_pyomo.analyses.storage_yield import StorageYield
 from aohr_pyomo.analyses.stress import Stress
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report import (
+    outlook_page,
     page,
     result_figures,
     rule_figures,
+    style,
     summaries,
     yield_figure,
     yield_text,
@@ -32,13 +35,18 @@ from aohr_pyomo.support.inputs import collecting
 from aohr_pyomo.support.output import as_json, check_writable, write_table, write_text
 from aohr_pyomo.version import __version__
 
+Folder = Comparison | Holdout | Front | Outlook | Stress | StorageYield
 Files = Iterator[tuple[str, Rule | pd.DataFrame | str]]
 
 
-def figures(result: Comparison | Fit | Front | Stress | StorageYield) -> dict[str, Figure]:
+def figures(
+    result: Comparison | Fit | Front | Outlook | Stress | StorageYield,
+) -> dict[str, Figure]:
     """A result's figures, by name."""
     if isinstance(result, Comparison):
         return page.comparison_figures(result)
+    if isinstance(result, Outlook):
+        return {"fan": outlook_page.fan_chart(result)}
     if isinstance(result, Front):
         return {"front": result_figures.trade_off(result)}
     if isinstance(result, Stress):
@@ -54,9 +62,7 @@ def figures(result: Comparison | Fit | Front | Stress | StorageYield) -> dict[st
     }
 
 
-def save(
-    result: Comparison | Holdout | Front | Stress | StorageYield | Fit | Run, out: str | Path
-) -> None:
+def save(result: Folder | Fit | Run, out: str | Path) -> None:
     """Write what the command of the same job writes: a file for a fit or a run, else a folder."""
     out = Path(out)
     with collecting(result, _study_of(result)):
@@ -69,19 +75,21 @@ def save(
             _save_folder(dict(_files(result)), out)
 
 
-def _study_of(result: Comparison | Holdout | Front | Stress | StorageYield | Fit | Run) -> Study:
+def _study_of(result: Folder | Fit | Run) -> Study:
     if isinstance(result, Holdout):
         return result.test["bound"].study
     return result.run.study if isinstance(result, Fit) else result.study
 
 
-def _files(result: Comparison | Holdout | Front | Stress | StorageYield) -> Files:
+def _files(result: Folder) -> Files:
     if isinstance(result, Comparison):
         return _comparison(result)
     if isinstance(result, Holdout):
         return _holdout(result)
     if isinstance(result, StorageYield):
         return _storage_yield(result)
+    if isinstance(result, Outlook):
+        return _outlook(result)
     return _front(result) if isinstance(result, Front) else _stress(result)
 
 
@@ -103,13 +111,17 @@ def _summary(study: Study, provenance: Mapping[str, Any], content: summaries.Sum
 
 def _comparison(result: Comparison) -> Files:
     provenance = {"seed": result.seed, "settings": result.settings.model_dump()}
-    yield from ((f"{name}.toml", fit.rule) for name, fit in result.fits.items())
+    fitted = [name for name in result.fits if name not in result.given]
+    yield from ((f"{name}.toml", result.fits[name].rule) for name in fitted)
     yield from ((f"{name}.csv", run.table) for name, run in result.runs.items())
     yield "comparison.csv", result.table
     for name in ("rationing_shares", "critical_years", "similarity"):
         yield f"{name}.csv", getattr(result, name)
-    if result.holdout and result.stress:
-        yield "holdout.csv", result.holdout.table
+    for name, way in zip(("holdout", "holdout_reversed"), result.holdouts, strict=False):
+        yield f"{name}.csv", way.table
+    if result.study.stages:
+        yield "stages.csv", result.stages
+    if result.stress:
         yield "stress.csv", result.stress.table
     yield "summary.json", _summary(result.study, provenance, summaries.of_comparison(result))
     yield "report.html", page.render(result, as_json(provenance))
@@ -129,19 +141,25 @@ def _holdout(result: Holdout) -> Files:
 def _front(result: Front) -> Files:
     yield from ((f"point-{k}.toml", fit.rule) for k, fit in enumerate(result.points, 1))
     yield "front.csv", result.table
-    yield "front.svg", page.as_svg(figures(result)["front"])
+    yield "front.svg", style.as_svg(figures(result)["front"])
     provenance = result.points[0].rule.provenance
     yield "summary.json", _summary(result.study, provenance, summaries.of_front(result))
 
 
 def _stress(result: Stress) -> Files:
     yield "stress.csv", result.table
-    yield "stress.svg", page.as_svg(figures(result)["stress"])
+    yield "stress.svg", style.as_svg(figures(result)["stress"])
     yield "inflow_statistics.csv", result.ensemble.statistics(result.study)
     yield "summary.json", _summary(result.study, {"seed": result.seed}, summaries.of_stress(result))
 
 
 def _storage_yield(result: StorageYield) -> Files:
     yield "yield.csv", result.table
-    yield "yield.svg", page.as_svg(figures(result)["yield"])
+    yield "yield.svg", style.as_svg(figures(result)["yield"])
     yield "summary.json", _summary(result.study, {}, yield_text.summary(result))
+
+
+def _outlook(result: Outlook) -> Files:
+    yield "outlook.html", outlook_page.render(result)
+    yield "outlook.csv", result.table
+    yield "summary.json", _summary(result.study, {}, summaries.of_outlook(result))

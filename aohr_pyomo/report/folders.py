@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from aohr_pyomo.rules import POLICIES
+from aohr_pyomo.calibration.methods import METHODS
 from aohr_pyomo.support.inputs import is_input
 from aohr_pyomo.support.output import check_writable
 from aohr_pyomo.support.unused import notify
@@ -13,7 +13,8 @@ from aohr_pyomo.support.unused import notify
 _FITTED = "{}.toml {}.csv {}-interrupted.toml bound.csv holdout.csv summary.json"
 NAMES = {
     "compare": f"{_FITTED} comparison.csv rationing_shares.csv critical_years.csv similarity.csv "
-    "stress.csv report.html",
+    "holdout_reversed.csv stages.csv stress.csv report.html",
+    "outlook": "outlook.html outlook.csv summary.json",
     "holdout": _FITTED,
     "front": "point-[0-9]*.toml reliability-*-interrupted.toml front.csv front.svg summary.json",
     "stress": "stress.csv stress-interrupted.csv stress.svg inflow_statistics.csv summary.json",
@@ -21,7 +22,7 @@ NAMES = {
 }
 
 
-def names_for(command: str, methods: Iterable[str] = POLICIES) -> set[str]:
+def names_for(command: str, methods: Iterable[str] = METHODS) -> set[str]:
     """All that a command may write in its folder."""
     return {name.format(method) for method in methods for name in NAMES[command].split()}
 

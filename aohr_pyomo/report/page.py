@@ -1,25 +1,21 @@
 """report.html: one page with everything inside it, so that it works offline."""
 
-import base64
-import io
-import warnings
-
-import matplotlib as mpl
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from aohr_pyomo.analyses.compare import Comparison
-from aohr_pyomo.report import record_figures, result_figures, rule_figures, style, tables
-from aohr_pyomo.report.recommendation import TITLES, instructions, recommendation
-from aohr_pyomo.support.words import number, percent
-from aohr_pyomo.version import __version__
+from aohr_pyomo.report import recommendation, record_figures, result_figures, rule_figures, tables
+from aohr_pyomo.report.html import fill
+from aohr_pyomo.report.rule_tables import rule_tables, table_notes
 
 
 def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
     study, fits, period = comparison.study, comparison.fits, comparison.critical
     chosen, runs = comparison.recommended, comparison.runs
     with_curves = {name: fit for name, fit in fits.items() if hasattr(fit.rule, "curves")}
-    drawn = {"inflow_and_demand": record_figures.inflow_and_demand(study, period)}
+    replayed = {name: runs[name] for name in (chosen, *comparison.given)}
+    replayed["sop"] = comparison.unrationed
+    drawn = {"worst_drought": result_figures.worst_drought(replayed, period)}
+    drawn["inflow_and_demand"] = record_figures.inflow_and_demand(study, period)
     for name in with_curves.keys() & {chosen, "aohr"}:
         drawn[f"curves_{name}"] = rule_figures.rule_curves(fits[name])
     if "aohr" in fits:
@@ -36,36 +32,27 @@ def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
     return drawn
 
 
-def as_svg(figure: Figure) -> str:
-    text = io.StringIO()
-    with mpl.rc_context(style.settings()), warnings.catch_warnings():
-        # The reader's browser draws the text, with fonts that this machine may lack.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
-    return text.getvalue()
-
-
 def render(comparison: Comparison, provenance: str) -> str:
-    loader = PackageLoader("aohr_pyomo.report", ".")
-    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    pages.filters |= {"number": number, "percent": percent}
-    fit = comparison.fits[comparison.recommended]
-    images = {
-        name: base64.b64encode(as_svg(figure).encode()).decode()
-        for name, figure in comparison_figures(comparison).items()
-    }
-    return pages.get_template("report.html.jinja").render(
+    study, chosen = comparison.study, comparison.recommended
+    fit = comparison.fits[chosen]
+    return fill(
+        "report",
+        study,
+        comparison_figures(comparison),
         c=comparison,
-        study=comparison.study,
-        dates=comparison.study.dates,
+        dates=study.dates,
+        chosen=chosen,
         fit=fit,
-        sentences=list(recommendation(comparison)),
-        instructions=list(instructions(fit.rule)),
-        notes=[*comparison.study.notices, *comparison.all_notices],
-        images=images,
-        tables=tables,
-        titles=TITLES,
-        percent=percent,
-        version=__version__,
+        headline=recommendation.headline(comparison),
+        key_figures=recommendation.key_figures(comparison),
+        alternatives=list(recommendation.alternatives(comparison)),
+        findings=[*recommendation.findings(comparison), *recommendation.allowances(fit)],
+        curves_caption=rule_figures.caption(fit),
+        aohr_caption="aohr" in comparison.fits and rule_figures.caption(comparison.fits["aohr"]),
+        instructions=list(fit.rule.instructions(study)),
+        rule_tables=list(rule_tables(fit)),
+        table_notes=list(table_notes(fit)),
+        notes=[*study.notices, *comparison.all_notices],
+        titles={name: tables.title_of(name, comparison.fits.get(name)) for name in comparison.runs},
         provenance=provenance,
     )

@@ -1,111 +1,201 @@
-"""The comparison's conclusion, in a few sentences."""
+"""The comparison's conclusion in plain words: what to do, and how we know."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from aohr_pyomo.rules import AohrRule, Rule
-from aohr_pyomo.support.words import index, number, percent
+import numpy as np
+
+from aohr_pyomo.calibration.fit import Fit
+from aohr_pyomo.report.tables import title_of
+from aohr_pyomo.report.text import Text
+from aohr_pyomo.study.gauge import total_full
+from aohr_pyomo.support.words import index, listed, one_in, percent
 
 if TYPE_CHECKING:
     from aohr_pyomo.analyses.compare import Comparison
 
-TITLES = {
-    "sop": "the standard operating policy",
-    "rule-curves": "conventional rule curves",
-    "shiau": "Shiau's hedging rule",
-    "taghian": "Taghian's hedging rule",
-    "aohr": "the two-trigger hedging rule",
-    "sdp": "the stochastic DP policy",
-    "bound": "perfect foresight",
-}
+
+def headline(comparison: "Comparison") -> list[str]:
+    """Three sentences: the advice, what it costs and gains, and the test on unseen years."""
+    sentences = [_advice(comparison), _trade(comparison), _tested(comparison)]
+    failed = "A rule failed its check against the solver, so do not rely on these results."
+    return sentences if comparison.verified else [failed, *sentences]
 
 
-def recommendation(comparison: "Comparison") -> Iterator[str]:
-    name, fits = comparison.recommended, comparison.fits
-    fit, title = fits[name], f"{TITLES.get(name, name)} ({name})"
-    basis = "on inflows it was not fitted to" if comparison.holdout else "on the record"
-    lowest = f"the lowest shortage index (MSI) {basis}"
-    if fit.feasible:
-        yield f"Use {title}. Of the rules that meet the limits, it has {lowest}."
-    else:
-        yield (
-            f"No rule met the study's limits. The one with {lowest} is {title}, "
-            f"but its {' and its '.join(fit.broken)}. Loosen the limits or lower the demand."
+def _advice(comparison: "Comparison") -> str:
+    name, ground = comparison.verdict
+    fit = comparison.fits[name]
+    if ground == "limits not met":
+        return "No rule met the study's limits: loosen them, or lower the demand."
+    if ground == "no rationing needed":
+        if name == "plan":
+            return "Rationing does not pay here, but if you need stages, declare them by this plan."
+        return "Supply in full: rationing does not pay here."
+    if (curves := fit.rule.parameters().get("curves")) is None:
+        return f"Use {title_of(name, fit)}."
+    low, high = (f"{end(curves[0]) / total_full(comparison.study):.0%}" for end in (min, max))
+    where = f"{low} full" if low == high else f"{low} to {high} full, by season"
+    if names := getattr(fit.rule, "names", None):
+        return f"Adopt the plan: declare {names[0]} when storage is below {where}."
+    wetness = " and recent inflow" * bool(getattr(fit.rule, "wetness", None) and low != high)
+    return f"Ration by the {name} rule: start cutting as storage falls below {where}{wetness}."
+
+
+def _trade(comparison: "Comparison") -> str:
+    (name, ground), evidence = comparison.verdict, comparison.evidence
+    fit, sop = comparison.fits[name], comparison.unrationed.metrics
+    if ground == "limits not met":
+        return f"The nearest is {name}: {listed(fit.broken)}."
+    if evidence is None:
+        return (
+            f"On the record its deepest cut is {fit.metrics.msr:.0%}, "
+            f"against {sop.msr:.0%} with no rationing."
         )
-    sop = fits.get("sop") if name != "sop" else None
-    yield (
-        f"On the record it meets demand in {percent(fit.metrics.reliability)} of months, and its "
-        f"worst month is {percent(fit.metrics.msr)} short"
-        + (f", against {percent(sop.metrics.msr)} with no rationing." if sop else ".")
+    own, baseline = evidence.outcomes[name], evidence.outcomes["sop"]
+    if ground == "no rationing needed" or name == "sop":
+        return (
+            f"Without it, supply falls short in {one_in(baseline.years_cut)} of synthetic inflow."
+        )
+    cost = f"Expect a cut in {one_in(own.years_cut)}, typically of {own.usual_cut:.0%}"
+    if ground == "keeps the limits":
+        return f"{cost}; that keeps the limits, but does not lower the shortage index."
+    return (
+        f"{cost}; in return the water runs out in {one_in(own.years_dry)} "
+        f"rather than {one_in(baseline.years_dry)}."
     )
-    yield from _unseen(comparison, name, sop is not None)
+
+
+def _rationing_rule(comparison: "Comparison") -> str:
+    """The recommended rule; or where that is no rationing, the one it was held against."""
+    name, fits = comparison.recommended, comparison.fits
+    others = [n for n in ("plan", "robust", *fits) if n in fits and n != "sop"]
+    return name if name != "sop" or not others else others[0]
+
+
+def _tested(comparison: "Comparison") -> str:
+    ways, name = comparison.holdouts, _rationing_rule(comparison)
+    if not ways:
+        return "The record is too short to test that on years the rule has not seen."
+    if not any(way.has_drought for way in ways):
+        return "The record has no drought that would test a rule."
+    if name == "sop":
+        return "No rule that rations was among the methods."
+    own = sum(way.test[name].metrics.msi for way in ways)
+    change = own / sum(way.unrationed.metrics.msi for way in ways) - 1
+    who = "it" if name == comparison.recommended else f"the {name} rule"
+    if change < 0:
+        return f"On real years it had not seen, {who} lowered the shortage index by {-change:.0%}."
+    return (
+        f"On real years it had not seen, {who} did not pay: the shortage index rose {change:.0%}."
+    )
+
+
+def key_figures(comparison: "Comparison") -> Text:
+    """The recommended rule beside no rationing and any given rule."""
+    fits, evidence, name = comparison.fits, comparison.evidence, _rationing_rule(comparison)
+    runs = {name: fits[name].run, "sop": comparison.unrationed}
+    runs |= {own: fits[own].run for own in comparison.given}
+    rows = [["Deepest cut on the record", *(f"{r.metrics.msr:.0%}" for r in runs.values())]]
+    if evidence is None:
+        shares = (1 - run.metrics.annual_reliability for run in runs.values())
+        rows.insert(0, ["Years with a cut, on the record", *map(_odds, shares)])
+    else:
+        outcomes = [evidence.outcomes[own] for own in runs]
+        rows.insert(0, ["Years with a cut", *(_odds(own.years_cut) for own in outcomes)])
+        rows.insert(1, ["Typical cut", *(f"{own.usual_cut:.0%}" for own in outcomes)])
+        rows.append(["Years it runs dry", *(_odds(own.years_dry) for own in outcomes)])
+        for k, stage in list(enumerate(comparison.study.stages))[1:]:
+            shares = (own.years_by_stage[k] for own in outcomes)
+            rows.append([f"Years of {stage.name} or worse", *map(_odds, shares)])
+    headings = ["No rationing" if own == "sop" else own for own in runs]
+    return Text(["", *headings], rows, [False] + [True] * len(runs))
+
+
+def _odds(share: float) -> str:
+    return one_in(share).replace(" years in", " in").replace(" year in", " in")
+
+
+def findings(comparison: "Comparison") -> Iterator[str]:
+    """The evidence, a sentence for each test."""
+    evidence, name = comparison.evidence, _rationing_rule(comparison)
+    if name == "sop":
+        return
+    for way in comparison.holdouts:
+        dates, own, sop = way.unrationed.study.dates, way.test[name], way.unrationed.metrics
+        scores = f"a shortage index (MSI) of {own.metrics.msi:.2f}"
+        missed = f" It missed a limit there: {listed(own.broken)}." * bool(own.broken)
+        yield f"Fitted without {dates[0]} to {dates[-1]} and run over those years, {name} had " + (
+            f"{scores}, against {sop.msi:.2f} with no rationing.{missed}"
+            if way.has_drought
+            else f"{scores}. They hold no drought, so they show only the cost of caution."
+        )
+    if evidence:
+        own_years = evidence.outcomes[name]
+        yield (
+            f"On {evidence.years:,} fresh synthetic years its MSI is {own_years.msi:.3g}, "
+            f"{_against(comparison, name, 'sop', 'no rationing')}. The interval covers the luck "
+            "of those years, not a change of climate."
+        )
+        if own_years.broken:
+            yield f"It misses a limit on those years: {listed(own_years.broken)}."
+        elif own_years.years_over_cap:
+            yield (
+                f"In {one_in(own_years.years_over_cap)} of them a cut exceeds the cap of "
+                f"{100 * comparison.study.limits.max_shortage:g}%, so the cap is no guarantee."
+            )
     if close := [a if b == name else b for a, b in comparison.too_close if name in (a, b)]:
         yield f"The search cannot tell its fitted MSI from that of {' or '.join(close)}."
-    if not comparison.verified:
-        yield "A rule failed its check against the solver. Do not rely on these results."
 
 
-def _unseen(comparison: "Comparison", name: str, beside_sop: bool) -> Iterator[str]:
-    if not (comparison.holdout and comparison.stress):
+def _against(comparison: "Comparison", name: str, other: str, called: str) -> str:
+    assert comparison.evidence is not None
+    mean, low, high = comparison.evidence.difference(name, other)
+    base = comparison.evidence.outcomes[other].msi
+    interval = f"(95% interval of the difference: {low:+.3g} to {high:+.3g})"
+    if low <= 0 <= high:
+        return f"not measurably different from that of {called} {interval}"
+    size = f"{abs(mean) / base:.0%}" if base else f"{abs(mean):.3g}"
+    return f"{size} {'below' if mean < 0 else 'above'} that of {called} {interval}"
+
+
+def alternatives(comparison: "Comparison") -> Iterator[str]:
+    """What changing from a given rule would gain, and what a plan's fixed steps cost."""
+    name, fits, evidence = comparison.recommended, comparison.fits, comparison.evidence
+    for other in comparison.given:
+        own, theirs = fits[name].metrics, fits[other].metrics
+        change = f"Changing from {other} to {name} would"
+        if evidence is None:
+            yield f"{change} take MSI on the record from {index(theirs.msi)} to {index(own.msi)}."
+            continue
+        new, old = evidence.outcomes[name], evidence.outcomes[other]
+        yield (
+            f"{change} give an MSI {_against(comparison, name, other, other)}. Cuts would come in "
+            f"{one_in(new.years_cut)} instead of {one_in(old.years_cut)}, and the water would run "
+            f"out in {one_in(new.years_dry)} instead of {one_in(old.years_dry)}."
+            + f" On those years {other} misses a limit: {listed(old.broken)}."
+            * bool(old.broken)
+        )
+    if name == "plan" and "robust" in fits and evidence:
+        cost = _against(comparison, name, "robust", "robust, whose cuts may be of any size")
+        yield f"What fixed steps cost: the plan's MSI is {cost}."
+
+
+def allowances(fit: Fit) -> Iterator[str]:
+    """How a rule for unseen years was fitted, with its doubt and its margin."""
+    record, study = fit.rule.provenance, fit.run.study
+    if (margin := record.get("margin")) is None:
         return
-    test, cap = comparison.holdout.test, comparison.study.limits.max_shortage
-    dates, own = test[name].study.dates, test[name].metrics
-    if comparison.holdout.is_informative:
-        yield (
-            f"Fitted without {dates[0]} to {dates[-1]} and then run over those years, the same "
-            f"method scored an MSI of {index(own.msi)}"
-            + (f" (no rationing: {index(test['sop'].metrics.msi)})" if beside_sop else "")
-            + f", with a worst month {percent(own.msr)} short."
-        )
-    if over := comparison.stress.mildest["years_over_cap"][name]:
-        yield (
-            f"On synthetic inflows the rule cuts supply by more than the cap of {100 * cap:g}% in "
-            f"{over:.1%} of years, so the cap is no guarantee in a drought that is yet to come."
-        )
-    reliability = comparison.stress.mildest["reliability"][name]
-    if reliability < comparison.study.limits.min_reliability:
-        yield f"Its reliability on synthetic inflows, {reliability:.1%}, is under the limit."
-    if beside_sop and comparison.unseen_msi["sop"] < comparison.unseen_msi[name]:
-        yield (
-            "Not rationing at all had a lower MSI on unseen inflows, but breaks the limits; "
-            "a rule fitted to a long synthetic record (--ensemble 1000) may do better."
-        )
-
-
-def instructions(rule: Rule) -> Iterator[str]:
-    """How to read the rule's table."""
-    shares = [percent(share) for share in getattr(rule, "rationing", ())]
-    steps = " and ".join(
-        f"{share} of demand while below curve {k}" for k, share in enumerate(shares, 1)
-    )
-    if len(shares) < 3:
-        pairs = zip(shares, ("target", "firm"), strict=False)
-        steps = " and ".join(
-            f"{share} of demand while below the {curve} curve" for share, curve in pairs
-        )
-    if rule.method == "sop":
-        yield "Release the whole demand for as long as there is water."
-    elif rule.method == "rule-curves":
-        yield f"Compare the storage at the start of the month with the table. Supply {steps}."
-    elif rule.method == "shiau":
-        yield (
-            "When supplying in full would end the month below the target curve, the gap is shared "
-            "between supply and storage by that month's weight."
-        )
-    elif shares:
-        yield (
-            "Supply in full if the month would still end on or above the top curve. If not, cut "
-            f"supply to hold storage on a curve, but supply at least {steps}."
-        )
-    if isinstance(rule, AohrRule):
-        slopes = ", ".join(percent(slope) for slope in rule.slopes)
-        yield (
-            "If the month starts above a curve, only part of the gap to it is taken from supply "
-            f"({slopes}, from the top curve down); the rest is drawn from storage."
-        )
-    if rule.targets:
-        aims = (f"{n}: {number(t.intercept)} + {t.slope:.3f} V" for n, t in rule.targets.items())
-        yield (
-            f"The curves refer to the total storage V. Keep each reservoir as near as possible to "
-            f"its target, in {rule.unit} ({'; '.join(aims)})."
-        )
+    doubt = f", whose mean inflows are spread by {record['doubt']:.0%} for doubt about the record's"
+    yield f"It was fitted to {record['fitted_to']}{doubt * bool(record['doubt'])}."
+    limits, kept, aims = study.limits, 1 - margin, []
+    if limits.min_reliability:
+        aim = percent(1 - kept * (1 - limits.min_reliability))
+        aims.append(f"a reliability of {aim} for {percent(limits.min_reliability)}")
+    if limits.max_shortage < 1 and fit.ensemble_metrics:
+        risk = limits.shortage_risk
+        aims.append(f"{percent(kept * risk)} of years over the cap for {percent(risk)}")
+    for stage in (stage for stage in study.stages if stage.every_years):
+        share = 1 / np.float64(stage.every_years)
+        aims.append(f"{stage.name} in {one_in(kept * share)} for {one_in(share)}")
+    if aims:
+        yield f"As a margin for a record of {study.whole_years} years, it aims at {listed(aims)}."

@@ -4,7 +4,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from aohr_pyomo.report.style import BLUE, GREY, ORANGE, SKY, legend, month_axis, panels, styled
+from aohr_pyomo.records.calendar import MONTH
+from aohr_pyomo.report.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    SKY,
+    legend,
+    month_axis,
+    months_of,
+    panels,
+    styled,
+)
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.words import number
 
@@ -14,20 +25,22 @@ def inflow_and_demand(study: Study, critical: slice) -> Figure:
     """The paper's Figures 8 and 9."""
     figure, (monthly, yearly) = panels(2, height=5)
     inflow, year = study.stack("inflow").sum(axis=1), study.seasons
-    counts = np.maximum(np.bincount(study.season, minlength=year), 1)
-    means = [np.bincount(study.season, values, year) / counts for values in (inflow, study.demand)]
-    monthly.bar(range(year), means[0], color=SKY, label="inflow")
+    months, step = months_of(study), study.calendar
+    days = np.bincount(months, step.days(study.start + np.arange(study.periods)), 12).clip(min=1)
+    lengths = MONTH.days(MONTH.common_year) + (np.arange(12) == 1) / 4
+    means = [np.bincount(months, values, 12) / days * lengths for values in (inflow, study.demand)]
+    monthly.bar(range(12), means[0], color=SKY, label="inflow")
     monthly.plot(means[1], "o-", color="black", markersize=4, label="demand")
     monthly.set(title="Mean of each month", ylabel=f"{study.unit} a month")
     month_axis(monthly)
 
-    years = study.periods // year
-    edges = study.start / year + np.arange(years + 1)
-    totals = [v[: years * year].reshape(years, year).sum(axis=1) for v in (inflow, study.demand)]
+    years, begins = study.whole_years, MONTH.containing(step.first_day(study.start)) / 12
+    edges = begins + np.arange(years + 1)
+    totals = [np.add.reduceat(v, study.year_edges[:-1])[:years] for v in (inflow, study.demand)]
     if years:
         yearly.stairs(totals[0], edges, fill=True, color=SKY)
         yearly.stairs(totals[1], edges, baseline=None, color="black", linewidth=1.5)
-    span = (study.start + np.array([critical.start, critical.stop])) / year
+    span = begins + np.array([critical.start, critical.stop]) / year
     yearly.axvspan(*span, color=ORANGE, alpha=0.3, linewidth=0, zorder=0)
     yearly.set(title="Each year, with the critical period shaded", ylabel=f"{study.unit} a year")
     yearly.set_xlabel("Year")
@@ -80,7 +93,7 @@ def system_diagram(study: Study) -> Figure:
         arrow(lakes[i], lakes[downstream[i]], BLUE, "-")
     for k, demand in enumerate(study.demands):
         y = (heads - 1) / 2 + k - (len(study.demands) - 1) / 2
-        text = f"{demand.name}\n{number(12 * demand.target.mean())} {study.unit} a year"
+        text = f"{demand.name}\n{number(study.seasons * demand.target.mean())} {study.unit} a year"
         tap = node(1.2, y, text, ORANGE)
         for source in demand.sources:
             # An arrow from upstream bends round the reservoirs in its way.

@@ -1,44 +1,71 @@
 """Figures of how rules perform."""
 
 from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from aohr_pyomo.analyses.front import Front
 from aohr_pyomo.analyses.stress import Stress
-from aohr_pyomo.records.calendar import month_label
-from aohr_pyomo.report.style import BLUE, GREY, RED, legend, line_of, panels, styled
+from aohr_pyomo.report.style import (
+    BLUE,
+    DASHES,
+    GREEN,
+    GREY,
+    NARROW,
+    ORANGE,
+    PINK,
+    RED,
+    date_axis,
+    legend,
+    line_of,
+    panels,
+    storage_axis,
+    styled,
+)
 from aohr_pyomo.simulation.run import Run
-from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.words import number
 
 
-def _date_axis(axes: Axes, study: Study, period: slice) -> None:
-    months = period.stop - period.start
-    ticks = range(0, months, 12 * -(-months // 84) if months > 24 else 3)
-    axes.set_xticks(ticks, [month_label(study.start + period.start + t) for t in ticks])
-    axes.set_xlabel("Month")
+def _replay(
+    runs: Mapping[str, Run], period: slice, looks: Mapping[str, Any], width: float, height: float
+) -> Figure:
+    figure, (storage, shortage) = panels(2, 1, height, width, sharex=True, height_ratios=(3, 2))
+    study = next(iter(runs.values())).study
+    for name, run in reversed(list(runs.items())):
+        table = run.table.iloc[period]
+        storage.plot(table["storage"].to_numpy(), **looks[name])
+        shortage.plot(table["shortage_ratio"].to_numpy(), drawstyle="steps-mid", **looks[name])
+    if study.serving.all():
+        storage_axis(storage, study, study.capacity[period].max())
+    storage.set(ylabel=f"Storage ({study.unit})", ylim=(0, None))
+    shortage.set(ylabel="Cut (% of demand)", ylim=(0, None))
+    shortage.yaxis.set_major_formatter(PercentFormatter(1))
+    date_axis(shortage, study, period)
+    legend(figure, storage)
+    return figure
 
 
 @styled
 def critical_period(runs: Mapping[str, Run], period: slice) -> Figure:
     """The paper's Figure 15, and the shortages that go with it."""
-    figure, (storage, shortage) = panels(2, height=5.2, sharex=True, height_ratios=(3, 2))
-    study = next(iter(runs.values())).study
-    for name, run in reversed(list(runs.items())):
-        table = run.table.iloc[period]
-        storage.plot(table["storage"].to_numpy(), **line_of(name))
-        shortage.plot(table["shortage_ratio"].to_numpy(), drawstyle="steps-mid", **line_of(name))
-    storage.set(ylabel=f"Storage ({study.unit})", ylim=(0, None))
-    shortage.set(ylabel="Shortage (% of demand)", ylim=(0, None))
-    shortage.yaxis.set_major_formatter(PercentFormatter(1))
-    _date_axis(shortage, study, period)
-    legend(figure, storage)
-    return figure
+    return _replay(runs, period, {name: line_of(name) for name in runs}, 7.2, 5.2)
+
+
+@styled
+def worst_drought(runs: Mapping[str, Run], period: slice) -> Figure:
+    """The first run against the others, in few enough lines to take in at a glance."""
+    colours = cycle((BLUE, GREEN, PINK, ORANGE))
+    looks = {
+        name: {"color": next(colours), "linestyle": DASHES[3 * bool(k)], "label": name}
+        for k, name in enumerate(runs)
+    }
+    looks["sop"] = {"color": RED, "linestyle": "--", "label": "no rationing"}
+    return _replay(runs, period, looks, NARROW, 3.3)
 
 
 @styled
@@ -52,7 +79,7 @@ def reservoir_storage(runs: Mapping[str, Run], period: slice) -> Figure:
             axes.plot(run.table[f"storage_{lake.name}"].to_numpy()[period], **line_of(name))
         axes.set(title=lake.name, ylim=(0, 1.05 * lake.capacity.max()))
     for axes in all_axes[-columns:]:
-        _date_axis(axes, study, period)
+        date_axis(axes, study, period)
         axes.tick_params(axis="x", labelrotation=90 * (columns > 1))
     figure.supylabel(f"Storage ({study.unit})", fontsize=9.5)
     legend(figure, all_axes[0])
@@ -99,7 +126,7 @@ def trade_off(front: Front) -> Figure:
     axes.plot(
         front.sop.reliability, front.sop.msi, "s", color=RED, label="sop, with no shortage cap"
     )
-    axes.set(xlabel="Reliability (% of months with demand met)", ylabel="MSI (lower is better)")
+    axes.set(xlabel="Reliability (% of the time with demand met)", ylabel="MSI (lower is better)")
     axes.set_title(front.study.name)
     axes.xaxis.set_major_locator(MaxNLocator(8))
     axes.xaxis.set_major_formatter(PercentFormatter(1))

@@ -7,37 +7,62 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.records.calendar import NAMES
-from aohr_pyomo.report.style import DASHES, GREY, SERIES, legend, month_axis, panels, styled
+from aohr_pyomo.report.style import (
+    DASHES,
+    GREY,
+    NARROW,
+    SERIES,
+    legend,
+    month_axis,
+    months_of,
+    panels,
+    storage_axis,
+    styled,
+)
 from aohr_pyomo.rules import AohrRule
+from aohr_pyomo.rules.wetness import KINDS_OF_MONTH
 from aohr_pyomo.simulation.run import Run
 
 
-def curve_names(count: int) -> list[str]:
-    return (
-        ["target curve", "firm curve"][:count]
-        if count < 3
-        else [f"curve {k + 1}" for k in range(count)]
-    )
+def caption(fit: Fit) -> str:
+    own = fit.rule.parameters()
+    if "wetness" in own:
+        return "The curves in a normal month. The band runs from a wet month up to a dry one."
+    if "lift" in own:
+        return "A stage begins below its solid line, and is lifted at its dotted one."
+    return "The curves." + (
+        " Bars show how far each value can move alone for 1% of MSI within the limits; a filled "
+        "dot is pinned down by the inflows it was fitted to, and an open one is not."
+    ) * (fit.leeway is not None)
 
 
 @styled
 def rule_curves(fit: Fit) -> Figure:
-    """The paper's Figure 10, with how far the record lets each value move."""
-    study, curves = fit.run.study, fit.rule.parameters()["curves"]
-    figure, (axes,) = panels(height=3.6)
-    axes.plot(study.seasonal_capacity, color=GREY, linewidth=1, label="capacity")
-    months = np.arange(curves.shape[1])
-    for k, name in enumerate(curve_names(len(curves))):
-        axes.plot(curves[k], color=SERIES[k], linestyle=DASHES[k], label=name)
+    """The paper's Figure 10, with wetness, lift curves, or how far the record lets a value move."""
+    study, rule = fit.run.study, fit.run.rule or fit.rule
+    figure, (axes,) = panels(height=3.2, width=NARROW)
+    own, seasons, capacity = rule.parameters(), np.arange(study.seasons), study.seasonal_capacity
+    year = (seasons + 1) * 12 / study.seasons - 1
+    axes.plot(year, capacity, color=GREY, linewidth=1)
+    curves = rule.curves_at(seasons, capacity)
+    for k, name in enumerate(rule.curve_names):
+        dashes = "-" if "lift" in own else DASHES[k]
+        axes.plot(year, curves[k], color=SERIES[k], linestyle=dashes, linewidth=2, label=name)
+        if "lift" in own:
+            axes.plot(year, np.minimum(own["lift"][k], capacity), color=SERIES[k], linestyle=":")
+        if "wetness" in own:
+            band = (rule.curves_at(seasons, capacity, KINDS_OF_MONTH[m])[k] for m in ("wet", "dry"))
+            axes.fill_between(year, *band, color=SERIES[k], alpha=0.15, linewidth=0)
         if fit.leeway is not None and fit.pinned is not None:
+            months, values = np.arange(12), fit.rule.parameters()["curves"][k]
             beside = months + 0.12 * (k - (len(curves) - 1) / 2)
-            axes.vlines(beside, *fit.leeway[k].T, color=SERIES[k], alpha=0.3, linewidth=5)
+            axes.vlines(beside, *fit.leeway[k].T, color=SERIES[k], alpha=0.3, linewidth=4)
             for pinned, face in ((fit.pinned[k], SERIES[k]), (~fit.pinned[k], "white")):
-                axes.plot(months[pinned], curves[k, pinned], "o", color=SERIES[k], mfc=face)
-    axes.set(ylabel=f"Storage at the end of the month ({study.unit})", ylim=(0, None))
+                axes.plot(months[pinned], values[pinned], "o", color=SERIES[k], mfc=face, ms=5)
+    storage_axis(axes, study, capacity.max())
     month_axis(axes)
-    legend(figure, axes)
+    axes.tick_params(axis="x", labelsize=8)
+    legend(figure, axes, 3)
     return figure
 
 
@@ -45,7 +70,7 @@ def rule_curves(fit: Fit) -> Figure:
 def sub_rules(run: Run) -> Figure:
     """The paper's Figure 11."""
     figure, (axes,) = panels(height=2.8)
-    season, zones = run.study.season, run.table["sub_rule"].to_numpy()
+    season, zones = months_of(run.study), run.table["sub_rule"].to_numpy()
     counts, bottom = np.maximum(np.bincount(season, minlength=12), 1), np.zeros(12)
     for k in range(len(getattr(run.rule, "curves", ())) + 1):
         share = np.bincount(season[zones == k + 1], minlength=12) / counts
@@ -70,12 +95,12 @@ def release_curves(runs: Mapping[str, Run]) -> Figure:
     demands = np.bincount(study.season, study.demand, study.seasons) / counts
     season = int(demands.argmax())
     demand, capacity = demands[season], study.seasonal_capacity[season]
-    water = np.linspace(0, capacity + 1.1 * demand, 500)
+    water = np.linspace(0, capacity + 1.1 * demand, 300)
     for axes, (name, run) in zip(all_axes, runs.items(), strict=False):
         rule = run.rule
         assert rule is not None
         starts = [curve[season] for curve in getattr(rule, "curves", ())] + [-capacity]
-        drawn = [[rule.release(season, s, w, demand, capacity) for w in water] for s in starts]
+        drawn = [[rule.decide(season, s, w, demand, capacity)[0] for w in water] for s in starts]
         drawn = drawn[:1] if all(one == drawn[0] for one in drawn) else drawn
         word = "sub-rule" if isinstance(rule, AohrRule) else "zone"
         for k, releases in enumerate(drawn):
@@ -87,6 +112,8 @@ def release_curves(runs: Mapping[str, Run]) -> Figure:
         axes.set_title(name)
     for axes in all_axes[len(runs) :]:
         axes.set_visible(False)
-    figure.supxlabel(f"Water available in {NAMES[season]} ({study.unit})", fontsize=9.5)
+    figure.supxlabel(
+        f"Water available, {study.calendar.season_names[season]} ({study.unit})", fontsize=9.5
+    )
     figure.supylabel(f"Release ({study.unit})", fontsize=9.5)
     return figure

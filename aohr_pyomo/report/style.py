@@ -1,23 +1,31 @@
 """What every figure shares."""
 
+import io
+import warnings
 from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any, ParamSpec
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from aohr_pyomo.records.calendar import NAMES
+from aohr_pyomo.records.calendar import MONTH, NAMES
+from aohr_pyomo.study.gauge import level_table, total_full
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Ints
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart. Dashes do the same in print.
 BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY = (
     *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#777777"),
 )
-SERIES = (BLUE, ORANGE, RED, GREEN, PINK, SKY, GREY)
-DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (6, 3)))
-METHODS = ("aohr", "taghian", "sop", "shiau", "rule-curves", "sdp")
+SERIES = (BLUE, ORANGE, RED, GREEN, PINK, SKY, "#332288", "#8C510A", GREY)
+DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (6, 3)), "-", "--")
+METHODS = ("aohr", "taghian", "sop", "shiau", "rule-curves", "sdp", "robust", "plan")
+NARROW = 5.0
+"""The width in inches of a figure that must be legible on a phone."""
 CJK_FONTS = (
     *("Noto Sans CJK SC", "Noto Sans CJK JP", "Noto Sans SC", "Source Han Sans SC"),
     *("Microsoft YaHei", "PingFang SC", "Hiragino Sans GB", "SimHei", "WenQuanYi Zen Hei"),
@@ -55,9 +63,9 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 
 
 def panels(
-    rows: int = 1, columns: int = 1, height: float = 3.2, **shared: Any
+    rows: int = 1, columns: int = 1, height: float = 3.2, width: float = 7.2, **shared: Any
 ) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(7.2, height), layout="constrained")
+    figure = Figure(figsize=(width, height), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
     for one in axes:
         one.grid(axis="y")
@@ -71,8 +79,46 @@ def line_of(method: str) -> dict[str, Any]:
     return {"color": SERIES[k], "linestyle": DASHES[k], "linewidth": 1.5, "label": method}
 
 
+def months_of(study: Study) -> Ints:
+    """The calendar month in which each period begins."""
+    step = study.calendar
+    return MONTH.season(MONTH.containing(step.first_day(step.common_year)))[study.season]
+
+
 def month_axis(axes: Axes) -> None:
     axes.set_xticks(range(12), [name[:3] for name in NAMES])
+
+
+def date_axis(axes: Axes, study: Study, period: slice) -> None:
+    """For periods counted from the first of `period`: at most seven ticks, on whole months."""
+    step = study.calendar
+    months = MONTH.containing(step.first_day(study.start + np.arange(period.start, period.stop)))
+    span = months[-1] - months[0] + 1
+    apart = next((n for n in (1, 2, 3, 6) if span <= 6 * n), 12 * -(-span // 72))
+    ticks = np.flatnonzero(np.diff(months, prepend=months[0] - 1))[::apart]
+    axes.set_xticks(ticks, MONTH.labels(months[ticks]))
+
+
+def storage_axis(axes: Axes, study: Study, top: float) -> None:
+    """Volume on the left; on the right the percent full, with the level where it is known."""
+    axes.set(ylabel=f"Storage ({study.unit})", ylim=(0, 1.03 * top))
+    full, table = total_full(study), level_table(study)
+    marks = [share * full for share in (0, 0.25, 0.5, 0.75, 1) if share * full <= 1.03 * top]
+    labels = [
+        f"{mark / full:.0%}" + (f"\n{table.at(mark):,.1f} {table.unit}" if table else "")
+        for mark in marks
+    ]
+    right = axes.secondary_yaxis("right")
+    right.set_yticks(marks, labels)
+
+
+def as_svg(figure: Figure) -> str:
+    text = io.StringIO()
+    with mpl.rc_context(settings()), warnings.catch_warnings():
+        # The reader's browser draws the text, with fonts that this machine may lack.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator")))
+    return text.getvalue()
 
 
 def legend(figure: Figure, axes: Axes, columns: int = 4) -> None:

@@ -1,16 +1,20 @@
 """Each kind of result as plain data: what --json prints and summary.json holds."""
 
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from aohr_pyomo.calibration.fit import Fit
+from aohr_pyomo.report.recommendation import headline
 from aohr_pyomo.simulation.run import Run
 
 if TYPE_CHECKING:
     from aohr_pyomo.analyses.compare import Comparison
     from aohr_pyomo.analyses.front import Front
     from aohr_pyomo.analyses.holdout import Holdout
+    from aohr_pyomo.analyses.outlook import Outlook
     from aohr_pyomo.analyses.stress import Stress
     from aohr_pyomo.analyses.verify import Verification
+    from aohr_pyomo.calibration.evidence import Evidence
 
 Summary = dict[str, Any]
 
@@ -21,6 +25,7 @@ def of_run(run: Run) -> Summary:
         "demands": run.demands,
         "limits_broken": run.broken if run.rule else [],
         "solver": run.solver,
+        "stages": list(map(asdict, run.stages)),
     }
 
 
@@ -35,6 +40,8 @@ def of_fit(fit: Fit) -> Summary:
         "spread": fit.spread,
         "ensemble_metrics": fit.ensemble_metrics,
         "interrupted": fit.interrupted,
+        "stages": list(map(asdict, fit.run.stages)),
+        "margin": fit.rule.provenance.get("margin"),
     }
 
 
@@ -52,6 +59,8 @@ def of_verification(check: "Verification") -> Summary:
 def of_holdout(holdout: "Holdout") -> Summary:
     return {
         "train_until": holdout.train["bound"].study.dates[-1],
+        "train_from": holdout.train["bound"].study.dates[0],
+        "has_drought": holdout.has_drought,
         "methods": {
             name: {
                 "train": holdout.train[name].metrics,
@@ -76,6 +85,15 @@ def of_front(front: "Front") -> Summary:
     return {"points": points, "sop": front.sop}
 
 
+def of_evidence(evidence: "Evidence") -> Summary:
+    methods = {
+        name: {"msi": own.msi, "less_sop": evidence.difference(name)._asdict()}
+        | {key: value for key, value in vars(own).items() if key != "msi_by_trace"}
+        for name, own in evidence.outcomes.items()
+    }
+    return {"ensemble": evidence.label, "methods": methods}
+
+
 def of_comparison(comparison: "Comparison") -> Summary:
     methods = {name: dict(run.metrics) for name, run in comparison.runs.items()}
     for name, fit in comparison.fits.items():
@@ -90,5 +108,25 @@ def of_comparison(comparison: "Comparison") -> Summary:
         "critical_period": [dates[period.start], dates[period.stop - 1]],
         "verified": comparison.verified,
         "holdout": comparison.holdout and of_holdout(comparison.holdout),
+        "holdout_reversed": of_holdout(comparison.holdouts[1]) if comparison.holdouts else None,
+        "synthetic": comparison.evidence and of_evidence(comparison.evidence),
+        "ground": comparison.verdict.ground,
+        "recommendation": headline(comparison),
+        "step": comparison.study.step,
+        "inflow_known": comparison.study.inflow_known,
         "breaking_points": comparison.stress and comparison.stress.breaking_points,
+    }
+
+
+def of_outlook(outlook: "Outlook") -> Summary:
+    periods = outlook.table.to_dict("records")
+    for row in periods:
+        row["stages"] = {name: row.pop(f"stage_{name}") for name in outlook.stages}
+    return {
+        "traces": outlook.traces,
+        "source": outlook.source,
+        "chance_cut": outlook.chance_cut,
+        "chance_empty": outlook.chance_empty,
+        "stages": outlook.stages,
+        "periods": periods,
     }

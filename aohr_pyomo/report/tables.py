@@ -1,16 +1,24 @@
 """Results as tables of text, for the report and the terminal alike."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.records.calendar import NAMES
-from aohr_pyomo.report.recommendation import TITLES
+from aohr_pyomo.report.text import Text
+from aohr_pyomo.rules import POLICIES
 from aohr_pyomo.simulation.run import Run
-from aohr_pyomo.support.words import index, number, percent
+from aohr_pyomo.support.words import index, number, one_in, percent
 
+if TYPE_CHECKING:
+    from aohr_pyomo.calibration.evidence import Evidence
+
+TITLES = {name: policy.title for name, policy in POLICIES.items()} | {
+    "robust": "the hedging rule with wetness, fitted for unseen years",
+    "plan": "trigger and lift curves for the study's stages",
+    "bound": "perfect foresight",
+}
 HEADINGS = {
     "msi": ("MSI", index),
     "msr": ("Worst shortage", percent),
@@ -37,14 +45,6 @@ HEADINGS = {
 }
 
 
-class Text(NamedTuple):
-    """`numeric` marks the columns that are set flush right."""
-
-    headings: list[str]
-    rows: list[list[str]]
-    numeric: list[bool]
-
-
 def as_text(frame: pd.DataFrame, *columns: str, form: Any = number) -> Text:
     """The frame's named index, then the given columns or all of them."""
     frame = frame[list(columns)] if columns else frame
@@ -62,6 +62,10 @@ def as_text(frame: pd.DataFrame, *columns: str, form: Any = number) -> Text:
     return Text(headings, [list(row) for row in zip(*cells, strict=True)], numeric)
 
 
+def title_of(name: str, fit: Fit | None) -> str:
+    return TITLES.get(name) or "a given rule" + (f", by {fit.rule.title}" if fit else "")
+
+
 def _word(value: object) -> str:
     return {"True": "yes", "False": "no"}[str(value)] if isinstance(value, bool) else str(value)
 
@@ -69,28 +73,6 @@ def _word(value: object) -> str:
 def metrics_frame(metrics: Mapping[str, Mapping[str, Any]], label: str) -> pd.DataFrame:
     rows = {name: dict(own) for name, own in metrics.items()}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(label)
-
-
-def rule_table(fit: Fit) -> Text:
-    """A row a month. A dagger marks a curve value that the record does not pin down."""
-    parameters, unit, pinned = fit.rule.parameters(), fit.rule.unit, fit.pinned
-    curves = parameters["curves"]
-    # Every value gets the same decimals, enough for four digits of the capacity.
-    decimals = len(number(fit.run.study.capacity.max()).partition(".")[2])
-    names = (
-        ["Target curve", "Firm curve"] if len(curves) < 3 else [f"Curve {k + 1}" for k in range(6)]
-    )
-    columns = {
-        f"{names[k]} ({unit})": [
-            f"{value:,.{decimals}f}" + ("\u2007" if pinned is None or pinned[k, s] else "†")
-            for s, value in enumerate(curve)
-        ]
-        for k, curve in enumerate(curves)
-    }
-    if "weights" in parameters:
-        columns["Weight on shortage"] = [f"{weight:.4f}" for weight in parameters["weights"]]
-    rows = [list(row) for row in zip(NAMES, *columns.values(), strict=True)]
-    return Text(["End of", *columns], rows, [False] + [True] * len(columns))
 
 
 def reservoir_frame(run: Run) -> pd.DataFrame:
@@ -126,10 +108,44 @@ def by_year(years: pd.DataFrame, metric: str) -> Text:
 def verification_frame(checks: Mapping[str, Any]) -> pd.DataFrame:
     rows = {
         name: {
-            "months": check.cases,
+            "periods": check.cases,
             "error": check.max_error,
             "kkt_residual": check.max_kkt_residual,
         }
         for name, check in checks.items()
     }
     return metrics_frame(rows, "method")
+
+
+def stage_table(
+    stages: Iterable[Mapping[Any, Any]], period: str, methods: Sequence[str] = ()
+) -> Text:
+    """Levels of service, a row for each stage of these methods, or of all."""
+    rows = []
+    for own in stages:
+        if "method" in own and methods and own["method"] not in methods:
+            continue
+        years, fresh = own["every_years"], own.get("share_of_synthetic_years")
+        row = {"Method": own["method"]} if "method" in own and len(methods) != 1 else {}
+        row["Stage"] = own["name"]
+        row["Promised"] = "–" if pd.isna(years) else one_in(1 / years)
+        if fresh is not None:
+            row["Synthetic years"] = one_in(fresh)
+        row["Years on the record"] = f"{own['years']} of {own['record_years']}"
+        row["Share of time"] = percent(own["share_of_time"])
+        row[f"Longest spell ({period}s)"] = str(own["longest_spell"])
+        rows.append(row)
+    numeric = [heading not in ("Method", "Stage") for heading in rows[0]]
+    return Text(list(rows[0]), [list(row.values()) for row in rows], numeric)
+
+
+def evidence_table(evidence: "Evidence") -> Text:
+    rows = []
+    for name, own in evidence.outcomes.items():
+        mean, low, high = evidence.difference(name)
+        change = "–" if name == "sop" else f"{mean:+.3f} ({low:+.3f} to {high:+.3f})"
+        shares = map(percent, (own.reliability, own.years_cut, own.years_dry, own.years_over_cap))
+        rows.append([name, index(own.msi), change, *shares])
+    headings = ["Method", "MSI", "Less that of sop (95% interval)", "Reliability"]
+    headings += ["Years with a cut", "Years run dry", "Years over the cap"]
+    return Text(headings, rows, [False] + [True] * 6)

@@ -54,12 +54,13 @@ def test_a_method_outside_the_limits_is_flagged_and_not_recommended(result):
     assert comparison.fits[comparison.recommended].feasible
 
 
-def test_the_recommendation_rests_on_unseen_inflows(result):
-    comparison, _ = result
+def test_among_the_papers_methods_the_recommendation_rests_on_unseen_inflows():
+    methods = ["shiau", "taghian", "rule-curves"]
+    comparison = aohr.compare(lake(river(), 10, 80), methods=methods, evaluations=4000)
     unseen = {
-        name: comparison.holdout.test[name].metrics.msi + comparison.stress.mildest["msi"][name]
-        for name, fit in comparison.fits.items()
-        if fit.feasible
+        name: sum(way.test[name].metrics.msi for way in comparison.holdouts) / 2
+        + comparison.evidence.outcomes[name].msi
+        for name in methods
     }
     assert comparison.recommended == min(unseen, key=unseen.get)
 
@@ -125,11 +126,17 @@ def test_the_page_in_a_browser(result):
         page.on("dialog", lambda dialog: events.append("dialog"))
         page.goto(address)
         assert page.inner_text("h1") == TITLE
-        assert page.inner_text(".lead").startswith("Use ")
+        assert page.locator(".lead p").count() == 3
+        assert not page.is_visible(".appendix")
+        page.click("#fold summary")
+        widths = "[...document.images].map(i => i.getBoundingClientRect().right)"
+        assert 300 < max(page.evaluate(widths)) <= 375
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
         assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 0).length") >= 8
         page.set_viewport_size({"width": 680, "height": 900})
+        page.click("#fold summary")
         page.emulate_media(media="print")
+        assert page.is_visible(".appendix")
         assert page.evaluate("document.documentElement.scrollWidth") <= 680
         browser.close()
     assert set(events) <= {"file:", "data:"}
@@ -139,5 +146,11 @@ def test_a_holdout_with_no_drought_to_learn_from_is_set_aside():
     inflow = river(12) + 15
     inflow[100:110] = 0
     comparison = aohr.compare(lake(inflow, 10, 50), methods=["sop", "taghian"], evaluations=2000)
-    assert comparison.unseen_msi == comparison.stress.mildest["msi"].to_dict()
+    assert comparison.unseen_msi["taghian"] == pytest.approx(
+        (
+            comparison.holdouts[1].test["taghian"].metrics.msi
+            + comparison.evidence.outcomes["taghian"].msi
+        )
+        / 2
+    )
     assert "arbitrary" in comparison.notices[0]

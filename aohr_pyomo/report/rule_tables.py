@@ -1,0 +1,81 @@
+"""A rule as tables that an operator can use without a computer."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aohr_pyomo.calibration.fit import Fit
+from aohr_pyomo.records.calendar import MONTH
+from aohr_pyomo.report.text import Text
+from aohr_pyomo.rules.wetness import KINDS_OF_MONTH
+from aohr_pyomo.study.gauge import beside
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.words import number
+
+FIGURE_SPACE = "\u2007"
+
+
+def rule_tables(fit: Fit) -> Iterator[tuple[str, Text]]:
+    """Captions and tables with a row a month: one table, or one for each kind of month."""
+    rule, study = fit.rule, fit.run.study
+    own, capacity = rule.parameters(), study.capacity.max()
+    if "curves" not in own:
+        return
+    labels = [name[:3] for name in MONTH.season_names]
+    labels = labels if rule.seasons == 12 else study.calendar.season_names
+    # Every value gets the same decimals, enough for four digits of the capacity.
+    decimals = len(number(capacity).partition(".")[2])
+
+    def cells(curve: Floats, k: int | None = None) -> list[str]:
+        marks = [""] * len(curve)
+        if fit.pinned is not None and k is not None:
+            marks = [FIGURE_SPACE if pinned else "†" for pinned in fit.pinned[k]]
+        return [
+            f"{value:,.{decimals}f}{mark}\n{beside(study, value)}".rstrip("\n")
+            for value, mark in zip(curve, marks, strict=True)
+        ]
+
+    def table(columns: dict[str, list[str]]) -> Text:
+        rows = [list(row) for row in zip(labels, *columns.values(), strict=True)]
+        return Text([rule.curves_are_for, *columns], rows, [False] + [True] * len(columns))
+
+    names = [name[0].upper() + name[1:] for name in rule.curve_names]
+    if wetness := getattr(rule, "wetness", None):
+        seasons = np.arange(rule.seasons)
+        step = MONTH if rule.seasons == 12 else study.calendar
+        days = step.days(step.common_year) if step == MONTH else 365 / 12
+        ceiling = capacity if step == MONTH != study.calendar else study.seasonal_capacity
+        for kind, score in KINDS_OF_MONTH.items():
+            inflows = days * np.array(
+                [np.interp(score, wetness.scores, q) for q in wetness.daily(step)]
+            )
+            moved = map(cells, rule.curves_at(seasons, ceiling, score))
+            columns = {"Inflow": [number(q, 3) for q in inflows]}
+            yield (
+                f"A {kind} month ({rule.unit})",
+                table(columns | dict(zip(names, moved, strict=True))),
+            )
+        return
+    columns = {}
+    for k, name in enumerate(names):
+        columns[f"{name} below" if "lift" in own else name] = cells(own["curves"][k], k)
+        if "lift" in own:
+            columns[f"{name} lifts at"] = cells(own["lift"][k])
+    if "weights" in own:
+        columns["Weight on shortage"] = [f"{weight:.4f}" for weight in own["weights"]]
+    yield f"The curves ({rule.unit})", table(columns)
+
+
+def table_notes(fit: Fit) -> Iterator[str]:
+    study = fit.run.study
+    if fit.leeway is not None:
+        yield "† Not pinned down: it can move by over a tenth of capacity for under 1% of MSI."
+    if fit.rule.looks_back:
+        yield "One month in six is drier than the dry one, and its curves are higher still."
+    if study.step != "month" and fit.rule.seasons == 12 and hasattr(fit.rule, "curves"):
+        yield "The values are for the ends of months; between them, interpolate."
+    if not study.inflow_known:
+        yield (
+            f"The {study.calendar.noun}'s inflow is not known, so use the one expected; "
+            "aohr advise works it out from the last one."
+        )
