@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from aohr_pyomo.cli import fitting, planning, running, setting_up
+from aohr_pyomo.cli import fitting, operating, planning, running, setting_up
 from aohr_pyomo.cli.options import Command, command
 from aohr_pyomo.version import __version__
 
@@ -39,7 +39,8 @@ def _aohr(
 for _function in (
     setting_up.init,
     fitting.compare,
-    running.advise,
+    operating.advise,
+    operating.outlook,
     running.simulate,
     fitting.calibrate,
     running.bound,

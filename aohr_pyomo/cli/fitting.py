@@ -1,6 +1,7 @@
 """The commands that search for rules."""
 
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -28,28 +29,38 @@ def compare(
         "aohr-out"
     ),
     methods: Methods = None,
+    rule: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="A rule to test beside them, such as today's."),
+    ] = None,
     critical: Annotated[
         str | None, Option(metavar="FIRST:LAST", help="The drought to look at; found by default.")
     ] = None,
     ensemble: Years = None,
 ) -> None:
-    """Calibrate every method, test them and write a report."""
+    """Recommend a rule: fit every method, test them and write a report."""
     loaded = terminal.study(study)
     chosen = {
         "methods": _listed(methods),
+        "rule": rule,
         "critical": critical,
         "ensemble": outside(loaded, ensemble),
     }
     with filling(terminal, out, "compare", chosen["methods"]):
         result = aohr.compare(loaded, **chosen, **searching)
-    from aohr_pyomo.report import summaries, tables
-    from aohr_pyomo.report.recommendation import recommendation
+    from aohr_pyomo.report import recommendation, summaries, tables
 
     aohr.save(result, out)
     terminal.notify(result.all_notices)
-    terminal.say(loaded.name)
+    terminal.say(loaded.name, "", *recommendation.headline(result))
+    terminal.table(recommendation.key_figures(result))
+    known = [*recommendation.findings(result), *recommendation.alternatives(result)]
+    terminal.say(*["How we know:"] * bool(known), *(f"- {sentence}" for sentence in known))
+    terminal.say(
+        "", "On the record (a rule fitted to synthetic years is held to the limits on those):"
+    )
     terminal.table(tables.as_text(result.table, "msi", "msr", "reliability", "limits_broken"))
-    terminal.say(*recommendation(result), "", f"Report: {out / 'report.html'}")
+    terminal.say(f"Rule: {out / result.recommended}.toml", f"Report: {out / 'report.html'}")
     terminal.result(summaries.of_comparison(result))
     if not result.verified:
         sys.exit(1)
@@ -79,14 +90,17 @@ def calibrate(
             raise
         fit, lost = error.fits[method], error
     from aohr_pyomo.report import summaries, tables
-    from aohr_pyomo.report.recommendation import instructions
+    from aohr_pyomo.report.recommendation import allowances
+    from aohr_pyomo.report.rule_tables import rule_tables, table_notes
 
     if out:
         aohr.save_rule(fit.rule, out)
-    if hasattr(fit.rule, "curves"):
-        terminal.table(tables.rule_table(fit))
-        terminal.say(*["† The inflows do not pin this value down."] * (fit.leeway is not None))
-    terminal.say(*instructions(fit.rule))
+    for caption, table in rule_tables(fit):
+        terminal.say(caption)
+        terminal.table(table)
+    terminal.say(*table_notes(fit), *fit.rule.instructions(loaded), *allowances(fit))
+    if loaded.stages:
+        terminal.table(tables.stage_table(map(asdict, fit.run.stages), loaded.calendar.noun))
     scored = {"record": fit.metrics, "ensemble": fit.ensemble_metrics}
     frame = tables.metrics_frame({name: own for name, own in scored.items() if own}, "on")
     terminal.table(tables.as_text(frame, "msi", "msr", "reliability"))
@@ -95,7 +109,9 @@ def calibrate(
             "outside the limits" if msi is None else index(msi) for msi in fit.restarts
         )
         terminal.say(f"{fit.evaluations:,} evaluations; MSI by restart: {found}")
-    terminal.notify([*fit.run.notices, *(f"Limit not met: {limit}." for limit in fit.broken)])
+    terminal.notify(
+        [*fit.notices, *fit.run.notices, *(f"Limit not met: {limit}." for limit in fit.broken)]
+    )
     if fit.interrupted:
         terminal.notify(["Interrupted: this is the best rule so far."])
     terminal.say(f"Rule: {out}" if out else "Give --out FILE to keep the rule.")
@@ -112,7 +128,8 @@ def holdout(
     outside: Any,
     study: StudyName,
     train_until: Annotated[
-        str | None, Option(metavar="YYYY-MM", help="The last month to fit to; halfway by default.")
+        str | None,
+        Option(metavar="DATE", help="The last month or day to fit to; halfway by default."),
     ] = None,
     ensemble: Years = None,
     methods: Methods = None,

@@ -15,13 +15,13 @@ def filling(
     terminal: Terminal, out: Path | None, command: str, methods: Sequence[str] | None = None
 ) -> Iterator[None]:
     """After Ctrl-C or the loss of a cluster, save what was finished."""
-    from aohr_pyomo.report.folders import check_folder, name_leftovers, names_for
-    from aohr_pyomo.rules import POLICIES, policy_named
-
     if out is None:
         yield
         return
-    chosen = [policy_named(name).method for name in methods or POLICIES]
+    from aohr_pyomo.calibration.methods import METHODS, method_named
+    from aohr_pyomo.report.folders import check_folder, name_leftovers, names_for
+
+    chosen = [method_named(name) for name in methods or METHODS]
     check_folder(out, names_for(command, chosen))
     try:
         yield

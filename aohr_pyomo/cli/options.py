@@ -22,11 +22,11 @@ if TYPE_CHECKING:
     from aohr_pyomo.study.model import Study
     from aohr_pyomo.support.settings import Settings
 
-STUDY_HELP = "A study file, or a bundled study: flatbrook, xujiahe-like, three-lakes."
+STUDY_HELP = "A file, or a bundled study: flatbrook, flatbrook-stages, xujiahe-like, three-lakes."
 StudyName = Annotated[str, Argument(metavar="STUDY", help=STUDY_HELP)]
 RuleFile = Annotated[str, Option(metavar="FILE|sop", help="A rule file, or sop for no rationing.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
-Method = Annotated[str, Option(help="aohr, taghian, shiau, rule-curves, sdp or sop.")]
+Method = Annotated[str, Option(help="robust, plan, aohr, taghian, shiau, rule-curves, sdp or sop.")]
 Methods = Annotated[str | None, Option(metavar="A,B", help="Only these methods.")]
 Years = Annotated[int | None, Option(metavar="YEARS", help="Fit to this many synthetic years.")]
 Folder = Annotated[Path | None, Option(metavar="DIR", help="Write the results to this folder.")]
@@ -67,7 +67,9 @@ def _searching(
     workers: Any,
     seed: Seed = 0,
     search: Annotated[str, Option(help="anneal, or ipso as the paper ran it.")] = "anneal",
-    curves: Annotated[int | None, Option(help="Rule curves, 1 to 6; 2 by default.")] = None,
+    curves: Annotated[
+        int | None, Option(help="Rule curves, 1 to 6; 2 by default, and 3 for robust.")
+    ] = None,
     evaluations: Annotated[int | None, Option(help="The budget for each method.")] = None,
     restarts: Annotated[int | None, Option(help="Independent searches that share it.")] = None,
     penalty_range: Annotated[

@@ -9,16 +9,14 @@ from typer import Argument, Option
 
 import aohr_pyomo as aohr
 from aohr_pyomo.cli.folders import filling
-from aohr_pyomo.cli.options import STUDY_HELP, Folder, RuleFile, Seed, StudyName, by_name, numbers
+from aohr_pyomo.cli.options import STUDY_HELP, Folder, RuleFile, Seed, StudyName, numbers
 from aohr_pyomo.cli.terminal import Terminal
-from aohr_pyomo.errors import InputError
 
 if TYPE_CHECKING:
     from aohr_pyomo.simulation.run import Run
 
-Csv = Annotated[Path | None, Option(metavar="CSV", help="Write the monthly table here.")]
+Csv = Annotated[Path | None, Option(metavar="CSV", help="Write the table of periods here.")]
 Solver = Annotated[str | None, Option(metavar="highs|ipopt", help="Solve each period's model.")]
-VOLUME = "[NAME=]VOLUME"
 
 
 def _check(out: Path | None) -> None:
@@ -31,6 +29,7 @@ def _check(out: Path | None) -> None:
 def _show(terminal: Terminal, run: "Run", name: str, out: Path | None) -> None:
     from aohr_pyomo.report import summaries, tables
     from aohr_pyomo.report.run_file import save_run
+    from aohr_pyomo.report.text import Text
 
     if out:
         save_run(run, out)
@@ -38,7 +37,9 @@ def _show(terminal: Terminal, run: "Run", name: str, out: Path | None) -> None:
     rows = tables.as_text(tables.metrics_frame({name: run.metrics} | each, "metric"))
     # One column a run, since a row of seven metrics would not fit a terminal.
     headings, *body = map(list, zip(rows.headings, *rows.rows, strict=True))
-    terminal.table(tables.Text(headings, body, [False] + [True] * len(rows.rows)))
+    terminal.table(Text(headings, body, [False] + [True] * len(rows.rows)))
+    if run.study.stages:
+        terminal.table(tables.stage_table(map(asdict, run.stages), run.study.calendar.noun))
     broken = [f"Outside the study's limits: {limit}." for limit in run.broken if run.rule]
     terminal.notify([*run.notices, *broken])
     terminal.result(summaries.of_run(run))
@@ -67,7 +68,7 @@ def bound(
         str | None, Option(metavar="ipopt|highs|dp", help="Ipopt by default.")
     ] = None,
     out: Csv = None,
-    max_shortage: Annotated[float, Option(help="A cap on any month's shortage ratio.")] = 1.0,
+    max_shortage: Annotated[float, Option(help="A cap on any period's shortage ratio.")] = 1.0,
     end_storage: Annotated[float, Option(help="The least storage at the end.")] = 0.0,
 ) -> None:
     """The best possible MSI, with perfect foresight."""
@@ -113,49 +114,6 @@ def verify(
     terminal.result(summaries.of_verification(result))
     if not result.passed:
         sys.exit(1)
-
-
-def _volumes(flag: str, items: list[str]) -> Any:
-    def one(text: str) -> float:
-        if len(found := numbers(flag, text)) != 1:
-            raise InputError(f"{flag}: give one number with no commas; repeat {flag} for each name")
-        return found[0]
-
-    several = len(items) == 1 and items[0].count("=") > 1
-    given = by_name(flag, items[0].split(",") if several else items)
-    return one(given) if isinstance(given, str) else {name: one(v) for name, v in given.items()}
-
-
-def advise(
-    terminal: Terminal,
-    study: StudyName,
-    rule: RuleFile,
-    month: Annotated[str, Option(help="1 to 12, a name, or YYYY-MM.")],
-    storage: Annotated[list[str], Option(metavar=VOLUME, help="Active storage at its start.")],
-    inflow: Annotated[list[str], Option(metavar=VOLUME, help="The inflow expected in it.")],
-    demand: Annotated[list[str] | None, Option(metavar=VOLUME, help="If not the study's.")] = None,
-) -> None:
-    """This month's release, and why.
-
-    Volumes are in the study's unit. In a system, repeat --storage and --inflow for each reservoir.
-    """
-    advice = aohr.advise(
-        terminal.study(study),
-        rule,
-        month=month,
-        storage=_volumes("--storage", storage),
-        inflow=_volumes("--inflow", inflow),
-        demand=_volumes("--demand", demand) if demand else None,
-    )
-    from aohr_pyomo.report import tables
-
-    terminal.say(*advice.reasons)
-    if advice.reservoirs:
-        terminal.table(tables.as_text(tables.metrics_frame(advice.reservoirs, "reservoir")))
-    if len(advice.demands) > 1:
-        delivered = {name: {"delivered": volume} for name, volume in advice.demands.items()}
-        terminal.table(tables.as_text(tables.metrics_frame(delivered, "demand")))
-    terminal.result(asdict(advice))
 
 
 def stress(

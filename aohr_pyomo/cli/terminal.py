@@ -10,7 +10,7 @@ from aohr_pyomo.errors import AohrError, InputError, InputWarning, LimitsError
 from aohr_pyomo.support.output import as_json
 
 if TYPE_CHECKING:
-    from aohr_pyomo.report.tables import Text
+    from aohr_pyomo.report.text import Text
     from aohr_pyomo.study.model import Study
 
 INTERRUPTED = 130
@@ -105,6 +105,7 @@ class Terminal:
             summary: dict[str, Any] = {"error": message}
             if isinstance(error, LimitsError):
                 summary |= {"feasible": False, "least_max_shortage": error.least_max_shortage}
+                summary["demand_factor"] = error.demand_factor
             self.result(summary)
             sys.exit(INTERRUPTED if stopped else 2 if isinstance(error, InputError) else 1)
         finally:

@@ -15,7 +15,7 @@ import tomli_w
 from typer.testing import CliRunner
 
 from aohr_pyomo.cli import app
-from aohr_pyomo.report import files, page
+from aohr_pyomo.report import files
 from aohr_pyomo.support import workers
 
 from support import monthly, river
@@ -25,6 +25,7 @@ LINES = {
     "init": "flows.csv --column a --capacity 70 --demand 12 --out new.toml",
     "simulate": "study.toml --rule aohr.toml --out run.csv",
     "advise": "study.toml --rule aohr.toml --month 7 --storage 50 --inflow 2",
+    "outlook": "study.toml --rule aohr.toml --month 7 --storage 50",
     "bound": "study.toml --solver dp",
     "verify": "--cases 2 --solver highs",
     "calibrate": "study.toml --evaluations 900 --out out.toml",
@@ -79,14 +80,13 @@ def flow_files():
 class Row(NamedTuple):
     """A change is a command line and the values of dotted keys, such as `study.unit`.
 
-    `cures` marks a change without which the run is refused; `pending`, one not yet acted on.
+    `cures` marks a change without which the run is refused.
     """
 
     covers: str
     before: tuple[str, dict]
     after: tuple[str, dict]
     says: str | None
-    pending: bool = False
     cures: bool = False
 
 
@@ -173,7 +173,12 @@ class Seen(NamedTuple):
 def seen(line, keys):
     pool = mock.patch.object(workers, "ThreadPoolExecutor", wraps=workers.ThreadPoolExecutor)
     # Drawing would take most of the time.
-    drawing = mock.patch.multiple(page, render=lambda *_: "", as_svg=lambda *_: "")
+    drawing = mock.patch.multiple(
+        files,
+        page=mock.Mock(render=lambda *_: ""),
+        outlook_page=mock.Mock(render=lambda *_: ""),
+        style=mock.Mock(as_svg=lambda *_: ""),
+    )
     figures = mock.patch.object(files, "figures")
     with tempfile.TemporaryDirectory() as folder, chdir(folder), pool as pools, drawing, figures:
         write_inputs(line, json.loads(keys))

@@ -41,7 +41,16 @@ def test_from_a_flow_file_to_a_release(folder):
     assert read["mean_annual_inflow"] == pytest.approx(2.5 * 0.0864 * 1430 / 47 * 12)
     assert "2000-01" in read["notices"][0]
     methods = run("compare new/s.toml --out out --evaluations 2000 --json")["methods"]
-    assert list(methods) == ["sop", "rule-curves", "shiau", "taghian", "aohr", "sdp", "bound"]
+    assert list(methods) == [
+        "sop",
+        "rule-curves",
+        "shiau",
+        "taghian",
+        "aohr",
+        "sdp",
+        "robust",
+        "bound",
+    ]
     assert (folder / "out" / "report.html").is_file()
     advice = run("advise new/s.toml --rule out/aohr.toml --month 7 --storage 40 --inflow 20 --json")
     assert (advice["release"], advice["sub_rule"]) == (7, 1)

@@ -46,6 +46,9 @@ UNKNOWN = {"study.inflow_known": False}
 SHORT = {"study.end": "2000-12"}
 TYPED = SHORT | {"study.start": "2000-01", f"{LAKE}.inflow": 5}
 WEEKLY = TYPED | {"study.step": "week", "aohr.curves": [[50] * 52, [25] * 52]}
+WET_WEEKS = TYPED | {"study.step": "week", "aohr.wetness": WET}
+LIFTED = {"rule-curves.lift": [[65] * 12, [45] * 12]}
+ROBUST, RELIABLE = "calibrate --method robust", {"study.limits.min_reliability": 0.6}
 
 TABLE = [
     option("init", "twice.csv", "--duplicates last"),
@@ -71,12 +74,12 @@ TABLE = [
     reading("fill", "seasonal", "gap.csv", fill="linear"),
     reading("duplicates", "last", "twice.csv", duplicates="first"),
     option(
-        f"simulate advise bound stress {SEARCHING}",
+        f"simulate advise outlook bound stress {SEARCHING}",
         "xujiahe-like",
         keys={"aohr.curves": [[9] * 12, [4] * 12]},
     ),
-    option(f"simulate bound stress {SEARCHING}", "--out other"),
-    option("simulate advise stress", "--rule taghian.toml"),
+    option(f"simulate outlook bound stress {SEARCHING}", "--out other"),
+    option("simulate advise outlook stress", "--rule taghian.toml"),
     option("simulate", "--solver highs", keys=SHORT),
     option(
         "simulate",
@@ -84,8 +87,25 @@ TABLE = [
         keys={"settings.dp.states": 9},
         says="dp.states" + IDLE,
     ),
-    option("advise", "--month 1", keys={"study.demands.town.target": list(range(12))}),
-    option("advise", "--storage 20"),
+    option("advise outlook", "--month 1", keys={"study.demands.town.target": list(range(12))}),
+    option("advise outlook", "--storage 20"),
+    option("advise outlook", "--level 2", "--storage - --level 4", keys={f"{LAKE}.level": LEVEL}),
+    option("advise outlook", "--stage 1", "--rule rule-curves.toml --stage 0", keys=LIFTED),
+    option("advise outlook", "--stage 1", says="--stage" + IDLE),
+    option("advise", "--last-inflow 3", "--inflow - --last-inflow 9", keys=UNKNOWN),
+    option("advise", "--last-inflow 3", says="--last-inflow" + IDLE),
+    option("advise", "--recent-inflow 3", "--recent-inflow 9", keys=WET_WEEKS),
+    option("advise", "--recent-inflow 3", says="--recent-inflow" + IDLE),
+    option("outlook", "--months 3"),
+    option("outlook", "--ensemble 9"),
+    option("outlook", "--last-inflow 3", "--last-inflow 9"),
+    option("outlook", "--seed 1", "--ensemble 9"),
+    option("outlook", "--seed 1", says="--seed" + IDLE),
+    option("compare", "--rule taghian.toml"),
+    option("calibrate", "--search ipso", "--method robust", says="--search" + IDLE),
+    option("calibrate", "--exponent 3", "--method robust", says="--exponent" + IDLE),
+    option("calibrate", "--curves 3", "--method plan", keys=STAGES, says="--curves" + IDLE),
+    option("calibrate", "--start aohr.toml", "--method robust --curves 2"),
     option("advise", "--inflow 9"),
     option("advise", "--demand 9"),
     option("bound", "--solver highs"),
@@ -196,15 +216,14 @@ TABLE = [
     key(f"{LAKE}.area.total_storage", [0, 200], beside=DRYING),
     key(f"{LAKE}.dead_storage", 9, beside=DRYING),
     key(f"{LAKE}.dead_storage", 9, says="dead_storage"),
-    key(f"{LAKE}.level.m", [2, 9], "advise", {f"{LAKE}.level": LEVEL}, pending=True),
+    key(f"{LAKE}.level.m", [2, 9], "advise", {f"{LAKE}.level": LEVEL}),
     key(
         f"{LAKE}.level.ft",
         [2, 9],
         "advise",
         {f"{LAKE}.level": {"total_storage": [0, 100], "ft": [1, 9]}},
-        pending=True,
     ),
-    key(f"{LAKE}.level.total_storage", [0, 200], "advise", {f"{LAKE}.level": LEVEL}, pending=True),
+    key(f"{LAKE}.level.total_storage", [0, 200], "advise", {f"{LAKE}.level": LEVEL}),
     key(f"{LAKE}.downstream", "b", beside=SYSTEM),
     key("study.demands.town.target", 9),
     key("study.demands.town.sources", ["a"], beside=SYSTEM | {f"{LAKE}.downstream": "b"}),
@@ -215,9 +234,9 @@ TABLE = [
     key("study.limits.min_reliability", 1, "front", says="min_reliability"),
     key("study.limits.shortage_risk", 1, "stress", {"study.limits.max_shortage": 0.1}),
     key("study.limits.shortage_risk", 1, says="shortage_risk"),
-    key("study.stages.0.name", "order", PLAN, STAGES, pending=True),
-    key("study.stages.0.cut", 0.3, PLAN, STAGES, pending=True),
-    key("study.stages.0.every_years", 50, PLAN, STAGES, pending=True),
+    key("study.stages.0.name", "order", PLAN, STAGES),
+    key("study.stages.0.cut", 0.3, PLAN, STAGES),
+    key("study.stages.0.every_years", 50, PLAN, STAGES),
     each(ALL_RULES, "format", 2, says="reads format 1"),
     each("aohr", "method", "taghian"),
     each("taghian", "exponent", 3, says="does not use exponent"),
@@ -242,7 +261,6 @@ TABLE = [
         "rule-curves.names",
         ["ban", "order"],
         "advise --rule rule-curves.toml --storage 30",
-        pending=True,
     ),
     key("shiau.curves", [[40] * 12]),
     key("shiau.weights", [0.8] * 12),
@@ -269,6 +287,20 @@ TABLE = [
     key("settings.ipso.acceleration", [1, 1], IPSO),
     key("settings.ipso.shuffle_every", 1, IPSO),
     key("settings.ipso.max_speed", 0.01, IPSO),
+    key("settings.robust.years", 99, ROBUST),
+    key("settings.robust.years", 99, "calibrate", says="robust.years" + IDLE),
+    key("settings.robust.doubt", 0, ROBUST),
+    key("settings.robust.margin", 0, ROBUST, RELIABLE),
+    key("settings.robust.margin", 0, ROBUST, says="robust.margin" + IDLE),
+    key(
+        "settings.robust.evaluations",
+        99,
+        f"{ROBUST} --evaluations -",
+        {"settings.robust.evaluations": 900},
+    ),
+    key("settings.robust.population", 8, ROBUST),
+    key("settings.robust.spread", 0.3, ROBUST),
+    key("settings.robust.returns", 0, PLAN, STAGES),
     key("settings.anneal.restarts", 2, "calibrate"),
     key("settings.anneal.restarts", 2, ANNEAL, says="anneal.restarts" + IDLE),
     key(
@@ -306,7 +338,7 @@ ROWS = [row for rows in TABLE for row in rows]
 
 
 def marked(row):
-    marks = [pytest.mark.xfail(reason="accepted, but not yet acted on", strict=True)] * row.pending
+    marks = []
     if re.search(r"ipopt|^compare.*--exponent", row.after[0]):
         marks.append(needs_ipopt)
     return pytest.param(row, marks=marks, id=row.covers)
