@@ -98,7 +98,10 @@ def advise(
     moment = Moment(season, start, *seen, float(cues.signal[0, 0]), previous)
     if stage is None and rule.decide(*moment[:-1], len(rule.curve_names)) != rule.decide(*moment):
         notify("stage: none was given as in force, and at this storage a deeper one would be held.")
-    volumes = ("release", "demand", "available", "storage", "spill")
+    found = rule.findings(moment, study)
+    found |= {
+        key: float(row[key]) for key in ("release", "demand", "available", "storage", "spill")
+    }
     advice = Advice(
         sub_rule=int(row["sub_rule"]),
         share=1 - float(row["shortage_ratio"]),
@@ -110,7 +113,7 @@ def advise(
         level=None if study.reservoirs[1:] else _level(study, 0, row["storage"]),
         curves=tuple(rule.curves_at(season, moment.capacity, moment.signal).tolist()),
         expected_inflow=None if study.inflow_known else float(cues.inflow.sum()),
-        **{key: float(row[key]) for key in volumes} | rule.findings(moment, study),
+        **found,
     )
     reasons = list(_reasons(advice, rule, moment, study))
     if row["unmet_min_release"] > 0:

@@ -11,7 +11,7 @@ STAGES = [
 ]
 
 
-def town(inflow, demand=9, stages=STAGES, **lake):
+def town(inflow, demand=8.5, stages=STAGES, **lake):
     lakes = {"lake": {"capacity": 90, "inflow": monthly(inflow), **lake}}
     demands = demand if isinstance(demand, dict) else {"town": {"target": demand}}
     return aohr.make_study(lakes, demands, stages=stages)
