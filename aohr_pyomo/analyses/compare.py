@@ -36,7 +36,8 @@ from aohr_pyomo.verification.solver_loop import BLOCKS
 
 MIN_YEARS = 10
 HOLDOUT_EFFORT = 0.05
-VERIFIED_PERIODS = 1000
+# Enough to reach every kind of period; `verify` with the rule's file checks them all.
+VERIFIED_PERIODS = 40
 # Centuries of fresh synthetic inflow, half of which are stressed; fewer at fine steps.
 FRESH_TRACES = {"month": 100, "ten-day": 100, "week": 60, "day": 30}
 
@@ -222,7 +223,7 @@ def compare(
 def _verified(
     study: Study, rules: Mapping[str, Rule], settings: Settings, workers: Workers
 ) -> dict[str, Verification]:
-    checks, cases = {}, VERIFIED_PERIODS // len(study.reservoirs)
+    checks, cases = {}, VERIFIED_PERIODS // min(len(study.reservoirs), 2)
     for k, (name, rule) in enumerate(rules.items()):
         if rule.method in BLOCKS:
             solver = "highs" if getattr(rule, "exponent", 2) == 2 else "ipopt"

@@ -9,9 +9,11 @@ import pandas as pd
 
 from aohr_pyomo.backends import ipopt
 from aohr_pyomo.backends.solve import check_solver
+from aohr_pyomo.calibration.running import run_rule
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import rule_for
+from aohr_pyomo.simulation.metrics import FAILURE
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.calls import analysis
 from aohr_pyomo.support.counts import count
@@ -77,8 +79,8 @@ def verify(
 ) -> Verification:
     """Check every period of a study under a rule, or else random cases (500 by default).
 
-    With a study, `cases` spreads that many checks over the record. `closed_form` stands in for the
-    rule's own (on random cases, for aohr's), and `extend` changes the model it is checked against.
+    With a study, `cases` shares that many checks among the kinds of period. `closed_form` stands in
+    for the rule's own (on random cases, for aohr's), and `extend` changes the model it is checked against.
     """
     if (study is None) != (rule is None):
         raise InputError("verify: give a study and a rule together, or neither")
@@ -96,8 +98,8 @@ def verify(
         if cases and cases > study.periods:
             no_effect(f"the study has only {study.periods:,} periods to check", cases=True)
         total = min(cases or study.periods, study.periods)
-        periods = np.linspace(0, study.periods - 1, total).round().astype(int).tolist()
-        found = checker.record(study, rule_for(study, rule), periods)  # type: ignore[assignment]
+        periods = _telling(study, checked := rule_for(study, rule), total)
+        found = checker.record(study, checked, periods)  # type: ignore[assignment]
     rows = []
     for k, case in enumerate(found):
         rows += [(k, branch, where, *check) for branch, where, check in case]
@@ -105,3 +107,20 @@ def verify(
             progress("Verifying", (k + 1) / total)
     table = pd.DataFrame(rows, columns=["case", "branch", "where", *Check._fields])
     return Verification(total, table, notices)
+
+
+def _telling(study: Study, rule: Rule, count: int) -> list[int]:
+    """Most periods supply in full, so rarer kinds go first; each is spread over the record."""
+    if count == study.periods:
+        return list(range(count))
+    own = run_rule(study, rule, load_settings()).columns
+    ratio, factors = own["shortage_ratio"], rule.parameters().get("rationing", ())
+    steps = np.sort(1 - np.append(1.0, factors))
+    marks = [own["sub_rule"], own.get("stage", 0 * ratio), own["spill"] > 0, own["storage"] > 0]
+    marks += [np.searchsorted(steps, ratio + nudge) for nudge in (-FAILURE, FAILURE)]
+    kinds, turn = np.unique(marks, axis=1, return_inverse=True)[1].ravel(), np.empty(len(ratio))
+    for kind in np.unique(kinds):
+        # Multiples of the golden ratio visit a range evenly, however early they are stopped.
+        spread = np.arange((kinds == kind).sum()) * (5**0.5 - 1) / 2 % 1
+        turn[np.flatnonzero(kinds == kind)] = spread.argsort()
+    return np.sort(np.argsort(turn, kind="stable")[:count]).tolist()

@@ -14,7 +14,7 @@ from aohr_pyomo.rules.base import Cues
 from aohr_pyomo.rules.placement import default_targets, targets_of
 from aohr_pyomo.rules.seasons import spread, twelve
 from aohr_pyomo.rules.space import Frame, Range, Space
-from aohr_pyomo.search.problem import Cost
+from aohr_pyomo.search.problem import Cost, Tracker
 from aohr_pyomo.simulation.scoring import Scores, scorer
 from aohr_pyomo.study.model import Reservoir, Study
 from aohr_pyomo.support.arrays import Floats, frozen
@@ -131,17 +131,19 @@ class Problem:
     def _shares(self, scores: Scores) -> Iterator[tuple[Floats, float, float]]:
         """For each limit, the candidates' shares of periods or years, the most, and its weight."""
         limits = self.study.limits
-        yield 1 - scores.reliability, 1 - limits.min_reliability, 1.0
-        if self.by_risk:
+        if limits.min_reliability:
+            yield 1 - scores.reliability, 1 - limits.min_reliability, 1.0
+        if self.by_risk and limits.max_shortage < 1:
             yield scores.over_cap, limits.shortage_risk, YEAR_WEIGHT
-        for stage, share in zip(self.study.stages, scores.over_stage, strict=True):
-            yield share, 1 / (stage.every_years or 1), YEAR_WEIGHT
+        for k, stage in enumerate(self.study.stages):
+            if stage.every_years:
+                yield scores.over_stage[k], 1 / stage.every_years, YEAR_WEIGHT
 
     def violation(self, scores: Scores) -> Floats:
-        over = 0.0 if self.by_risk else scores.msr - self.study.limits.max_shortage - 1e-15
-        total = YEAR_WEIGHT * np.maximum(over, 0.0)
+        cap = np.inf if self.by_risk else self.study.limits.max_shortage + 1e-15
+        total = YEAR_WEIGHT * np.maximum(scores.msr - cap, 0.0)
         for share, most, weight in self._shares(scores):
-            total = total + weight * np.maximum(share - most - 1e-12, 0.0)
+            total += weight * np.maximum(share - (most + 1e-12), 0.0)
         return total
 
     def _objective(self, points: Floats, scores: Scores) -> Floats:
@@ -185,6 +187,12 @@ class Problem:
             return self._objective(points, scores), self.violation(scores)
 
         return cost
+
+    def tracker(self, rough: bool) -> Tracker:
+        """A stand-in needs no exact finish, and a solver in the loop has no rough form."""
+        rough = rough and not self.solver
+        exact = self.cost() if rough and not self.stands_for else None
+        return Tracker(self.cost(rough), self.space.size, exact=exact)
 
     def _by_solver(self, points: Floats) -> Scores:
         study = self.study

@@ -98,9 +98,8 @@ class Restart:
         weight: float,
     ) -> Tracker:
         budget = max(budget, 1)
-        tracker = Tracker(
-            problem.cost(), problem.space.size, lambda n: advance(weight * n / budget)
-        )
+        tracker = problem.tracker(rough=self.search == "anneal")
+        tracker.on_evaluated = lambda count: advance(weight * count / budget)
         swarm, own = problem.settings.ipso, problem.settings.anneal
         points = None if start is None else start[:, None]
         with tracker:

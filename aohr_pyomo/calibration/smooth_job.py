@@ -41,7 +41,7 @@ PROBE = 0.15
 def _search(
     problem: Problem, start: Any, budget: int, spread: float, rng: Any, note: Any
 ) -> Tracker:
-    tracker = Tracker(problem.cost(), problem.space.size)
+    tracker = problem.tracker(rough=True)
     tracker.on_evaluated = lambda count: note(tracker, count)
     first = np.full(problem.space.size, 0.5)
     first[: len(start)] = start[: len(first)]

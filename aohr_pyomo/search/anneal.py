@@ -7,7 +7,7 @@ from aohr_pyomo.search.problem import Tracker
 from aohr_pyomo.support.arrays import Floats
 
 DRAWS = 10
-QUENCH_FROM = 0.8
+QUENCH_FROM, EXACT_FROM = 0.8, 0.94
 
 
 @njit(cache=True)
@@ -102,6 +102,12 @@ def anneal(
         for values in (temperature, penalty)
     )
     for step in range(steps):
+        if step == int(EXACT_FROM * steps) and evaluate.exact:
+            evaluate.sharpen()
+            if evaluate.point is not None:
+                points[:, held[0].argmax()] = evaluate.point
+            objective, held[1] = evaluate(points)
+            held[0] = np.log(objective + 1e-12)
         draws, weight = rng.random((chains * tries, DRAWS)), weights[step] * stiffening
         trial = _propose(points, draws) if step else points
         _accept(points, held, trial, *evaluate(trial), draws, heats[step], weight)

@@ -7,6 +7,7 @@ from aohr_pyomo.support.arrays import Floats
 
 # Missing a limit by a hundredth weighs as much as a tenth more of the objective.
 PENALTY = 10.0
+EXACT_FROM = 0.94
 
 
 def cma(
@@ -23,7 +24,10 @@ def cma(
 
     population = max(min(population, evaluations // 4), 4)
     search = CMA(start.copy(), spread, seed=int(rng.integers(2**32)), population_size=population)
-    for generation in range(max(evaluations // population, 1)):
+    generations = max(evaluations // population, 1)
+    for generation in range(generations):
+        if generation == int(EXACT_FROM * generations):
+            tracker.sharpen()
         points = np.array([search.ask() for _ in range(population)])
         if generation == 0:
             points[0] = start

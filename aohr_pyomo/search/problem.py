@@ -15,11 +15,15 @@ Cost = Callable[[Floats], tuple[Floats, Floats]]
 
 @dataclass
 class Tracker:
-    """Evaluates points and remembers the best: any within the limits beats any outside them."""
+    """Evaluates points and remembers the best: any within the limits beats any outside them.
+
+    Where `cost` is only a rough one, the search calls `sharpen` to finish on the `exact` one.
+    """
 
     cost: Cost
     size: int
     on_evaluated: Callable[[int], None] | None = None
+    exact: Cost | None = None
     point: Floats | None = None
     objective: float = inf
     violation: float = inf
@@ -31,7 +35,17 @@ class Tracker:
 
     def __exit__(self, kind: type | None, *details: object) -> bool:
         self.stopped = kind is Stop
+        if kind is None or self.stopped:
+            self.sharpen()
         return self.stopped
+
+    def sharpen(self) -> None:
+        """Change to the exact cost, and score the best point afresh on it."""
+        if self.exact:
+            self.cost, self.exact = self.exact, None
+            if self.point is not None:
+                scores = self.cost(self.point[:, None])
+                self.objective, self.violation = (float(one[0]) for one in scores)
 
     def __call__(self, points: Floats) -> tuple[Floats, Floats]:
         objective, violation = self.cost(points)
