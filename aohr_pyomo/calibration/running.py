@@ -25,12 +25,12 @@ def run_rule(
 ) -> Run:
     """For a rule already checked, perhaps against other years of the same study.
 
-    The closed form may start in a `stage`, and take `cues` that look back before the study.
+    It may start in a `stage`, and take `cues` that look back before the study.
     """
     rule = rule.at_step(study.calendar)
     if solver or taps_of(study, study.stack("inflow")[None]).tangled:
         from aohr_pyomo.verification.solver_loop import simulate_by_solver
 
-        return simulate_by_solver(study, rule, solver, settings, extend)
+        return simulate_by_solver(study, rule, solver, settings, extend, stage, cues)
     trace = trace_of(study, rule, stage, cues)
     return finish_run(study, rule, trace, trace.delivered)

@@ -118,9 +118,7 @@ class HorizonBlockData(Following):
             lake.scaled_storage[t].setub(0.0 if empty else lake.capacity[t] / lake.scale)
             lake.scaled_release[t].setub(0.0 if empty else None)
             lake.scaled_outflow[t].setlb(0.0 if short else lake.min_release[t] / lake.scale)
-            lake.scaled_outflow[t].setub(0.0 if dry else None)
-            balance = lake.water_balance[t]
-            balance.deactivate() if dry else balance.activate()
+            lake.set_dry(t, dry)
         self._marks = marks
         self.blocked.clear()
         for t, i, above in drying.blocking(study):

@@ -85,6 +85,14 @@ class ReservoirBlockData(BlockData):
         for t in self.periods:
             self.arrival[t].expr += upstream.outflow[t]
 
+    def set_dry(self, t: int, dry: bool) -> None:
+        """A reservoir that is dry in a period passes nothing on, and has no balance to keep."""
+        self.scaled_outflow[t].setub(0.0 if dry else None)
+        if dry:
+            self.water_balance[t].deactivate()
+        else:
+            self.water_balance[t].activate()
+
 
 def each_of(index: Any, expressions: list[Any]) -> Any:
     """An indexed Expression without a rule, since a local function would not pickle."""

@@ -1,6 +1,7 @@
 """Seeded random cases that reach every branch, breakpoint and degenerate corner."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import cycle, pairwise
 
 import numpy as np
@@ -65,7 +66,7 @@ def states_for(
 
 def random_system(rng: np.random.Generator, capacity: float) -> Study:
     """Half a year on a random tree, dry enough that its limits bind."""
-    count, months = int(rng.integers(2, 7)), pd.period_range("2000-01", periods=6, freq="M")
+    count, months = int(rng.integers(1, 7)), pd.period_range("2000-01", periods=6, freq="M")
     names, size = [f"r{i}" for i in range(count)], capacity / count
     reservoirs = {}
     for i, name in enumerate(names):
@@ -75,12 +76,30 @@ def random_system(rng: np.random.Generator, capacity: float) -> Study:
             "capacity": own,
             "initial": own * rng.random(),
             "inflow": pd.Series(size * (rng.exponential(0.4, len(months)) - 0.05), months),
+            "loss": size * rng.uniform(0, 0.6) * (rng.random() < 0.4),
             "min_release": size * rng.uniform(0, 0.2) * (rng.random() < 0.5),
             "downstream": names[below] if below < count else None,
         }
-    sources = [str(name) for name in rng.choice(names, rng.integers(1, count + 1), replace=False)]
-    demand = {"target": capacity * rng.uniform(0.1, 0.5), "sources": sources}
-    return make_study(reservoirs, {"demand": demand})
+    demands, several = {}, int(rng.integers(1 + (count == 1), 5))
+    for d in range(several):
+        asked = capacity / several * rng.uniform(0.1, 0.6, len(months))
+        demands[f"d{d}"] = {
+            "target": pd.Series(asked * (rng.random(len(months)) > 0.1), months),
+            "sources": rng.choice(names, rng.integers(1, count + 1), replace=False).tolist(),
+            "weight": float(rng.choice([1.0, 10 ** rng.uniform(-1, 1)])),
+        }
+    return replace(make_study(reservoirs, demands), inflow_known=rng.random() < 0.7)
+
+
+def system_rule(study: Study, rng: np.random.Generator) -> Rule:
+    """No rationing, or two stages that cut each demand by its own share."""
+    if rng.random() < 0.4:
+        return make_rule("sop")
+    curves = np.outer([0.6, 0.3], study.seasonal_capacity)
+    factors = np.sort(rng.uniform(0.1, 1, (2, len(study.demands))), axis=0)[::-1].tolist()
+    names = [demand.name for demand in study.demands]
+    rationing = [dict(zip(names, row, strict=True)) for row in factors]
+    return make_rule("rule-curves", curves=curves, lift=1.4 * curves, rationing=rationing)
 
 
 def methods_in_turn() -> Iterator[str]:

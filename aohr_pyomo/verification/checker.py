@@ -7,21 +7,25 @@ from inspect import signature
 import numpy as np
 
 from aohr_pyomo.errors import SolverError
-from aohr_pyomo.rules import Rule, SopRule
+from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.network import START
 from aohr_pyomo.simulation.run import trace_of
+from aohr_pyomo.simulation.runs import Trace
+from aohr_pyomo.simulation.taps import taps_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings
 from aohr_pyomo.verification import cases as random_cases
-from aohr_pyomo.verification.checks import Check, check_period, check_placement
+from aohr_pyomo.verification.checks import Check, carried_out, check_period
 from aohr_pyomo.verification.solver_loop import (
     Extend,
     PeriodModel,
     State,
-    SystemModel,
     simulate_by_solver,
+    solver_trace,
 )
+from aohr_pyomo.verification.system_checks import check_system
+from aohr_pyomo.verification.system_model import SystemModel
 
 UserForm = Callable[..., float]
 """From the rule, season, start storage, water available, demand and capacity to the release.
@@ -69,32 +73,57 @@ class Checker:
         return {"signal", "stage"} & set(taken)
 
     def record(self, study: Study, rule: Rule, periods: Sequence[int]) -> Iterator[Case]:
-        study, model = study.with_joint_demand(), PeriodModel(rule, self.extend)
-        trace, targets = trace_of(study, rule), targets_of(rule, study)
-        system = SystemModel(study) if study.reservoirs[1:] else None
-        start, available = trace.flows[:, START][:, study.serving].sum(axis=1), trace.available
-        stages = np.append(0, trace.stage).astype(int).tolist()
-        if self.extend and not system:
+        model = PeriodModel(rule, self.extend, study)
+        # Demands that are too tangled for the kernel have no closed form for their shares.
+        tangled = taps_of(study, study.stack("inflow")[None]).tangled
+        trace = solver_trace(study, rule, self.settings) if tangled else trace_of(study, rule)
+        several = len(study.reservoirs) > 1 or len(study.demands) > 1
+        system = SystemModel(study, self.settings) if several else None
+        states, shares = self._states(study, rule, trace), rule.shares(study)
+        wanted = np.column_stack([demand.target for demand in study.demands])
+        dates, targets = study.dates, targets_of(rule, study)
+        for t in periods:
+            state, planned, stage = states[t], float(trace.planned[t]), int(trace.stage[t])
+            limits = wanted[t] * (1.0 if shares is None else shares[stage])
+            if self.extend:
+                planned, stage = rule.decide(*state)
+            most = state.demand if shares is None else float(wanted[t] @ shares[stage])
+            checks = self._period(rule, model, t, state, min(planned, most), stage)
+            case = [(rule.branch(*state), check) for check in checks]
+            if system:
+                for solver in self.solvers:
+                    case += check_system(system, trace, t, limits, targets, solver)
+            elif not study.inflow_known:
+                case.append(("inflow unknown: release", self._carried_out(trace, t, state)))
+            yield [(branch, dates[t], check) for branch, check in case]
+
+    def _states(self, study: Study, rule: Rule, trace: Trace) -> list[State]:
+        start = trace.flows[:, START][:, study.serving].sum(axis=1)
+        foreseen, stages = trace.foreseen, trace.stage
+        if self.extend and len(study.reservoirs) == 1:
             # A changed model visits other states, and those are the ones to check.
             solver = self._solvers_for(rule)[0]
-            table = simulate_by_solver(study, rule, solver, self.settings, self.extend).table
-            start, available = (
-                np.append(start[0], table["storage"][:-1]),
-                table["available"].to_numpy(),
-            )
-        columns = study.season, start, available, study.demand, study.capacity, trace.signal
-        states = [State(*row) for row in zip(*(c.tolist() for c in columns), strict=True)]
-        dates = study.dates
-        for t in periods:
-            state = states[t]._replace(stage=stages[t])
-            claim = rule.decide(*state) if self.extend else (float(trace.release[t]), stages[t + 1])
-            branch = rule.branch(*state)
-            case = [(branch, dates[t], c) for c in self._period(rule, model, t, state, *claim)]
-            if system:
-                flows = trace.flows[t], trace.available[t], trace.release[t]
-                checks = check_placement(system, t, *flows, targets, self.solvers, self.settings)
-                case += [("system: placement", dates[t], check) for check in checks]
-            yield case
+            run = simulate_by_solver(study, rule, solver, self.settings, self.extend).columns
+            start, stages = np.append(start[0], run["storage"][:-1]), run.get("stage", stages)
+            foreseen = (run["available"] + trace.expected - study.stack("inflow")[:, 0]).clip(min=0)
+        previous = np.append(0, stages[:-1]).astype(int)
+        columns = (
+            study.season,
+            start,
+            foreseen,
+            study.demand,
+            study.capacity,
+            trace.signal,
+            previous,
+        )
+        return [State(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
+
+    def _carried_out(self, trace: Trace, t: int, state: State) -> Check:
+        available, release = trace.available[t], trace.release[t]
+        right = carried_out(trace.planned[t], available, available - state.capacity, state.demand)
+        error = abs(release - right) / (state.demand or state.capacity or 1.0)
+        detail = f"released {release:.9g}, where the plan leads to {right:.9g}"
+        return Check(self.solvers[0], error, 0.0, detail=detail)
 
     def random(self, rng: np.random.Generator) -> Iterator[Case]:
         for method in random_cases.methods_in_turn():
@@ -103,7 +132,8 @@ class Checker:
                 continue
             if method == "system":
                 study = random_cases.random_system(rng, capacity)
-                yield from self.record(study, SopRule(), range(study.periods))
+                rule = random_cases.system_rule(study, rng)
+                yield from self.record(study, rule, range(study.periods))
                 continue
             quadratic = "ipopt" not in self.solvers or rng.random() < 0.4
             rule = random_cases.random_rule(method, capacity, rng, quadratic)

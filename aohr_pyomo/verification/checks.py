@@ -8,12 +8,9 @@ import numpy as np
 
 from aohr_pyomo.backends.kkt import certify
 from aohr_pyomo.backends.pieces import program_of, solve_period
-from aohr_pyomo.backends.solve import solve_checked
 from aohr_pyomo.errors import SolverError
-from aohr_pyomo.simulation.network import END, OUTFLOW, SUPPLY
-from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.settings import Settings
-from aohr_pyomo.verification.solver_loop import PeriodModel, State, SystemModel
+from aohr_pyomo.verification.solver_loop import PeriodModel, State
 
 
 class Check(NamedTuple):
@@ -67,34 +64,6 @@ def check_period(
         yield Check(solver, error, certificate.residual, dual_error, detail)
 
 
-def check_placement(
-    system: SystemModel,
-    t: int,
-    flows: Floats,
-    available: float,
-    release: float,
-    targets: Floats,
-    solvers: Sequence[str],
-    settings: Settings,
-) -> Iterator[Check]:
-    """A system's second step, and the water that can reach its demand. `flows` is a trace's row."""
-    block, serving = system.block, system.study.serving
-    scale = block.scale.value
-    kept = min(available - release, system.capacity[t])
-    for solver in solvers:
-        system.move_to(t, flows, release)
-        reach = system.reach()
-        most = solve_checked(reach, solver, settings)
-        system.share(t, solver, settings)
-        program = system.placement(targets, kept)
-        outcome = solve_checked(program, solver, settings)
-        if failed := [o for o in (most, outcome) if o.status != "optimal"]:
-            yield Check(solver, inf, inf, detail=failed[0].message)
-            continue
-        program.load(outcome.x)
-        misplaced = np.abs(system.values("storage") - flows[END])[serving].max() / scale
-        unreached = abs(reach.values(most.x)[-1] / reach.weight - available / scale)
-        block.assign(flows[END], flows[SUPPLY], flows[OUTFLOW])
-        residual = certify(program, program.current()).residual
-        detail = f"storage off by {misplaced:.1e}, water within reach by {unreached:.1e}"
-        yield Check(solver, max(misplaced, unreached), residual, detail=detail)
+def carried_out(planned: float, available: float, spill: float | None, most: float) -> float:
+    """The release that a plan leads to. `spill` is what cannot be kept, if the plan was blind."""
+    return float(min(planned if spill is None else max(planned, spill), available, most))

@@ -6,23 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
-from aohr_pyomo.backends.pieces import PeriodSolution, solve_period
-from aohr_pyomo.backends.program import Program
+from aohr_pyomo.backends.pieces import solve_period
 from aohr_pyomo.backends.solve import check_solver, solve_model
 from aohr_pyomo.errors import InputError, SolverError
 from aohr_pyomo.formulations.aohr import PeriodBlock
-from aohr_pyomo.formulations.placement import PlacementBlock
 from aohr_pyomo.formulations.rule_curves import FixedShareBlock
 from aohr_pyomo.formulations.shiau import ShiauBlock
 from aohr_pyomo.formulations.taghian import TaghianBlock
 from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.base import Cues
 from aohr_pyomo.rules.placement import targets_of
-from aohr_pyomo.simulation.network import CUT, END, LOSS, START, SUPPLY, WATER
+from aohr_pyomo.simulation.network import DRY, END, SUPPLY
 from aohr_pyomo.simulation.run import Run, finish_run
+from aohr_pyomo.simulation.runs import Trace
 from aohr_pyomo.simulation.stepwise import Step, step_through
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.settings import Settings
+from aohr_pyomo.verification.system_model import SystemModel
 
 BLOCKS = {
     "sop": FixedShareBlock,
@@ -51,7 +52,9 @@ class State(NamedTuple):
 class PeriodModel:
     """One model of a rule's period problem, which serves a whole simulation."""
 
-    def __init__(self, rule: Rule, extend: Extend | None = None) -> None:
+    def __init__(
+        self, rule: Rule, extend: Extend | None = None, study: Study | None = None
+    ) -> None:
         if rule.method not in BLOCKS:
             raise InputError(
                 f"{rule.method} has no period model to solve; it runs without a solver"
@@ -59,9 +62,14 @@ class PeriodModel:
         self.model = pyo.ConcreteModel()
         self.block = self.model.period = BLOCKS[rule.method](**rule.parameters())
         self._each_period = extend(self.block) if extend else None
+        self._shares = None
+        if study and (shares := rule.shares(study)) is not None:
+            # Where stages cut by demand, their share of the total follows each period's mix.
+            wanted = np.column_stack([demand.target for demand in study.demands])
+            self._shares = wanted @ shares[1:].T / np.where(study.demand, study.demand, 1)[:, None]
 
-    def move_to(self, t: int, state: State, shares: Floats | None = None) -> None:
-        """`shares` is the part of the total demand that each stage allows, if that varies."""
+    def move_to(self, t: int, state: State) -> None:
+        shares = None if self._shares is None else self._shares[t]
         self.block.set_state(*state[:5], **self.block.looks_at(state.signal, state.stage, shares))
         if self._each_period:
             self._each_period(t)
@@ -75,106 +83,93 @@ class PeriodModel:
         return float(lake.scale.value * (block.bypass.value + early))
 
 
-class SystemModel:
-    """Shares a system's release among its demands, and places what is left."""
-
-    def __init__(self, study: Study) -> None:
-        self.study, self._inflow = study, study.stack("inflow")
-        self.capacity = study.capacity
-        self._wanted = np.column_stack([demand.target for demand in study.demands])
-        self.model = pyo.ConcreteModel()
-        self.block = self.model.system = PlacementBlock(study=study)
-        self._rows = list(self.model.component_data_objects(pyo.Constraint))
-
-    def move_to(self, t: int, work: Floats, allowance: float) -> None:
-        own = work[:, : len(self.study.reservoirs)]
-        water = own[START] + self._inflow[t] - own[LOSS] + own[CUT]
-        lakes = self.study.reservoirs
-        required = np.minimum([lake.min_release[t] for lake in lakes], own[WATER])
-        capacity = np.array([lake.capacity[t] for lake in lakes])
-        self.block.set_state(water, required, capacity, self._wanted[t], allowance)
-
-    def share(self, t: int, solver: str, settings: Settings) -> Floats:
-        """What each demand gets of the allowance."""
-        block, wanted = self.block, self._wanted[t]
-        if len(wanted) == 1:
-            delivered = np.array([block.allowance.value])
-            block.shortage[block.demands.first(), 0] = (
-                1 - delivered[0] / wanted[0] if wanted[0] else 0
-            )
-            return delivered
-        solve_model(self.model, Program(block.sharing_cost, self._rows), solver, settings)
-        return wanted * [1 - (block.shortage[name, 0].value or 0.0) for name in block.demands]
-
-    def reach(self) -> Program:
-        """The most water that the sources could release, in the model's scale."""
-        lakes, sources = self.block.reservoir, {source for _, source in self.block.links}
-        rows = [lake.water_balance[0] for lake in lakes.values()]
-        rows += [self.block.supply[name, 0] for name in lakes if name not in sources]
-        return Program(sum(lakes[name].scaled_release[0] for name in lakes), rows, -1.0)
-
-    def placement(self, targets: Floats, total: float) -> Program:
-        self.block.set_aims(targets[0] + targets[1] * total)
-        return Program(self.block.placement_cost, self._rows)
-
-    def values(self, variable: str) -> Floats:
-        lakes = self.block.reservoir.values()
-        return np.array([pyo.value(lake.component(variable)[0]) for lake in lakes]).clip(min=0)
-
-
 def simulate_by_solver(
-    study: Study, rule: Rule, solver: str | None, settings: Settings, extend: Extend | None = None
+    study: Study,
+    rule: Rule,
+    solver: str | None,
+    settings: Settings,
+    extend: Extend | None = None,
+    stage: int = 0,
+    cues: Cues | None = None,
 ) -> Run:
     """With no solver, the closed form sets the total release and HiGHS shares it out."""
-    check_solver(solver or "highs")
-    period = PeriodModel(rule, extend) if solver else None
-    count, serving, targets = len(study.reservoirs), study.serving, targets_of(rule, study)
-    system = SystemModel(study) if count > 1 else None
-    wanted = np.column_stack([demand.target for demand in study.demands])
-    extra = {"water_value": np.zeros(study.periods)} if period else {}
-    bypass, stages = np.zeros(study.periods), np.zeros(study.periods + 1, dtype=int)
-    signal = rule.cues(study).signal[0]
+    loop = _Loop(study, rule, solver, settings, extend, stage)
+    trace, delivered = step_through(study, loop.decide, rule, stage, cues)
+    trace.stage[:] = loop.stages[1:]
+    extra = {"water_value": loop.water_value} if solver else {}
+    extra |= {"bypass": loop.bypass} if loop.bypass.any() else {}
+    return finish_run(study, rule, trace, delivered, solver, extra)
 
-    def total_release(step: Step) -> float:
-        t, net = step.t, step.net
-        demand, capacity = float(net.demand[t]), float(net.total_capacity[t])
-        cues = float(signal[t]), int(stages[t])
-        state = State(int(net.season[t]), step.storage, step.available, demand, capacity, *cues)
-        if period is None:
-            release, stages[t + 1] = rule.decide(*state)
-            return release
-        period.move_to(t, state)
-        stages[t + 1] = period.block.stage
-        solution: PeriodSolution = solve_period(period.block, solver or "", settings)
-        extra["water_value"][t] = solution.water_value
-        bypass[t] = min(period.passed(), step.available)
-        return max(min(solution.release, demand, step.available - bypass[t]), 0.0)
 
-    def decide(step: Step) -> Floats:
-        t, work = step.t, step.scratch.work
-        release = total_release(step)
-        if system is None:
-            work[END, 0] = min(step.available - release - bypass[t], step.net.capacity[t, 0])
-            work[SUPPLY, 0] = release + bypass[t]
-            return wanted[t] * (release / wanted[t].sum()) if release else 0 * wanted[t]
-        if bypass[t] > 0:
-            raise InputError("bypass is for one reservoir; in a system, use min_release")
-        system.move_to(t, work, release)
-        delivered = system.share(t, solver or "highs", settings)
-        kept = min(step.available - delivered.sum(), step.net.total_capacity[t])
-        solve_model(system.model, system.placement(targets, kept), solver or "highs", settings)
-        work[END, :count] = np.minimum(system.values("storage"), step.net.capacity[t]) * serving
-        work[SUPPLY, :count] = system.values("release")
-        step.supply(delivered)
+def solver_trace(study: Study, rule: Rule, settings: Settings) -> Trace:
+    """The closed form's releases, shared and placed by HiGHS."""
+    return step_through(study, _Loop(study, rule, None, settings, None, 0).decide, rule)[0]
+
+
+class _Loop:
+    def __init__(
+        self,
+        study: Study,
+        rule: Rule,
+        solver: str | None,
+        settings: Settings,
+        extend: Extend | None,
+        stage: int,
+    ) -> None:
+        self.study, self.rule, self.solver, self.settings = study, rule, solver or "highs", settings
+        check_solver(self.solver)
+        self.period = PeriodModel(rule, extend, study) if solver else None
+        several = len(study.reservoirs) > 1 or len(study.demands) > 1
+        self.system = SystemModel(study, settings) if several else None
+        self.targets, self.shares = targets_of(rule, study), rule.shares(study)
+        self.water_value, self.bypass = np.zeros((2, study.periods))
+        self.stages = np.full(study.periods + 1, stage)
+
+    def decide(self, step: Step) -> Floats:
+        try:
+            delivered = self._share(step) if step.delivered is None else step.delivered
+            self._place(step, delivered)
+        except SolverError as error:
+            raise SolverError(f"{self.study.dates[step.t]}: {error}") from None
         return delivered
 
-    def located(step: Step) -> Floats:
-        try:
-            return decide(step)
-        except SolverError as error:
-            raise SolverError(f"{study.dates[step.t]}: {error}") from None
+    def _plan(self, step: Step) -> float:
+        t, net = step.t, step.net
+        volumes = step.storage, step.foreseen, float(net.demand[t]), float(net.total_capacity[t])
+        state = State(int(net.season[t]), *volumes, step.signal, int(self.stages[t]))
+        if self.period is None:
+            release, self.stages[t + 1] = self.rule.decide(*state)
+            return release
+        self.period.move_to(t, state)
+        solution = solve_period(self.period.block, self.solver, self.settings)
+        self.stages[t + 1], self.water_value[t] = self.period.block.stage, solution.water_value
+        self.bypass[t] = min(self.period.passed(), step.available)
+        return max(solution.release, 0.0)
 
-    trace, delivered = step_through(study, located)
-    trace.signal[:], trace.stage[:] = signal, stages[1:]
-    extra |= {"bypass": bypass} if bypass.any() else {}
-    return finish_run(study, rule, trace, delivered, solver, extra)
+    def _share(self, step: Step) -> Floats:
+        t, work, planned = step.t, step.scratch.work, self._plan(step)
+        if self.shares is not None:
+            step = step._replace(limits=step.net.wanted[t] * self.shares[self.stages[t + 1]])
+        release = min(step.carry_out(planned), step.available - self.bypass[t])
+        if self.system is None:
+            return np.array([release])
+        self.system.move_to(t, work, work[DRY], release, step.limits)
+        return self.system.share(self.solver)
+
+    def _place(self, step: Step, delivered: Floats) -> None:
+        t, work, system = step.t, step.scratch.work, self.system
+        if system is None or len(system.serving) == 1:
+            work[SUPPLY, 0] = let_go = delivered.sum() + self.bypass[t]
+            work[END, 0] = min(max(step.available - let_go, 0.0), step.net.capacity[t, 0])
+            return
+        if self.bypass[t] > 0:
+            raise InputError(
+                "bypass, and any limit that makes a reservoir spill before it is full, are for "
+                "one reservoir; in a system, use min_release or capacity"
+            )
+        system.move_to(t, work, work[DRY], delivered.sum())
+        program = system.placement(self.targets, step.available, delivered)
+        solve_model(system.model, program, self.solver, self.settings)
+        work[END, :-1] = system.values("storage") * system.serving
+        work[SUPPLY, :-1] = system.values("release")
+        step.supply(delivered)

@@ -1,11 +1,13 @@
+from itertools import repeat
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import aohr_pyomo as aohr
-from aohr_pyomo.rules import AohrRule
-from aohr_pyomo.simulation.network import END
-from aohr_pyomo.verification import checker as verifying
+from aohr_pyomo.rules import AohrRule, RuleCurvesRule, rule_curves
+from aohr_pyomo.rules.aohr import release as aohr_form
+from aohr_pyomo.verification import cases
 from aohr_pyomo.verification.cases import CORNERS
 
 import paper
@@ -37,7 +39,8 @@ def test_random_cases_reach_every_branch_and_agree():
         for kind in ("refilling", "ending on a curve")
     }
     expected |= {f"aohr: {special}" for special in (*CORNERS, "breakpoint")}
-    assert expected | {"system: placement", "shiau: rationing"} <= set(result.checks["branch"])
+    expected |= {"system: placement", "system: sharing", "rule-curves: stage held"}
+    assert expected | {"shiau: rationing"} <= set(result.checks["branch"])
 
 
 def transcription(fault=None):
@@ -72,20 +75,6 @@ def test_a_wrong_multiplier_is_caught(monkeypatch):
     result = aohr.verify(lake(river(3), 12, 100), flat_rule(), solver="highs")
     assert result.max_error < 1e-9
     assert min(result.max_kkt_residual, result.max_dual_error) > 1e-3
-
-
-def test_a_wrong_placement_is_caught(monkeypatch):
-    right = verifying.trace_of
-
-    def shifted(study, rule):
-        trace = right(study, rule)
-        trace.flows[5, END] += [0, 0.1, -0.1]
-        return trace
-
-    monkeypatch.setattr(verifying, "trace_of", shifted)
-    study = aohr.load_study("three-lakes").take(np.arange(12))
-    mismatches = aohr.verify(study, "sop", solver="highs").mismatches
-    assert mismatches[["branch", "where"]].to_numpy().tolist() == [["system: placement", "1981-06"]]
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -139,3 +128,37 @@ def test_wetness_and_stages_are_carried_through_the_solver(make, plain, step):
     assert aohr.verify(study, make(), solver="highs").passed
     without = aohr.simulate(study, flat_rule(plain)).table
     assert (without["release"] - kernel["release"]).abs().max() > 0.1
+
+
+def blind_to_wetness(curves, constant, i, now):
+    return aohr_form(curves, constant, i, now._replace(signal=0.0))
+
+
+def lifting_at_the_trigger(curves, rationing, i, now):
+    return rule_curves.stage(curves, rationing, i, now._replace(stage=0))
+
+
+@pytest.mark.parametrize(
+    ("policy", "part", "wrong", "mark"),
+    [
+        (AohrRule, "closed_form", blind_to_wetness, "'gain'"),
+        (RuleCurvesRule, "remember", lifting_at_the_trigger, "'lift': (("),
+    ],
+)
+def test_random_cases_catch_a_wrong_wetness_or_lift(policy, part, wrong, mark, monkeypatch):
+    monkeypatch.setattr(policy, part, wrong)
+    monkeypatch.setattr(cases, "methods_in_turn", lambda: repeat(policy.method))
+    mismatches = aohr.verify(cases=300, solver="highs").mismatches
+    assert len(mismatches) > 3
+    assert mismatches["where"].str.contains(mark, regex=False).all()
+
+
+def test_a_users_closed_form_may_ask_for_the_signal_and_the_stage():
+    def own(rule, *state, signal, stage):
+        return rule.decide(*state, signal, stage)[0]
+
+    study = lake(river(5), 13, 100)
+    for rule in (wet_rule(), staged_rule()):
+        assert aohr.verify(study, rule, solver="highs", closed_form=own).passed
+        blind = aohr.verify(study, rule, solver="highs", closed_form=lambda r, *s: r.decide(*s)[0])
+        assert not blind.passed

@@ -1,0 +1,95 @@
+"""The Pyomo model of a system's period, moved from one period to the next."""
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy.optimize import nnls
+
+from aohr_pyomo.backends.program import Program
+from aohr_pyomo.backends.solve import solve_model
+from aohr_pyomo.formulations.placement import PlacementBlock
+from aohr_pyomo.simulation.network import END, LOSS, OUTFLOW, START, SUPPLY
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Flags, Floats
+from aohr_pyomo.support.settings import Settings
+
+
+class SystemModel:
+    """Shares a release among the demands, and places what is left."""
+
+    def __init__(self, study: Study, settings: Settings) -> None:
+        self.study, self.settings = study, settings
+        self.capacity, self.serving, self.downstream = (
+            study.capacity,
+            study.serving,
+            study.downstream,
+        )
+        self.inflow, self.required = study.stack("inflow"), study.stack("min_release")
+        self.room = study.stack("capacity")
+        self.wanted = np.column_stack([demand.target for demand in study.demands])
+        self.model = pyo.ConcreteModel()
+        self.block = self.model.system = PlacementBlock(study=study)
+
+    def own_water(self, t: int, flows: Floats) -> Floats:
+        count = len(self.serving)
+        return flows[START, :count] + self.inflow[t] - flows[LOSS, :count]
+
+    def made_up(self, t: int, own: Floats, dry: Flags) -> tuple[Floats, Flags]:
+        """The minimum releases that there is water for, and all the reservoirs that are dry."""
+        water, dry = np.append(own, 0.0), dry.copy()
+        for i, below in enumerate(self.downstream):
+            dry[i] |= water[i] < 0
+            water[i] = 0.0 if dry[i] else water[i]
+            water[below] += water[i]
+        return np.minimum(self.required[t], water[:-1]), dry
+
+    def move_to(
+        self, t: int, flows: Floats, dry: Floats, allowance: float, most: Floats | None = None
+    ) -> None:
+        """`flows` is a work table or a trace's row, and `dry` is one of its rows."""
+        own = self.own_water(t, flows)
+        required, flags = self.made_up(t, own, dry[: len(own)] > 0)
+        self.block.set_state(own, required, self.room[t], self.wanted[t], allowance, most, flags)
+        self._t, self._rows = t, list(self.model.component_data_objects(pyo.Constraint, True))
+
+    def sharing(self) -> Program:
+        return Program(self.block.sharing_cost, self._rows)
+
+    def share(self, solver: str) -> Floats:
+        """What each demand gets of the allowance."""
+        block, wanted = self.block, self.wanted[self._t]
+        if len(wanted) == 1:
+            return np.array([block.allowance.value])
+        solve_model(self.model, self.sharing(), solver, self.settings)
+        return wanted * [1 - (block.shortage[name, 0].value or 0.0) for name in block.demands]
+
+    def reach(self, solver: str, after_keeping: bool = False) -> float:
+        """The most that the sources could release; or that, of what cannot be kept."""
+        lakes, sources = self.block.reservoir, {source for _, source in self.block.links}
+        rows = [lake.water_balance[0] for lake in lakes.values() if lake.water_balance[0].active]
+        rows += [self.block.supply[name, 0] for name in lakes if name not in sources]
+        released = sum(lake.scaled_release[0] for lake in lakes.values())
+        kept = sum(lakes[name].scaled_storage[0] for name in self.block.serving)
+        program = Program(released + 2 * kept if after_keeping else released, rows, -1.0)
+        solve_model(self.model, program, solver, self.settings)
+        return float(self.values("release").sum())
+
+    def placement(self, targets: Floats, available: float, delivered: Floats) -> Program:
+        total = min(available - delivered.sum(), self.capacity[self._t])
+        self.block.set_aims(targets[0] + targets[1] * total, delivered)
+        return Program(self.block.placement_cost, self._rows)
+
+    def values(self, variable: str) -> Floats:
+        """Each reservoir's "storage" or "release". One that is in no constraint has none."""
+        scaled = (lake.component(f"scaled_{variable}")[0] for lake in self.block.reservoir.values())
+        return self.block.scale.value * np.array(
+            [min(max(v.value or 0, 0), np.inf if v.ub is None else v.ub) for v in scaled]
+        )
+
+    def assign(self, flows: Floats, delivered: Floats) -> None:
+        """Set the variables to a trace's flows, with the draws that best join them."""
+        block = self.block
+        ends = [[d == name for d, _ in block.links] for name in block.demands]
+        ends += [[source == name for _, source in block.links] for name in block.reservoir]
+        scale = block.scale.value
+        draws = nnls(np.array(ends, float), np.append(delivered, flows[SUPPLY]) / scale)[0]
+        block.assign(flows[END], flows[SUPPLY], flows[OUTFLOW], delivered, draws * scale)
