@@ -124,6 +124,20 @@ def test_each_scenario_keeps_its_own_stage_and_inflows(name, step, tmp_path):
         assert_same(model, replace(study, reservoirs=(drier,)), rule, scenario=k)
 
 
+def test_a_table_of_scenarios_under_a_capacity_that_is_computed(tmp_path):
+    study, rule = rough(known=False), RULES["sdp"]
+    content = document(study, rule, tmp_path) | {"scenarios": [{"name": "climate", "size": 2}]}
+    inflow = pd.read_csv(tmp_path / "series.csv", index_col="date")["inflow"]
+    pd.DataFrame({"as it was": inflow, "drier": 0.6 * inflow}).to_csv(tmp_path / "climates.csv")
+    table = {"url": "climates.csv", "index_col": 0, "parse_dates": True}
+    content["parameters"]["inflow"] = {"type": "dataframe", "scenario": "climate", **table}
+    content["nodes"][0]["max_volume"] = {"type": "max", "parameter": "capacity"}
+    model = ran(content, tmp_path)
+    drier = replace(study.reservoirs[0], inflow=study.reservoirs[0].inflow * 0.6)
+    assert_same(model, study, rule)
+    assert_same(model, replace(study, reservoirs=(drier,)), rule, scenario=1)
+
+
 def own_model(timestep=1, end="2001-01-04", rule=None, **keys):
     """In megalitres, with 5,000 of dead storage. The rule's curves are at 60 and 30 Mm3."""
     from pywr.nodes import Catchment, Output, Storage
