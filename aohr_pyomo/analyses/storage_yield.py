@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from aohr_pyomo.calibration.running import run_rule
-from aohr_pyomo.calibration.sizing import Sizing, yearly
+from aohr_pyomo.calibration.sizing import MISSED, Sizing, yearly
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import rule_for
@@ -91,19 +91,23 @@ def storage_yield(
     )
     demand, storage = sizing.most_demand(), sizing.least_storage()
     bounded = demand.value < inf
+    limited_by = sizing.broken(with_demand(held, demand.beyond), rule) if bounded else []
+    if limited_by == [MISSED]:
+        looser = Sizing(held, rule, settings, may_miss=True).demand_near(demand.value)
+        notices.append(f"With minimum releases missed, {looser:.2%} of today's demand is met.")
     run = None
     if bounded and demand.value > 0:
         run = run_rule(with_demand(held, demand.value), rule, settings)
         notices += [f"At the most demand: {_without_columns(notice)}" for notice in run.notices]
-    table = _curve(sizing, storage.value)
-    notices += [*_unsteady(study, demand, storage), *_assumed(sizing, demand.value, storage.value)]
+    table = _curve(sizing, demand.value, storage.value)
+    notices += [*_unsteady(study, demand, storage), *_assumed(held, demand.value, storage.value)]
     notices += _beyond_area_tables(study, table["share_of_capacity"].max())
     return StorageYield(
         study=held,
         rule=rule,
         factor=demand.value,
         capacity=storage.value * float(study.capacity.max()),
-        limited_by=tuple(sizing.broken_at(demand.beyond)) if bounded else (),
+        limited_by=tuple(limited_by),
         run=run,
         table=table,
         notices=tuple(notices),
@@ -139,6 +143,10 @@ def _without_columns(notice: str) -> str:
     return notice[0].lower() + notice[1:].partition(" (see")[0].rstrip(".") + "."
 
 
+def _starts_full(study: Study) -> bool:
+    return all(lake.initial == lake.capacity[0] for lake in study.reservoirs)
+
+
 def _levels(study: Study, size: float) -> dict[str, float]:
     levels = {}
     for lake, serves in zip(study.reservoirs, study.serving, strict=True):
@@ -149,7 +157,7 @@ def _levels(study: Study, size: float) -> dict[str, float]:
     return levels
 
 
-def _curve(sizing: Sizing, least: float) -> pd.DataFrame:
+def _curve(sizing: Sizing, most: float, least: float) -> pd.DataFrame:
     study, marked = sizing.study, {1.0, least} - {inf}
     reach = max(2.0, 1.2 * max(marked))
     finest = reach / sizing.settings.sizing.steps
@@ -158,8 +166,11 @@ def _curve(sizing: Sizing, least: float) -> pd.DataFrame:
     even = (step * np.arange(np.ceil(reach / step - ON_CURVE) + 1)).round(12).tolist()
     today, demand, rows = float(study.capacity.max()), yearly(study, study.demand), []
     for size in sorted(marked.union(even)):
-        # The kernel cannot place water in a system with no room at all.
-        factor = sizing.most_demand(size or REACH**-2, joint=True).value
+        if size == 1 and _starts_full(study):
+            factor = most
+        else:
+            # The kernel cannot place water in a system with no room at all.
+            factor = sizing.demand_near(1.0 if size == least else most, size or REACH**-2)
         levels = _levels(study, size)
         rows.append(
             {"capacity": size * today, "share_of_capacity": size}
@@ -182,9 +193,8 @@ def _unsteady(study: Study, demand: Edge, storage: Edge) -> Iterator[str]:
         )
 
 
-def _assumed(sizing: Sizing, factor: float, size: float) -> Iterator[str]:
-    study = sizing.study
-    if any(lake.initial != lake.capacity[0] for lake in study.reservoirs):
+def _assumed(study: Study, factor: float, size: float) -> Iterator[str]:
+    if not _starts_full(study):
         yield "The most demand is from the study's initial storage; all else starts full."
     if not study.inflow_known:
         yield "Each release is planned on the inflow expected, as inflow_known is false."
@@ -201,11 +211,6 @@ def _assumed(sizing: Sizing, factor: float, size: float) -> Iterator[str]:
                 f"At the {' and the '.join(drawing)}, more is drawn than flows in. The water "
                 "stored at the start makes it up, and would not last through a longer record."
             )
-    if not sizing.demands_alike:
-        yield (
-            "The two answers keep the demands apart. The curve takes them as one, with all their "
-            "sources and their mean cut, so it may differ from them."
-        )
 
 
 def _beyond_area_tables(study: Study, size: float) -> Iterator[str]:

@@ -5,25 +5,23 @@ from math import inf
 
 import numpy as np
 
-from aohr_pyomo.calibration.running import run_rule
 from aohr_pyomo.rules import Rule, SopRule
+from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.search.edge import Edge, greatest
-from aohr_pyomo.simulation.metrics import MSR, OVER_STAGE, ROUNDING, metrics_from
+from aohr_pyomo.simulation.metrics import MSI, MSR, OVER_STAGE, ROUNDING, metrics_from
 from aohr_pyomo.simulation.network import WATER
 from aohr_pyomo.simulation.run import trace_of
-from aohr_pyomo.simulation.scoring import ensemble_scores
-from aohr_pyomo.simulation.service import broken_levels, levels_of
+from aohr_pyomo.simulation.runs import System
+from aohr_pyomo.simulation.service import broken_levels
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.resizing import with_demand, with_storage
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.settings import Settings
 
-# Relative. A run with the demands apart is far slower than the kernel, so it gets fewer digits.
-EXACT, APART = 1e-9, 1e-4
-SHORT, MISSED = "some demand is not met", "a minimum release is missed"
+CURVE = 1e-5
+"""The relative precision of a point on the curve: one digit more than is printed."""
 
-Broken = Callable[[float], list[str]]
-"""From a factor, to the limits and levels of service that are not met, in words."""
+SHORT, MISSED = "some demand is not met", "a minimum release is missed"
 
 
 def yearly(study: Study, volumes: Floats) -> float:
@@ -33,89 +31,65 @@ def yearly(study: Study, volumes: Floats) -> float:
 
 
 class Sizing:
-    """Searches for one study and rule. They run the kernel, which takes all demands as one."""
+    """Searches for one study and rule.
 
-    def __init__(self, study: Study, rule: Rule, settings: Settings) -> None:
+    Where no failure is allowed, none is to be avoided by leaving one reservoir's river dry: missing
+    more of the minimum releases than with no demand at all is a failure too, unless `may_miss`.
+    """
+
+    def __init__(
+        self, study: Study, rule: Rule, settings: Settings, may_miss: bool = False
+    ) -> None:
         self.study, self.rule, self.settings = study, rule, settings
-        self._cues = rule.cues(study)
         self.monotone = isinstance(rule, SopRule) and study.inflow_known and len(study.names) == 1
         self._probes = 0 if self.monotone else settings.sizing.probes
-        # No failure is not to be bought by emptying one reservoir and leaving its river dry.
-        self._required = study.stack("min_release")
-        self._guards_releases = study.limits.min_reliability == 1 and bool(self._required.any())
-        unavoidable = self._missed(study, rule, 0.0)
-        self._excused = unavoidable + ROUNDING * (unavoidable + self._required.max())
+        self._cues, self._required = rule.cues(study), study.stack("min_release")
+        self._excused = inf
+        if study.limits.min_reliability == 1 and self._required.any() and not may_miss:
+            unavoidable = self._missed(with_demand(study, 0.0), rule)
+            self._excused = unavoidable + ROUNDING * (unavoidable + self._required.max())
 
-    @property
-    def demands_alike(self) -> bool:
-        """Whether taking the demands as one leaves every verdict as it is."""
+    def most_demand(self) -> Edge:
+        """As a factor on the demand."""
         study = self.study
-        even = len({demand.weight for demand in study.demands}) == 1 and all(
-            len(set(stage.cuts)) == 1 for stage in study.stages
-        )
-        depth_counts = study.limits.max_shortage < 1 or any(s.every_years for s in study.stages)
-        one_source = len({frozenset(demand.sources) for demand in study.demands}) == 1
-        return one_source and self._cues.shares is None and (even or not depth_counts)
-
-    def most_demand(self, size: float | None = None, joint: bool = False) -> Edge:
-        """As a factor on the demand. With `size`, the reservoirs are resized, and start full."""
-        study, rule = (self.study, self.rule) if size is None else self._resized(size)
         water = yearly(study, np.abs(study.stack("inflow"))) + study.capacity.max()
-        return self._search(
-            self._joint(study, rule),
-            None if joint else lambda factor: self._apart(with_demand(study, factor), rule),
-            start=float(water / 2 / yearly(study, study.demand)),
-        )
+        start = float(water / 2 / yearly(study, study.demand))
+        return greatest(self._serves(study, self.rule), start, ROUNDING, self._probes)
+
+    def demand_near(self, factor: float, size: float | None = None) -> float:
+        """A quicker search, for the edge next to `factor`. With `size`, on resized reservoirs."""
+        study, rule = (self.study, self.rule) if size is None else self._resized(size)
+        return greatest(self._serves(study, rule), factor if 0 < factor < inf else 1.0, CURVE).value
 
     def least_storage(self) -> Edge:
         """As a factor on the capacity. The limits hold from `steady` upwards."""
-        edge = self._search(
-            lambda inverse: self._joint(*self._resized(1 / inverse))(1.0),
-            lambda inverse: self._apart(*self._resized(1 / inverse)),
-            start=float(self.study.capacity.max() / yearly(self.study, self.study.demand)),
+        edge = greatest(
+            lambda inverse: not self.broken(*self._resized(1 / inverse)),
+            float(self.study.capacity.max() / yearly(self.study, self.study.demand)),
+            ROUNDING,
+            self._probes,
         )
         return Edge(*(1 / inverse if inverse else inf for inverse in edge))
 
-    def broken_at(self, factor: float) -> list[str]:
-        if self.demands_alike:
-            return self._joint(self.study, self.rule)(factor)
-        return self._apart(with_demand(self.study, factor), self.rule)
+    def broken(self, study: Study, rule: Rule) -> list[str]:
+        """For a scaled study and its rule: the limits and levels that are not met, in words."""
+        policy = type(rule), rule.own_tables(), targets_of(rule, study)[None]
+        scores = System(study, self._cues).scores(*policy, charge_unmet=True)[0, 0]
+        # A shortage too small to count as a failure would still blur the seventh digit.
+        if study.limits.min_reliability == 1 and scores[MSR] > ROUNDING:
+            return [SHORT]
+        # With no shortage, all that is left in the MSI is the charge for missed releases.
+        suspect = self._excused < inf and scores[MSI] > ROUNDING**2
+        if suspect and self._missed(study, rule) > self._excused:
+            return [MISSED]
+        return metrics_from(scores).broken(study.limits) + broken_levels(study, scores[OVER_STAGE:])
+
+    def _serves(self, study: Study, rule: Rule) -> Callable[[float], bool]:
+        return lambda factor: not self.broken(with_demand(study, factor), rule)
 
     def _resized(self, size: float) -> tuple[Study, Rule]:
         return with_storage(self.study, size), self.rule.resized(size)
 
-    def _search(self, joint: Broken, apart: Broken | None, start: float) -> Edge:
-        if apart is None or self.demands_alike:
-            return greatest(lambda factor: not joint(factor), start, EXACT, self._probes)
-        near = greatest(lambda factor: not joint(factor), start, EXACT).value
-        start, stride = (near, APART) if 0 < near < inf else (start, 1.0)
-        return greatest(lambda factor: not apart(factor), start, APART, stride=stride)
-
-    def _joint(self, study: Study, rule: Rule) -> Broken:
-        inflows = self._cues.inflow
-
-        def broken(factor: float) -> list[str]:
-            (scores,) = ensemble_scores(study, inflows, rule, factor)
-            # A shortage too small to count as a failure would still blur the seventh digit.
-            if study.limits.min_reliability == 1 and scores[MSR] > ROUNDING:
-                return [SHORT]
-            if self._guards_releases and self._missed(study, rule, factor) > self._excused:
-                return [MISSED]
-            limits = metrics_from(scores).broken(study.limits)
-            return limits + broken_levels(study, scores[OVER_STAGE:])
-
-        return broken
-
-    def _apart(self, study: Study, rule: Rule) -> list[str]:
-        run = run_rule(study, rule, self.settings)
-        if study.limits.min_reliability == 1 and run.metrics.reliability < 1:
-            return [SHORT]
-        if self._guards_releases and run.table["unmet_min_release"].sum() > self._excused:
-            return [MISSED]
-        shares = (level.years / level.record_years for level in levels_of(study, run.table))
-        return run.metrics.broken(study.limits) + broken_levels(study, shares)
-
-    def _missed(self, study: Study, rule: Rule, factor: float) -> float:
-        joint = with_demand(study, factor).with_joint_demand()
-        trace = trace_of(joint, rule, cues=self._cues._replace(shares=None))
-        return float((self._required - trace.flows[:, WATER]).clip(min=0).sum())
+    def _missed(self, study: Study, rule: Rule) -> float:
+        water = trace_of(study, rule, cues=self._cues).flows[:, WATER]
+        return float((self._required - water).clip(min=0).sum())

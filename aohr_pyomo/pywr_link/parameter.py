@@ -94,7 +94,7 @@ class AohrRuleParameter(Parameter):
         self._frame = frame = self._as_study()
         with warnings.catch_warnings():
             if self._tops is None:
-                warnings.filterwarnings("ignore", "capacity: ")
+                warnings.filterwarnings("ignore", ".*: capacity: ")
             self._rule = rule = self.rule.fitted_to(frame, self.origin)
         weights = np.array([demand.weight for demand in frame.demands])
         self._operator = Operator(rule, self.spec.area_table(), weights, rule.shares(frame))

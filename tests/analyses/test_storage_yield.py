@@ -45,7 +45,7 @@ def test_a_drought_worked_by_hand():
     assert (result.factor, result.capacity) == pytest.approx((0.5, 27), rel=1e-8)
     assert summary(result)["critical_period"] == ["2000-02", "2000-04"]
     curve = result.table.set_index("capacity")["annual_yield"]
-    assert curve[[0, 12, 24]].tolist() == pytest.approx([0, 60, 108])
+    assert curve[[0, 12, 24]].tolist() == pytest.approx([0, 60, 108], rel=1e-5)  # its precision
 
 
 def test_a_reliability_lets_the_last_dry_month_fail():
@@ -165,9 +165,23 @@ def test_a_demand_is_held_to_its_own_sources():
         {"town": {"target": 5, "sources": ["lake"]}, "farms": {"target": 4, "sources": ["pond"]}},
     )
     result = aohr.storage_yield(study)
-    assert (result.factor, result.capacity) == pytest.approx((0.5, 60), rel=2e-4)
-    assert result.capacities == pytest.approx({"lake": 52, "pond": 8}, rel=2e-4)
-    assert any("curve takes them as one" in notice for notice in result.notices)
+    assert (result.factor, result.capacity) == pytest.approx((0.5, 60))
+    assert result.capacities == pytest.approx({"lake": 52, "pond": 8})
+    assert result.table.set_index("capacity")["factor"][30] == pytest.approx(0.5)
+
+
+def test_each_demand_is_held_to_its_own_cut():
+    """February is always in the stage. Its 0.9 x 6 + 0.5 x 4 and January's 10 must fit in 20."""
+    stages = [{"name": "ban", "cut": {"town": 0.1, "farms": 0.5}}]
+    stages.append({"name": "crisis", "cut": 0.8, "every_years": 10})
+    study = aohr.make_study(
+        {"lake": {"capacity": 20, "inflow": monthly([0, 0])}},
+        {"town": {"target": 6}, "farms": {"target": 4}},
+        stages=stages,
+    )
+    rule = flat_rule("rule-curves", (20,), rationing=[{"town": 0.9, "farms": 0.5}])
+    # A level is broken only by a millionth more than the cut.
+    assert aohr.storage_yield(study, rule=rule).factor == pytest.approx(20 / 17.4, rel=2e-6)
 
 
 def test_no_failure_is_not_bought_with_a_missed_minimum_release():
@@ -184,24 +198,25 @@ def test_no_failure_is_not_bought_with_a_missed_minimum_release():
     result = aohr.storage_yield(study, 1.0, aohr.make_rule("sop", targets=aims))
     assert result.factor == pytest.approx(0.8)
     assert result.limited_by == ("a minimum release is missed",)
+    assert "missed, 250.00% of today's demand is met" in result.notices[0]
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seeds)
 def test_the_linear_programs_agree_for_one_reservoir(programs, seed):
     rng = np.random.default_rng(seed)
     capacity = np.append(100, rng.uniform(60, 100, 11))
     keys = {"loss": 0.3, "min_release": 0.5, "initial": rng.uniform(50, 100)}
-    study = lake(river(5, seed) - 1, rng.uniform(4, 16, 60), capacity, **keys)
+    study = lake(river(10, seed) - 1, rng.uniform(4, 16, 120), capacity, **keys)
     result = aohr.storage_yield(study)
     assert result.factor == pytest.approx(programs["most_demand"](study), rel=1e-6)
     assert result.capacity == pytest.approx(programs["least_storage"](study), rel=1e-6)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(seeds)
 def test_no_system_beats_foresight(programs, seed):
-    study = random_tree(np.random.default_rng(seed), harsh=False)
+    study = random_tree(np.random.default_rng(seed), months=60, demands=1 + seed % 3, harsh=False)
     result = aohr.storage_yield(study)
     assert result.factor <= programs["most_demand"](study) * (1 + 1e-6)
     assert result.capacity >= programs["least_storage"](study) * (1 - 1e-6) - 1e-6

@@ -124,6 +124,15 @@ def test_each_scenario_keeps_its_own_stage_and_inflows(name, step, tmp_path):
         assert_same(model, replace(study, reservoirs=(drier,)), rule, scenario=k)
 
 
+def test_several_demands_share_by_weight_and_by_stage(tmp_path):
+    study = rough(demands={"town": {"target": 6, "weight": 3}, "farms": {"target": 7}})
+    cuts = [{"town": 0.95, "farms": 0.7}, {"town": 0.8, "farms": 0.4}]
+    for rule in (flat_rule("rule-curves", rationing=cuts), RULES["aohr"]):
+        model = ran(document(study, rule, tmp_path), tmp_path)
+        for name in ("town", "farms"):
+            assert_same(model, study, rule, name, column=f"delivered_{name}")
+
+
 def test_a_table_of_scenarios_under_a_capacity_that_is_computed(tmp_path):
     study, rule = rough(known=False), RULES["sdp"]
     content = document(study, rule, tmp_path) | {"scenarios": [{"name": "climate", "size": 2}]}
