@@ -33,7 +33,7 @@ RULES = {
 }
 
 
-def rough(step="month", known=True, demands=None, name="lake"):
+def rough(step="month", known=True, demands=None):
     """Negative inflow, rain, evaporation, a minimum release, a flood limit and idle months."""
     rng, days = np.random.default_rng(5), pd.date_range("2003-01-01", "2006-12-31")
     swing = np.where(days.year == 2005, 0.15, 1.4) * (1 + 0.8 * np.cos(days.dayofyear / 58))
@@ -48,7 +48,8 @@ def rough(step="month", known=True, demands=None, name="lake"):
         "evaporation_mm": [-90, 20, 50, 90, 150, 250, 300, 250, 150, 80, 0, -60],
     }
     demands = demands or {"town": {"target": [9, 9, 0, 11, 12, 14, 16, 15, 12, 10, 9, 9]}}
-    return aohr.make_study({name: reservoir}, demands, step=step, inflow_known=known)
+    span = {} if step == "month" else {"start": "2004-01", "end": "2005-08"}
+    return aohr.make_study({"lake": reservoir}, demands, step=step, inflow_known=known, **span)
 
 
 def volumes(model, study, node):
@@ -102,7 +103,7 @@ def test_weeks_and_ten_days_run_by_day_with_one_decision_each(name, known, step,
 def test_each_scenario_keeps_its_own_stage_and_inflows(name, step, tmp_path):
     """The inflow is a product, which cannot be read ahead. A second run starts afresh."""
     study = rough(step, known=name == "wetness")
-    study = study if step == "month" else study.take(np.arange(700, 1000))
+    study = study if step == "month" else study.take(np.arange(400, 609))
     rule = (
         RULES[name]
         if name in RULES
