@@ -15,7 +15,8 @@ from measure import fastest, repeated, show, timed
 import aohr_pyomo as aohr
 from aohr_pyomo.rules import AohrRule
 from aohr_pyomo.rules.space import Frame, Space
-from aohr_pyomo.simulation.population import lake_of, score_population
+from aohr_pyomo.simulation.lake import lake_of
+from aohr_pyomo.simulation.population import score_population
 
 CANDIDATES, SCENARIOS = 2048, 300
 

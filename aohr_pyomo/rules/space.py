@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from math import prod
+from typing import Any
 
 import numpy as np
-from numba import njit
 
 from aohr_pyomo.support.arrays import Floats, Ints
+from aohr_pyomo.support.jit import cached
 
 # Keeps Eq. 25's inequalities strict even where the search sits on a bound.
 GAP = 1e-9
@@ -43,7 +45,6 @@ class Range:
         return low + steps * (high - low), (high - low) * (1 - GAP - steps.max())
 
 
-@njit(cache=True)
 def _decode(points: Floats, swaps: Ints, offset: Floats, span: Floats) -> Floats:
     values = points.copy()
     for k in range(len(swaps)):
@@ -56,6 +57,14 @@ def _decode(points: Floats, swaps: Ints, offset: Floats, span: Floats) -> Floats
         for c in range(len(own)):
             own[c] = first + size * own[c]
     return values
+
+
+@cache
+def _decoder() -> Any:
+    """Compiled on first use: only a search needs it."""
+    from numba import njit
+
+    return cached(njit, _decode)
 
 
 class Space:
@@ -82,12 +91,12 @@ class Space:
 
     def ordered(self, points: Floats) -> Floats:
         """The points with each ordered parameter sorted, which leaves their meaning unchanged."""
-        return _decode(
+        return _decoder()(
             np.ascontiguousarray(points), self._swaps, 0 * self._span, 0 * self._span + 1
         )
 
     def decode(self, points: Floats) -> dict[str, Floats]:
-        values = _decode(np.ascontiguousarray(points), self._swaps, self._offset, self._span)
+        values = _decoder()(np.ascontiguousarray(points), self._swaps, self._offset, self._span)
         return {r.name: values[self.rows[r.name]].reshape(*r.shape, -1) for r in self.ranges}
 
     def encode(self, parameters: Mapping[str, Floats]) -> Floats:

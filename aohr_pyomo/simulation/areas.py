@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aohr_pyomo.simulation.lanes import Lanes, by_lane, inline_part, part
 from aohr_pyomo.study.model import AreaTable
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.lanes import Lanes, by_lane, inline_part, part
 
 # Up to this many pieces, adding up hinges in vector registers beats a look-up in each lane.
 SHORT_TABLE = 16

@@ -1,13 +1,27 @@
 """Kernels compiled on first use, so that a command which needs none never imports Numba."""
 
+import gc
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial, wraps
 from typing import Any
 
 from aohr_pyomo.support.jit import cached
 
 _compiling = threading.RLock()
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Compiling makes millions of objects, and looking for garbage among them adds a sixth."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def once(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -24,10 +38,19 @@ def once(build: Callable[..., Any]) -> Callable[..., Any]:
 
 @once
 def compiled(kernel: Callable[..., None]) -> Callable[..., None]:
-    from numba import njit
+    from numba import njit, typeof
 
     from aohr_pyomo.simulation import vectors
 
     vectors.register_parts()
     compiler = partial(njit, nogil=True, no_cfunc_wrapper=True, **vectors.OPTIONS)
-    return cached(compiler, kernel, vectors)
+    dispatcher = cached(compiler, kernel, vectors)
+
+    @wraps(dispatcher, assigned=(), updated=())
+    def run(*arguments: Any) -> None:
+        if not dispatcher.overloads:
+            with _compiling, uncollected():
+                dispatcher.compile(tuple(map(typeof, arguments)))
+        dispatcher(*arguments)
+
+    return run

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aohr_pyomo.rules.base import ClosedForm, Now, Rule, Tables
-from aohr_pyomo.simulation.compiling import once
-from aohr_pyomo.simulation.lanes import LANES, blank, part
+from aohr_pyomo.simulation.compiling import once, uncollected
 from aohr_pyomo.study.model import ON_CURVE
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.jit import cached
+from aohr_pyomo.support.lanes import LANES, ON_LANES, blank, call, inline_part, on_lanes, part, wide
 
 # Rows of `now`. The decision reads the first four, and sets the stage and the planned release.
 STORAGE, SEEN, SIGNAL, PREVIOUS, STAGE, PLANNED = range(6)
@@ -21,85 +21,116 @@ ROWS = 6
 
 
 class Policy(NamedTuple):
-    """All candidates' tables, and room for those of the candidates that are in the lanes."""
+    """`values` has a column a candidate: its constants, and then `rows` for each season.
+
+    `loaded` has those of the candidates in the lanes. `ended` has a row for each stage.
+    """
 
     decide: Any
     remembers: bool
-    all_seasonal: Floats
-    all_constant: Floats
-    seasonal: Floats
-    constant: Floats
+    constants: int
+    rows: int
+    values: Floats
+    loaded: Floats
     now: Floats
     ended: Floats
 
 
-def policy_of(policy: type[Rule], tables: Tables, lanes: int, stage: int = 0) -> Policy:
-    seasonal, constant = (np.require(table, float, ["C", "W"]) for table in tables)
-    seasons, rows, candidates = seasonal.shape
-    forms = policy.closed_form, policy.remember or _forget
-    return Policy(
-        _plain(*forms) if lanes == 1 else _compiled(*forms, rows, len(constant)).address,
-        policy.remember is not None,
-        seasonal.reshape(seasons * rows, candidates),
-        constant,
-        blank(lanes, seasons, rows),
-        blank(lanes, len(constant)),
-        blank(lanes, ROWS),
-        blank(lanes, max(len(constant), stage) if policy.remember else 0),
-    )
+def forms_of(policy: type[Rule]) -> tuple[ClosedForm, ClosedForm]:
+    return policy.closed_form, policy.remember or forget
+
+
+def policy_of(
+    policy: type[Rule],
+    tables: Tables,
+    seasons: int,
+    lanes: int,
+    stage: int = 0,
+    called: bool = True,
+) -> Policy:
+    """A kernel with the closed form compiled in needs no decision to be `called`."""
+    seasonal, constant = tables
+    (_, rows, candidates), constants = seasonal.shape, len(constant)
+    # The kernels do not check their subscripts.
+    if rows and len(seasonal) != seasons:
+        raise ValueError(f"the rule has {len(seasonal)} seasons, and the study {seasons}")
+    build = _plain if lanes == 1 else _compiled
+    made = build(*forms_of(policy), rows, constants) if called else 0
+    values = np.empty((constants + seasons * rows, candidates))
+    values[:constants], values[constants:] = constant, seasonal.reshape(-1, candidates)
+    stages = max(constants, stage) if policy.remember else 0
+    room, first = blank(lanes, ROWS + stages + len(values)), ROWS + stages
+    tables_of_lanes = room[first:], room[:ROWS], room[ROWS:first]
+    address = getattr(made, "address", made)
+    return Policy(address, policy.remember is not None, constants, rows, values, *tables_of_lanes)
+
+
+@inline_part
+def decide(policy: Policy, season: int, demand: float, capacity: float) -> None:
+    """Set the stage and the planned release in `policy.now`."""
+    table = policy.loaded[policy.constants + policy.rows * season :]
+    call(policy.decide, policy.now, table, policy.loaded, demand, capacity)
 
 
 @part
 def load(values: Floats, first: int, into: Floats) -> None:
     """Fill the lanes with the candidates from `first` on, going round to the start."""
-    lanes, candidates = into.shape[-1], values.shape[1]
-    flat, column = into.flat, first % candidates
-    for lane in range(lanes):
+    column = first % values.shape[1]
+    for lane in range(into.shape[1]):
         for row in range(len(values)):
-            flat[row * lanes + lane] = values[row, column]
-        column = column + 1 if column + 1 < candidates else 0
+            into[row, lane] = values[row, column]
+        column = column + 1 if column + 1 < values.shape[1] else 0
 
 
-def _forget(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:
+@on_lanes
+def forget(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:
     return 0.0
 
 
-def _plain(closed_form: ClosedForm, remember: ClosedForm) -> Callable[..., None]:
-    def decide(now: Floats, table: Floats, constant: Floats, demand: float, room: float) -> None:
-        state = _state(now, 0, demand, room, now[PREVIOUS, 0])
-        now[STAGE, 0] = stage = remember(table, constant, 0, state)
-        now[PLANNED, 0] = closed_form(table, constant, 0, state._replace(stage=stage))
+def _plain(
+    closed_form: ClosedForm, remember: ClosedForm, rows: int, constants: int
+) -> Callable[..., None]:
+    def plainly(now: Floats, seasonal: Floats, fixed: Floats, demand: float, room: float) -> None:
+        table, constant = seasonal[:rows], fixed[:constants]
+        seen = now[STORAGE, 0] + ON_CURVE * room, now[SEEN, 0], demand, room, now[SIGNAL, 0]
+        now[STAGE, 0] = stage = remember(table, constant, 0, Now(*seen, now[PREVIOUS, 0]))
+        now[PLANNED, 0] = closed_form(table, constant, 0, Now(*seen, stage))
 
-    return decide
-
-
-def _state(now: Floats, i: int, demand: float, room: float, stage: float) -> Now:
-    return Now(now[STORAGE, i] + ON_CURVE * room, now[SEEN, i], demand, room, now[SIGNAL, i], stage)
+    return plainly
 
 
 @once
 def _compiled(closed_form: ClosedForm, remember: ClosedForm, rows: int, constants: int) -> Any:
-    """The tables' sizes are compiled in, so that loops over curves unroll and lanes vectorise."""
+    """The tables' sizes are compiled in, so that loops over curves unroll."""
     from numba import cfunc, types
 
     from aohr_pyomo.simulation import vectors
 
-    remembers, table_at = remember is not _forget, vectors.table_at
-    for function in (closed_form, remember, _state):
-        vectors.paste_in(function)
+    remembers, table_at = remember is not forget, vectors.table_at
+    for function in (closed_form, remember):
+        vectors.register(function, True)
 
-    def decide(state: Any, seasonal: Any, fixed: Any, demand: float, room: float) -> None:
-        now, stage = table_at(state, ROWS), 0.0
-        table, constant = table_at(seasonal, rows), table_at(fixed, constants)
+    def together(state: Any, seasonal: Any, fixed: Any, demand: float, room: float) -> None:
+        now = wide(table_at(state, (ROWS,)))
+        table, constant = wide(table_at(seasonal, (rows, 1))), wide(table_at(fixed, (constants, 1)))
+        seen = now[STORAGE] + ON_CURVE * room, now[SEEN], demand, room, now[SIGNAL]
+        stage = 0.0
+        if remembers:
+            now[STAGE] = stage = remember(table, constant, 0, Now(*seen, now[PREVIOUS]))
+        now[PLANNED] = closed_form(table, constant, 0, Now(*seen, stage))
+
+    def singly(state: Any, seasonal: Any, fixed: Any, demand: float, room: float) -> None:
+        now = table_at(state, (ROWS,))
+        table, constant = table_at(seasonal, (rows,)), table_at(fixed, (constants,))
         for i in range(LANES):
-            if remembers:
-                stage = remember(table, constant, i, _state(now, i, demand, room, now[PREVIOUS, i]))
-                now[STAGE, i] = stage
-            now[PLANNED, i] = closed_form(table, constant, i, _state(now, i, demand, room, stage))
+            seen = now[STORAGE, i] + ON_CURVE * room, now[SEEN, i], demand, room, now[SIGNAL, i]
+            now[STAGE, i] = stage = remember(table, constant, i, Now(*seen, now[PREVIOUS, i]))
+            now[PLANNED, i] = closed_form(table, constant, i, Now(*seen, stage))
 
     signature = types.void(*[types.CPointer(types.float64)] * 3, types.float64, types.float64)
 
     def compiler(function: Any, cache: bool) -> Any:
-        return cfunc(signature, cache=cache, **vectors.OPTIONS)(function)
+        with uncollected():
+            return cfunc(signature, cache=cache, **vectors.OPTIONS)(function)
 
-    return cached(compiler, decide, vectors)
+    return cached(compiler, together if {closed_form, remember} <= ON_LANES else singly, vectors)

@@ -11,15 +11,12 @@ from aohr_pyomo.simulation.deciding import (
     STAGE,
     STORAGE,
     Policy,
+    decide,
     load,
 )
-from aohr_pyomo.simulation.lanes import Lanes, by_lane, call, inline_part, part, where, wide
 from aohr_pyomo.simulation.metrics import FAILURE
 from aohr_pyomo.simulation.network import (
-    CLOSED,
-    DRY,
     END,
-    FREE,
     GOT,
     IN_YEAR,
     INFLOW,
@@ -33,19 +30,17 @@ from aohr_pyomo.simulation.network import (
 )
 from aohr_pyomo.simulation.period import (
     begin,
-    close_off,
-    dry_as_routed,
-    gather,
-    own_water,
-    reach,
-    route,
+    find_water,
     settled,
     spilling,
+    store_alone,
+    water_alone,
 )
-from aohr_pyomo.simulation.placing import make_way, place
-from aohr_pyomo.simulation.sharing import ask, draw_the_rest, draw_where_bound, share
+from aohr_pyomo.simulation.placing import store
+from aohr_pyomo.simulation.sharing import ask, share
 from aohr_pyomo.simulation.taps import Taps
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
+from aohr_pyomo.support.lanes import Lanes, by_lane, inline_part, part, where, wide
 
 SETTLED = 1e-14
 MAX_ROUNDS = 10_000
@@ -69,7 +64,7 @@ class Setting(NamedTuple):
     year_edges: Ints
     cap: float
     thresholds: Floats
-    soon: int
+    seasons: int
     rough: bool
 
 
@@ -103,41 +98,10 @@ def _read(inflow: Floats, members: Ints, t: int, row: Floats) -> None:
                 lanes[i, lane] = inflow[members[lane], t, i]
 
 
-@part
-def find_water(tree: Ints, sources: Flags, tapped: Flags, work: Floats) -> tuple[Lanes, bool]:
-    """The water that can reach the demands, and whether some loss may depend on what is let go."""
-    lacking = own_water(tree, work)
-    if lacking:
-        close_off(tree, tapped, work)
-    gather(tree, work)
-    return reach(tree, sources, work, FREE), lacking
-
-
-@inline_part
-def _store(
-    tree: Ints, taps: Taps, total: Lanes, rounding: float, routed: bool, scratch: Scratch
-) -> None:
-    """Place what is not delivered, again if need be, until no water is let go to feed a loss."""
-    work, asks = wide(scratch.work), wide(scratch.asks)
-    for turn in range(2 * tree.shape[1], -1, -1):
-        draw_where_bound(taps.only, work, asks)
-        place(tree, total, work)
-        if len(taps.splits):
-            make_way(tree, taps.splits, taps.whole, work, asks, rounding)
-        # Unless some reservoir is dry, or lies below every source, flows do not affect storage.
-        if not routed:
-            break
-        draw_the_rest(tree, taps.each, taps.splits, taps.only, work, asks, scratch.trial)
-        route(tree, work)
-        if dry_as_routed(tree, work, rounding, turn > 0):
-            break
-        gather(tree, work)
-
-
 @inline_part
 def _run_period(
     net: Network,
-    taps: Taps,
+    taps: Taps | None,
     setting: Setting,
     policy: Policy,
     t: int,
@@ -145,38 +109,37 @@ def _run_period(
     scratch: Scratch,
 ) -> tuple[Lanes, Lanes]:
     """Returns the water available and the release."""
-    now, work, asks, pair = (
-        wide(policy.now),
-        wide(scratch.work),
-        wide(scratch.asks),
-        wide(scratch.pair),
-    )
+    now, work, pair = wide(policy.now), wide(scratch.work), wide(scratch.pair)
     tree, demand, capacity = net.tree, net.demand[t], net.total_capacity[t]
-    table = policy.seasonal[net.season[t] if len(policy.seasonal) > 1 else 0]
-    sources, blind = taps.groups[-1], len(setting.expected) > 0
+    blind, lacking = len(setting.expected) > 0, False
     available = release = now[STORAGE] = begin(tree, net.series[t], net.areas, work, pair)
     # Without knowing the inflow, a first turn plans the release. The others settle the losses.
     for turn in range(-1 if blind else 0, MAX_ROUNDS + 1):
         if turn <= 0:
             _read(setting.expected if turn else setting.inflow, scratch.members, t, work[INFLOW])
-        available, lacking = find_water(tree, sources, taps.tapped[t], work)
+        if taps is None:
+            available = water_alone(work)
+        else:
+            available, lacking = find_water(tree, taps.groups[-1], taps.tapped[t], work)
         if turn < 0 or not blind:
             now[SEEN] = available
-            call(policy.decide, policy.now, table, policy.constant, demand, capacity)
+            decide(policy, net.season[t], demand, capacity)
         if turn < 0:
             continue
         release = max(now[PLANNED], 0.0)
         if blind:
-            release = min(max(release, min(spilling(tree, sources, work), demand)), available)
-        if asks.shape[1] > 1:
-            ask(net.wanted[t], taps.weight, setting.shares, now[STAGE], asks)
-            release = share(tree, taps.groups, release, work, asks)
+            spill = available - capacity if taps is None else spilling(tree, taps.groups[-1], work)
+            release = min(max(release, min(spill, demand)), available)
+        asks = wide(scratch.asks)
+        asks[GOT, 0] = release
+        if taps is None:
+            store_alone(release, work)
         else:
-            asks[GOT, 0] = release
-        for i in range(tree.shape[1] * routed):
-            work[CLOSED, i] = work[DRY, i]
-        total, rounding = min(available - release, capacity), ROUNDING * (capacity + demand)
-        _store(tree, taps, total, rounding, routed or lacking, scratch)
+            if len(taps.only) > 1:
+                ask(net.wanted[t], taps.weight, setting.shares, now[STAGE], asks)
+                release = share(tree, taps.groups, release, work, asks)
+            total, rounding = min(available - release, capacity), ROUNDING * (capacity + demand)
+            store(tree, taps, total, rounding, routed or lacking, work, asks, scratch.trial)
         if setting.rough or net.areas.cells.shape[1] == 0 or turn == MAX_ROUNDS:
             break
         if settled(net.series[t], net.areas, net.steepest, work, pair, SETTLED):
@@ -217,7 +180,7 @@ def _record(work: Floats, asks: Floats, now: Floats, flows: Floats, series: Floa
 
 def run_system(
     net: Network,
-    taps: Taps,
+    taps: Taps | None,
     setting: Setting,
     policy: Policy,
     targets: Floats,
@@ -225,23 +188,26 @@ def run_system(
     scratch: Scratch,
     out: Results,
 ) -> None:
-    """`targets` is (intercepts and then slopes, candidate). The runs go candidates first."""
+    """`targets` is (intercept or slope, reservoir, candidate). The runs go candidates first.
+
+    One reservoir with one demand has no `taps`, and then half of this is not compiled.
+    """
     now, work, asks, ended = (
         wide(policy.now),
         wide(scratch.work),
         wide(scratch.asks),
         wide(policy.ended),
     )
-    tree, lanes, candidates = net.tree, len(scratch.members), targets.shape[1]
+    tree, lanes, candidates = net.tree, len(scratch.members), targets.shape[2]
     count, routed = tree.shape[1], len(out.flows) > 0
     for i in range(count):
         routed |= not tree[SERVING, i]
     for group in range(len(out.tally)):
         tally, first = wide(out.tally[group]), group * lanes
         if group == 0 or lanes % candidates:
-            load(policy.all_seasonal, first, policy.seasonal)
-            load(policy.all_constant, first, policy.constant)
-            load(targets, first, scratch.work[INTERCEPT : SLOPE + 1])
+            load(policy.values, first, policy.loaded)
+            load(targets[0], first, scratch.work[INTERCEPT])
+            load(targets[1], first, scratch.work[SLOPE])
         for lane in range(lanes):
             scratch.members[lane] = (first + lane) // candidates
             if scratch.members[lane] >= len(setting.inflow):
@@ -255,7 +221,7 @@ def run_system(
                 available, release = _run_period(net, taps, setting, policy, t, routed, scratch)
                 worst = _count(net.wanted[t], setting.demand_weights, work, asks, tally)
                 if policy.remembers:
-                    sums.count_stages(tally, now, ended, t, setting.soon)
+                    sums.count_stages(tally, now[PREVIOUS], now[STAGE], ended, t, setting.seasons)
                     now[PREVIOUS] = now[STAGE]
                 if len(out.history):
                     history = wide(out.history[group, t])

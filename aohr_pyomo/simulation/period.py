@@ -6,11 +6,11 @@ reaches it, so the catchments above it stand apart from those below. docs/system
 """
 
 from aohr_pyomo.simulation.areas import Areas, look_up
-from aohr_pyomo.simulation.lanes import Lanes, part, some, where
 from aohr_pyomo.simulation.network import (
     ARRIVING,
     BELOW,
     CAPACITY,
+    CLOSED,
     CUT,
     DEPTH,
     DRAWN,
@@ -36,6 +36,7 @@ from aohr_pyomo.simulation.network import (
     WATER,
 )
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
+from aohr_pyomo.support.lanes import Lanes, part, some, where
 
 
 @part
@@ -145,6 +146,35 @@ def reach(tree: Ints, sources: Flags, work: Floats, row: int) -> Lanes:
         else:
             work[ARRIVING, below] += drawn
     return total
+
+
+@part
+def find_water(tree: Ints, sources: Flags, tapped: Flags, work: Floats) -> tuple[Lanes, bool]:
+    """The water that can reach the demands, and whether some loss may depend on what is let go."""
+    lacking = own_water(tree, work)
+    if lacking:
+        close_off(tree, tapped, work)
+    gather(tree, work)
+    return reach(tree, sources, work, FREE), lacking
+
+
+@part
+def water_alone(work: Floats) -> Lanes:
+    """`find_water` for one reservoir."""
+    own = work[START, 0] + work[INFLOW, 0] - work[LOSS, 0]
+    work[WATER, 0], work[CUT, 0] = max(own, 0.0), max(-own, 0.0)
+    work[CLOSED, 0] = work[DRY, 0] = where(own < 0, 1.0, 0.0)
+    work[FREE, 0] = max(work[WATER, 0] - work[REQUIRED, 0], 0.0)
+    return work[FREE, 0]
+
+
+@part
+def store_alone(release: Lanes, work: Floats) -> None:
+    work[SUPPLY, 0], work[END, 0] = (
+        release,
+        min(max(work[FREE, 0] - release, 0.0), work[CAPACITY, 0]),
+    )
+    work[OUTFLOW, 0] = max(work[WATER, 0] - (work[END, 0] + release), 0.0)
 
 
 @part

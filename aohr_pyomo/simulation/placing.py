@@ -1,11 +1,11 @@
 """Where the water that is not released is kept. docs/systems.md derives it."""
 
 from aohr_pyomo.simulation.allotting import trim
-from aohr_pyomo.simulation.lanes import Lanes, part, some, where
 from aohr_pyomo.simulation.network import (
     ARRIVING,
     BELOW,
     CAPACITY,
+    CLOSED,
     DRAWN,
     DRY,
     END,
@@ -25,9 +25,43 @@ from aohr_pyomo.simulation.network import (
     USED,
     WORST_SET,
 )
-from aohr_pyomo.simulation.period import reach, take_stock
-from aohr_pyomo.simulation.sharing import owed
+from aohr_pyomo.simulation.period import dry_as_routed, gather, reach, route, take_stock
+from aohr_pyomo.simulation.sharing import draw_the_rest, draw_where_bound, owed
+from aohr_pyomo.simulation.taps import Taps
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
+from aohr_pyomo.support.lanes import Lanes, inline_part, part, some, where
+
+
+@inline_part
+def store(
+    tree: Ints,
+    taps: Taps,
+    total: Lanes,
+    rounding: float,
+    routed: bool,
+    work: Floats,
+    asks: Floats,
+    trial: Flags,
+) -> None:
+    """Place what is not delivered, again if need be, until no water is let go to feed a loss.
+
+    Unless a reservoir is dry or lies below every source, flows do not affect storage, and need not
+    be `routed`.
+    """
+    for i in range(tree.shape[1] * routed):
+        work[CLOSED, i] = work[DRY, i]
+    for turn in range(2 * tree.shape[1], -1, -1):
+        draw_where_bound(taps.only, work, asks)
+        place(tree, total, work)
+        if len(taps.splits):
+            make_way(tree, taps.splits, taps.whole, work, asks, rounding)
+        if not routed:
+            break
+        draw_the_rest(tree, taps.each, taps.splits, taps.only, work, asks, trial)
+        route(tree, work)
+        if dry_as_routed(tree, work, rounding, turn > 0):
+            break
+        gather(tree, work)
 
 
 @part

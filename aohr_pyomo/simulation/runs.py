@@ -11,11 +11,11 @@ from aohr_pyomo.simulation import kernel, metrics, tally
 from aohr_pyomo.simulation.compiling import compiled
 from aohr_pyomo.simulation.deciding import policy_of
 from aohr_pyomo.simulation.kernel import Results, Scratch, Setting, run_system
-from aohr_pyomo.simulation.lanes import LANES, blank
 from aohr_pyomo.simulation.network import RATE, RECORDED, ROWS, SPAN, network_of
 from aohr_pyomo.simulation.taps import taps_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.lanes import LANES, blank
 from aohr_pyomo.support.turns import in_kernel
 
 # So few periods, over all runs and reservoirs, take less time in Python than importing Numba.
@@ -101,7 +101,7 @@ class System:
             year_edges=study.year_edges,
             cap=float(study.limits.max_shortage),
             thresholds=np.ascontiguousarray(study.stage_thresholds),
-            soon=study.seasons // 4,
+            seasons=study.seasons,
             rough=rough,
         )
 
@@ -169,15 +169,13 @@ class System:
             np.zeros((periods * trace, RECORDED, count)),
             np.zeros((periods * trace, kernel.DELIVERED + len(self.taps.only))),
         )
-        aims = np.zeros((2, count + 1, len(targets)))
-        aims[:, :count] = targets.transpose(1, 2, 0)
         in_kernel(
             run_system if lanes == 1 else compiled(run_system),
             self.net,
-            self.taps,
+            self.taps if count * len(self.taps.only) > 1 else None,
             self.setting,
-            policy_of(policy, tables, lanes, stage),
-            aims.reshape(-1, len(targets)),
+            policy_of(policy, tables, self.study.seasons, lanes, stage),
+            np.array(targets.transpose(1, 2, 0), float, order="C"),
             int(stage),
             scratch_for(self.study, lanes),
             out,

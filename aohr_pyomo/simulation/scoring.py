@@ -8,6 +8,7 @@ import numpy as np
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.base import Cues, Tables
 from aohr_pyomo.rules.placement import targets_of
+from aohr_pyomo.simulation.lake import is_lake, lake_of
 from aohr_pyomo.simulation.metrics import (
     ENDINGS,
     MSI,
@@ -19,7 +20,7 @@ from aohr_pyomo.simulation.metrics import (
     Metrics,
     metrics_from,
 )
-from aohr_pyomo.simulation.population import Scores, is_lake, lake_of, score_population
+from aohr_pyomo.simulation.population import Scores, score_population
 from aohr_pyomo.simulation.runs import Histories, System
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats

@@ -1,7 +1,6 @@
 """A release shared among the demands, and each delivery drawn from its sources."""
 
 from aohr_pyomo.simulation.allotting import trim
-from aohr_pyomo.simulation.lanes import Lanes, part, where
 from aohr_pyomo.simulation.network import (
     ARRIVING,
     BELOW,
@@ -21,6 +20,7 @@ from aohr_pyomo.simulation.network import (
 )
 from aohr_pyomo.simulation.period import reach, take_stock
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
+from aohr_pyomo.support.lanes import Lanes, part, where
 
 
 @part

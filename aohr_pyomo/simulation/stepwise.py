@@ -7,8 +7,7 @@ import numpy as np
 
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.base import Cues
-from aohr_pyomo.simulation.kernel import DELIVERED, MAX_ROUNDS, Scratch, find_water
-from aohr_pyomo.simulation.lanes import wide
+from aohr_pyomo.simulation.kernel import DELIVERED, MAX_ROUNDS, Scratch
 from aohr_pyomo.simulation.network import (
     CLOSED,
     DRY,
@@ -19,12 +18,21 @@ from aohr_pyomo.simulation.network import (
     Network,
     network_of,
 )
-from aohr_pyomo.simulation.period import begin, dry_as_routed, gather, route, settled, spilling
+from aohr_pyomo.simulation.period import (
+    begin,
+    dry_as_routed,
+    find_water,
+    gather,
+    route,
+    settled,
+    spilling,
+)
 from aohr_pyomo.simulation.runs import Trace, scratch_for
 from aohr_pyomo.simulation.sharing import draw_the_rest, draw_where_bound
 from aohr_pyomo.simulation.taps import Taps, taps_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.lanes import wide
 
 SETTLED = 1e-12
 # A solver's answer is good to about this share of the system's capacity.

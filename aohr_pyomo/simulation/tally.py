@@ -1,9 +1,9 @@
 """The running sums from which the kernels' scores are made."""
 
-from aohr_pyomo.simulation.deciding import PREVIOUS, STAGE
-from aohr_pyomo.simulation.lanes import part, some, where
+from aohr_pyomo.simulation.deciding import PREVIOUS
 from aohr_pyomo.simulation.metrics import FAILURE, ROUNDING
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.lanes import Lanes, part, some, where
 
 # Rows of a tally. From AGAINST on there is one a stage, for the years that count against it.
 SQUARES, FAILED, WORST, OVER, ENDS, RETURNED, FAILED_YEARS = range(7)
@@ -35,12 +35,13 @@ def start_stages(now: Floats, ended: Floats, stage: int) -> None:
 
 
 @part
-def count_stages(tally: Floats, now: Floats, ended: Floats, t: int, soon: int) -> None:
-    """Count the stages that end, and those back within `soon` periods of when they `ended`."""
-    before, stage = now[PREVIOUS], now[STAGE]
+def count_stages(
+    tally: Floats, before: Lanes, stage: Lanes, ended: Floats, t: int, seasons: int
+) -> None:
+    """Count the stages that end, and those back within a quarter of a year of when they `ended`."""
     if some(stage != before):
         tally[ENDS] += max(before - stage, 0.0)
         for k in range(len(ended)):
-            back = (before <= k) & (stage > k) & (ended[k] >= t - soon)
+            back = (before <= k) & (stage > k) & (ended[k] >= t - seasons // 4)
             tally[RETURNED] += where(back, 1.0, 0.0)
             ended[k] = where((before > k) & (stage <= k), t, ended[k])

@@ -7,8 +7,9 @@ from hypothesis import given, settings, strategies as st
 import aohr_pyomo as aohr
 from aohr_pyomo.rules import POLICIES, SopRule
 from aohr_pyomo.rules.space import Frame, Space
+from aohr_pyomo.simulation.lake import lake_of
 from aohr_pyomo.simulation.metrics import MSI, MSR, OVER_CAP, RELIABILITY
-from aohr_pyomo.simulation.population import lake_of, score_population
+from aohr_pyomo.simulation.population import score_population
 from aohr_pyomo.simulation.runs import System
 from aohr_pyomo.study.model import Limits
 

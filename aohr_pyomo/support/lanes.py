@@ -1,8 +1,8 @@
 """The few words in which the kernels are written, as plain Python for a single run.
 
 A compiled kernel makes LANES runs side by side, and each of its numbers is a vector with a lane a
-run (vectors.py). So a part cannot branch on a number: it selects with `where`, and may skip work
-that no lane needs with `some`. Uncompiled, the same parts run on floats, and need no Numba.
+run (simulation/vectors.py). So a part cannot branch on a number: it selects with `where`, and may
+skip work that no lane needs with `some`. Uncompiled, the same parts run on floats, without Numba.
 """
 
 from collections.abc import Callable
@@ -20,6 +20,7 @@ Lanes = Any
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PARTS: dict[Callable[..., Any], bool] = {}
+ON_LANES: set[Callable[..., Any]] = set()
 
 
 def part(function: Function) -> Function:
@@ -32,6 +33,12 @@ def inline_part(function: Function) -> Function:
     """A part too brief to be worth a call."""
     PARTS[function] = True
     return function
+
+
+def on_lanes(closed_form: Function) -> Function:
+    """Marks a closed form that never branches on a number, and so can take all lanes at once."""
+    ON_LANES.add(closed_form)
+    return closed_form
 
 
 def where(condition: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
@@ -54,7 +61,7 @@ def by_lane(table: Floats) -> Floats:
 
 
 def call(decide: Any, now: Floats, table: Floats, constant: Floats, *period: float) -> None:
-    """Run a policy's decision (deciding.py). Compiled, `decide` is its address."""
+    """Run a policy's decision (simulation/deciding.py). Compiled, `decide` is its address."""
     decide(now, table, constant, *period)
 
 
