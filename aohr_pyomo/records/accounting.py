@@ -13,7 +13,7 @@ from aohr_pyomo.records.numbers import is_number
 from aohr_pyomo.records.source import SeriesFile
 from aohr_pyomo.records.table import Cells, Piece
 from aohr_pyomo.records.titles import is_summary, period_in
-from aohr_pyomo.records.words import month_named
+from aohr_pyomo.records.words import is_level, month_named
 
 
 def check_sheets(book: Book, pieces: list[Piece], source: SeriesFile) -> None:
@@ -35,9 +35,13 @@ def check_sheets(book: Book, pieces: list[Piece], source: SeriesFile) -> None:
             )
     # A sheet that could not be read may be the one that was meant.
     least = max(24, sizes.total() / 2) if sizes and not source.column else float("inf")
-    grids = [page.grid for page in book.pages if sizes[page.grid] or _numbers(page) > least]
+    unread = {page.grid: count for page in book.pages if (count := _numbers(page)) > least}
+    grids = unread | sizes
     if len(grids) > 1 and not source.sheet:
-        names = [grid.part or "" for grid in sorted(grids, key=lambda grid: -sizes[grid])]
+        names = [
+            grid.part or ""
+            for grid in sorted(grids, key=lambda grid: (is_level(grid.part or ""), -grids[grid]))
+        ]
         years = sorted({one.year for name in names if (one := period_in([name], False)[0])})
         ranged = f'a range, such as sheet = "{years[0]}:{years[-1]}", or ' if years[1:] else ""
         raise InputError(
@@ -53,6 +57,10 @@ def _numbers(page: Page) -> int:
 def _is_year(row: list[str]) -> bool:
     year = READERS["year"](next(filter(None, row)))
     return bool(year and 999 < year.year < 2500)
+
+
+def _is_period(text: str) -> bool:
+    return bool(month_named(text) or (not is_number(text) and READERS["third"](text)))
 
 
 def _no_table(page: Page) -> InputError:
@@ -73,7 +81,9 @@ def _no_table(page: Page) -> InputError:
             "parts Year, Month and Day"
         )
     line = page.loose[len(rows) // 2]
-    return InputError(f"{grid.place(line)}: {quoted(joined(grid.rows[line]))} {cause}")
+    return InputError(
+        f"{grid.place(line)}: {quoted(joined(grid.rows[line]))} {cause}", *grid.notices
+    )
 
 
 def check_loose(page: Page, source: SeriesFile) -> None:
@@ -87,8 +97,7 @@ def check_loose(page: Page, source: SeriesFile) -> None:
         if lead[0] in "#%" or is_summary(row) or (line < first and parse_date(label)):
             return False
         dateish = re.fullmatch(r"\d.*|\D{0,12}(19|20)\d\d", label) and any(row[key + 1 :])
-        named = month_named(lead) or READERS["third"](lead)
-        return bool(dateish or named or not re.search(r"[^\W\d_]", lead))
+        return bool(dateish or _is_period(lead) or not re.search(r"[^\W\d_]", lead))
 
     strays = [line for line in page.loose if line in wanted and is_stray(line)]
     blocks, serious = [], []
@@ -100,7 +109,9 @@ def check_loose(page: Page, source: SeriesFile) -> None:
         periodic = len(block) == 12 or all(_is_year(rows[line]) for line in block)
         if touches or not periodic or numbers >= 8 * len(block):
             blocks.append(block)
-            serious += [block] * (len(block) > 3 and (touches or numbers > 26))
+            # A first row with a month but no year may mean that years stand beside middle rows.
+            opens = block[-1] + 1 == first and any(map(_is_period, rows[block[-1]][: key + 3]))
+            serious += [block] * (opens or (len(block) > 3 and (touches or numbers > 26)))
     count = sum(map(len, blocks))
     if serious or count > max(1, min(12, len(dated)), len(dated) / 4):
         block = max(serious or blocks, key=len)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
 
-from aohr_pyomo.records.dates import READERS, Stamp, merged, parse_date
+from aohr_pyomo.records.dates import PLAIN, READERS, Stamp, merged, parse_date
 from aohr_pyomo.records.grid import cell, joined
-from aohr_pyomo.records.numbers import is_absent, is_number
+from aohr_pyomo.records.numbers import has_fraction, is_absent, is_number
 from aohr_pyomo.records.words import month_named, role
 
 Run = dict[int, Stamp]  # the columns of one series, and the label of each
@@ -39,11 +39,14 @@ class Axis:
 
 
 def find_axis(rows: list[list[str]], index: int) -> Axis | None:
-    row = rows[index]
-    labels = _labels(row) if len(row) > 2 else None
-    if not labels:
+    row, under = rows[index], rows[index + 1] if index + 1 < len(rows) else []
+    # Above the days, the corner may hold the year.
+    if len(row) < 3 or not (labels := _labels(["", *row[1:]] if under[:1] == ["1"] else row)):
         return None
-    under = rows[index + 1] if index + 1 < len(rows) else []
+    # Above years, twelve date cells are months that were formatted to hide a year of their own.
+    if len(labels) == 12 and (year := READERS["year"](cell(under, 0))) and year.year > 999:
+        plain = {k: ("", Stamp(month=s.month, named=1)) for k, (_, s) in labels.items()}
+        labels = plain if labels[min(labels)][1].form == PLAIN else labels
     periods = list(dict.fromkeys(stamp for _, stamp in labels.values()))
     if len(periods) == len(labels):
         labels = {k: ("", stamp) for k, (_, stamp) in labels.items()}
@@ -80,9 +83,8 @@ def _is_word(text: str) -> bool:
 
 def _labels(row: list[str]) -> _Labels | None:
     figures = [text for text in row[:40] if text[:1].isdecimal()][:2]
-    if ("J" in row or "j" in row or any(map(_month_in, row[:40]))) and (
-        named := _named_months(row)
-    ):
+    worded = "J" in row or "j" in row or any(map(_month_in, row[:40]))
+    if worded and (named := _named_months(row)):
         return named
     # A row of values starts with its own date or site, and goes on with something else.
     if len(figures) == 2 and (len(figures[0]) > 3) != (len(figures[1]) > 3):
@@ -116,7 +118,9 @@ def _named_months(row: list[str]) -> _Labels | None:
     }
     stamps = [stamp for _, stamp in found.values()]
     months = list(dict.fromkeys(stamp.month for stamp in stamps))
-    in_turn = len(months) > 3 and all(late == early % 12 + 1 for early, late in pairwise(months))
+    # A year that is not over yet has its first months, and nothing after them.
+    in_turn = len(months) > 3 and months == [*range(1, len(months) + 1)]
+    in_turn = in_turn and not any(row[max(found) + 1 :])
     # One day in each month is a row of the dates of peaks.
     peaks = len(stamps) <= 12 and any(max(stamp.nth, stamp.third) > 0 for stamp in stamps)
     return found if (len(months) == 12 or in_turn) and not peaks else None
@@ -124,10 +128,7 @@ def _named_months(row: list[str]) -> _Labels | None:
 
 def _numbered(row: list[str]) -> _Labels | None:
     """1 to 12, 31, 36, 52 or 365, perhaps within a name such as FLOW1 or Q01Status."""
-    if (
-        len(row) < 12
-        or sum(text.endswith(("1", "2")) or not is_number(text) for text in row[:60]) < 2
-    ):
+    if len(row) < 12 or sum(map(has_fraction, row[:20])) > 3:
         return None
     groups: dict[str, dict[int, int]] = {}
     for column, text in enumerate(row):

@@ -14,6 +14,7 @@ from aohr_pyomo.support.text import decode
 
 # In order of trust: commas and spaces also occur inside numbers and dates.
 _SEPARATORS = ("\t", ";", "|", ",", "，", " ")
+_ZRXP = re.compile(r"\|\*\||;\*;|^#(?=RINVAL|ZRXP)")
 # A time stays with its date, and a bracketed unit with its name.
 _WORD = re.compile(
     r'"[^"]*"|(?i:water year|date +time)'
@@ -41,14 +42,14 @@ def split_text(data: bytes, path: Path, encoding: str | None) -> Grid:
             f"{path.name} is not clean Unicode and was read as {guessed}; if names look wrong, "
             'give its code page, such as encoding = "cp1251".',
         )
-    separator = _separator(lines)
+    zrxp = {
+        k: _zrxp(line) for k, line in enumerate(lines) if line[:1] == "#" and _ZRXP.search(line)
+    }
+    separator = " " if zrxp else _separator(lines)
     _refuse_early(lines, separator, path)
     if separator == " ":
         rows, ragged = _split_on_spaces(lines)
-        if "|*|" in text:
-            rows = [
-                _zrxp(line) if "|*|" in line else row for line, row in zip(lines, rows, strict=True)
-            ]
+        rows = [zrxp.get(index, row) for index, row in enumerate(rows)]
         return Grid(str(path), rows, None, separator, ragged, notices)
     _join_wrapped_cells(lines, separator)
     rows = [_split(line, separator) for line in lines]
@@ -60,7 +61,7 @@ def _zrxp(line: str) -> list[str]:
     if layout := re.match(r"#LAYOUT\((.*?)\)", line):
         return layout[1].split(",")
     line = re.sub("(SANR|SNAME|CNAME)", r"station \1 ", line).replace("CUNIT", "unit: ")
-    return [line.replace("RINVAL", "missing code ").replace("|*|", "\n")]
+    return [_ZRXP.sub("\n", line.replace("RINVAL", "missing code "))]
 
 
 def _separator(lines: list[str]) -> str:
@@ -146,7 +147,9 @@ def _split_on_spaces(lines: list[str]) -> tuple[list[list[str]], frozenset[int]]
     lines = [re.sub(r"^[#%!]+", lambda marks: " " * len(marks[0]), line) for line in lines]
     rows = [_split(line, " ") for line in lines]
     probes = [index for index in sample(len(rows), 200) if _looks_like_data(rows[index])]
-    width = Counter(len(rows[index]) for index in probes).most_common(1)[0][0]
+    width = max(
+        (widths := Counter(len(rows[k]) for k in probes)), key=widths.__getitem__, default=0
+    )
     full = [index for index in probes if len(rows[index]) == width]
     edges: dict[tuple[int, int], set[int]] = {}
     for index in full:

@@ -107,7 +107,7 @@ def find_dating(
                 dated, stamps = _stamps([read(key) for key in keys], len(rows))
                 if len(dated) and _runs_true(keys, stamps, rows):
                     found.append(Dating(keys, dated, stamps, borrowed, 3 * len(dated) >= expected))
-    return _best(found)
+    return _best(found, heads)
 
 
 def _readings(
@@ -179,13 +179,15 @@ def _runs_true(keys: tuple[Key, ...], stamps: Ints, rows: _Rows) -> bool:
         moves = np.any(np.diff(stamps, axis=0), axis=1)
         return bool(not early and moves.any() and np.mean(steps[moves] <= 1) >= 0.8)
     unsure = {key.part for key in keys if not key.sure}
-    years, months = stamps[:, dates.YEAR], stamps[:, dates.MONTH_OF]
+    years = stamps[:, dates.YEAR]
     full = _FULL.get(last.part, (most,))
+    if last.part == "day" and set(stamps[:, dates.NTH].tolist()) == {1, 11, 21}:
+        return top.month > 1 and years.min() > 999
     if (
         "third" in unsure  # 1, 2 and 3 may as well be sites
         or (not last.sure and not full[0] <= most <= full[-1])
         or ("year" in unsure and years.min() < 1000 and (top.month < 0 or np.ptp(years) == 0))
-        or ("month" in unsure and (np.ptp(months) == 0 or _passes_twelve(rows, keys)))
+        or ("month" in unsure and not _are_months(stamps, rows, keys))
     ):
         return False
     ordinal = np.zeros(len(stamps), dtype=np.int64)
@@ -199,12 +201,15 @@ def _runs_true(keys: tuple[Key, ...], stamps: Ints, rows: _Rows) -> bool:
     return bool(steps.any() and np.mean(steps[steps > 0] == 1) >= 0.75)
 
 
-def _passes_twelve(rows: _Rows, keys: tuple[Key, ...]) -> bool:
+def _are_months(stamps: Ints, rows: _Rows, keys: tuple[Key, ...]) -> bool:
     """The first weeks of a year start out like its months."""
-    return any(cell(row, key.column) == "14" for key in keys if key.part == "month" for row in rows)
+    column = next(key.column for key in keys if key.part == "month")
+    years, months = (len(np.unique(stamps[:, field])) for field in (dates.YEAR, dates.MONTH_OF))
+    enough = months == 12 or (months > 1 and (years > 1 or keys[-1].part != "month"))
+    return enough and not any(cell(row, column) == "14" for row in rows)
 
 
-def _best(found: list[Dating]) -> Dating | None:
+def _best(found: list[Dating], heads: list[str]) -> Dating | None:
     """The surest kind of evidence wins, and then whatever tells most rows apart."""
 
     def trust(one: Dating) -> tuple[bool, ...]:
@@ -219,7 +224,9 @@ def _best(found: list[Dating]) -> Dating | None:
         if [key.part for key in keys] == ["date"]:
             # Of a period's start and end, the start is the one sure to lie within it.
             return 0, int(packed(stamps).min())
-        return 1, -counts[index], sum(not key.sure for key in keys), len(keys)
+        # A column headed D is the day only if that tells more rows apart; Day always is.
+        worded = [key.sure and len(cell(heads, key.column)) != 1 for key in keys]
+        return 1, -counts[index], worded.count(False), -len(keys)
 
     near = [index for index, count in enumerate(counts) if count >= 0.9 * max(counts)]
     return found[min(near, key=rank)] if near else None

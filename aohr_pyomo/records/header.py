@@ -131,7 +131,8 @@ def _could_name(row: list[str], used: list[int], keys: tuple[int, ...]) -> bool:
         return False
     # Gauges and traces may be numbered, but numbers beside a mistyped date are values.
     return not any(map(is_number, texts)) or (
-        not re.search(r"\d", cell(row, keys[0])) and all(t.isdecimal() for t in texts if t)
+        not re.search(r"\d", cell(row, keys[0]))
+        and all(map(str.isdecimal, filter(is_number, texts)))
     )
 
 

@@ -160,12 +160,19 @@ def _end_of_metadata(grid: Grid, dating: Dating) -> int:
     years = np.where(stamps[:, FORM] == ANY_ORDER, stamps[:, DAY_OF], stamps[:, YEAR])
     for first, stop in pairwise([0, *breaks]):
         rows = [grid.rows[line] for line in dating.rows[first:stop]]
-        above, below = breaks.get(first, grid.rows[: dating.rows[0]])[-3:], breaks[stop]
+        above, below = (
+            breaks.get(first, [*filter(any, grid.rows[: dating.rows[0]])])[-3:],
+            breaks[stop],
+        )
         headed = [any(is_header(row, keys) for row in text) for text in (above, below)]
         noted = len(below) == 1 and not headed[1] and not below[0][0].endswith(":")
         runs_on = all(headed) or (noted and abs(years[stop] - years[stop - 1]) < 2)
         valued = any(is_number(text) for row in rows for k, text in enumerate(row) if k not in keys)
-        if len(rows) > 2 + np.ptp(years[first:stop]) or (valued and runs_on):
+        # Rows between two lines such as "Valid since:" and "Values:" are one item of metadata.
+        item = (
+            above and len(rows) < 28 and all(text[-1][0].endswith(":") for text in (above, below))
+        )
+        if not item and (len(rows) > 2 + np.ptp(years[first:stop]) or (valued and runs_on)):
             return first
     return max(breaks, default=0)
 
@@ -180,12 +187,14 @@ def _tables(grid: Grid, dating: Dating, axis: Axis | None, top: int) -> Iterator
     whole = replace(whole, values=value_columns(whole), notices=_notices(grid, dating, axis))
     above = [row for k, row in enumerate(grid.rows[top : lines[0]], top) if k not in header.rows]
     titles = {row: title_lines(text) for row, text in _breaks(grid, dating.rows).items()}
+    heads = [text for line in header.rows for text in grid.rows[line]]
+    # A site's name may stand in the corner of its table.
+    above += [[text] for text in heads[: min(keys, default=0)] if axis and text and not role(text)]
     titles = {0: title_lines(above[-500:])} | {row: text for row, text in titles.items() if text}
     period = None if dating.borrowed else Stamp()
     for first, stop in pairwise([*titles, len(lines)]):
         if dating.borrowed:
-            corner = [text for line in header.rows for text in grid.rows[line]]
-            period = period_of(grid, titles[first], corner, dating.borrowed > 1, period)
+            period = period_of(grid, titles[first], heads, dating.borrowed > 1, period)
         part = dating[first:stop]
         stamps = np.maximum(part.stamps, period or Stamp())
         yield (

@@ -14,11 +14,9 @@ from aohr_pyomo.records.numbers import is_number
 from aohr_pyomo.records.record import ADJECTIVES
 from aohr_pyomo.records.source import SeriesFile
 from aohr_pyomo.records.table import Cells
-from aohr_pyomo.records.years import to_calendar_years
+from aohr_pyomo.records.years import centuries, short_years, to_calendar_years
 from aohr_pyomo.support.arrays import Flags, Ints
 
-# Fixed, not taken from the clock, so that a study gives the same result in any year.
-LATEST_SHORT_YEAR = 2040
 _ORDERS = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
@@ -56,56 +54,13 @@ class _Reading:
 
 def read_timeline(cells: Cells, source: SeriesFile) -> Timeline:
     stamps = cells.stamps()
-    years, months, _, form, nth, thirds, weeks, *_ = stamps.T
-    sure = np.select(
-        [thirds > 0, weeks > 0, np.maximum(nth, stamps[:, dates.DAY_OF]) > 0], [1, 2, 3]
-    )
-    if len(cells.pieces) > 1 and np.ptp(sure):
-        raise InputError(
-            f"{cells.date_at(int(np.argmax(sure != sure[0])))} is at another step than "
-            f"{cells.date_at(0)}; choose one table with sheet = or rows ="
-        )
-    if months.max() < 0 and weeks.max() < 0 and nth.max() <= 31:
-        raise InputError(f"{cells.name}: this column has a value for each year only; remove column")
-    # A column of years from 62 is of this era; a synthetic record counts from 1.
-    short = (
-        form[0] < 0 and years[0] > 1 and years.max() < 100 and (years[-1] > 1 or years.min() == 0)
-    )
-    if short:
-        years[:] = _centuries(years)
+    form, thirds, weeks = stamps[:, [FORM, dates.THIRD, dates.WEEK_OF]].T
+    _check_one_step(cells, stamps)
     notices = to_calendar_years(cells, stamps, source)
     own, said = _choose_order(cells, stamps, source.date_order)
-    if short or np.any(
-        (form == SHORT_YEAR) | ((form == ANY_ORDER) & (stamps[:, :3].max(axis=1) < 100))
-    ):
-        said.append(
-            f"{cells.name} has two-digit years, read as {own.months.min() // 12} to "
-            f"{own.months.max() // 12}; write four digits if that is wrong."
-        )
-    # What the other labels add. A day or week that has no month counts from 1 January.
-    yearly = months < 0
-    month = np.where(yearly, 12 * years, own.months)
-    day = np.select(
-        [nth > 0, thirds > 0, weeks > 0], [nth, 10 * thirds - 9, 7 * weeks - 6], own.days
-    )
-    length = np.where(yearly, MONTH.first_day(month + 12) - MONTH.first_day(month), days_in(month))
-    valid = (own.valid | yearly) & (day <= length)
-    for index in np.flatnonzero(~valid).tolist():
-        # Tables with 31 days in every month leave the impossible ones empty.
-        text = cells.text(index)
-        if is_number(text) and not text.startswith("-9") and (text.strip("0.,") or nth[index] < 0):
-            cure = ', and write every date in one order, such as date_order = "dmy"' * int(
-                form[index] == ANY_ORDER
-            )
-            cure = (
-                cure
-                or "; if months are counted from the start of a water year, set first_month = N"
-                * int(form[index] < 0)
-            )
-            raise InputError(f"{cells.date_at(index)} is not a date; correct it{cure}")
-    if not len(used := np.flatnonzero(valid)):
-        raise InputError(f"{cells.name}: no row has a date that exists; check the dates")
-    month, day = month[used], day[used]
+    if np.any((form == SHORT_YEAR) | ((form == ANY_ORDER) & (stamps[:, :3].max(axis=1) < 100))):
+        said.append(short_years(cells, own.months // 12))
+    used, month, day = _existing(cells, stamps, own)
     ticks = MONTH.first_day(month) + np.maximum(day, 1) - 1
     step = TEN_DAY if thirds[0] > 0 else WEEK if weeks[0] > 0 else _step_of(cells, ticks, day)
     if np.ptp(month) >= 12 * (most := MAX_YEARS["monthly" if step == MONTH else "daily"]):
@@ -130,9 +85,39 @@ def read_timeline(cells: Cells, source: SeriesFile) -> Timeline:
     return Timeline(step, edges, used, edges.searchsorted(ticks, "right") - 1, (*notices, *said))
 
 
-def _centuries(years: Ints) -> Ints:
-    run = np.rint(np.unwrap(years, period=100)).astype(np.int64)
-    return run + (LATEST_SHORT_YEAR - run.max()) // 100 * 100
+def _check_one_step(cells: Cells, stamps: Ints) -> None:
+    _, months, days, _, nth, thirds, weeks, *_ = stamps.T
+    steps = np.select([thirds > 0, weeks > 0, np.maximum(nth, days) > 0], [1, 2, 3])
+    if len(cells.pieces) > 1 and np.ptp(steps):
+        raise InputError(
+            f"{cells.date_at(int(np.argmax(steps != steps[0])))} is at another step than "
+            f'{cells.date_at(0)}; choose one table, with sheet = "NAME" or rows = "FIRST:LAST"'
+        )
+    if max(months.max(), weeks.max()) < 0 and nth.max() <= 31:
+        raise InputError(f"{cells.name}: this column has a value for each year only; remove column")
+
+
+def _existing(cells: Cells, stamps: Ints, own: _Reading) -> tuple[Ints, Ints, Ints]:
+    """The cells whose dates exist, with their months and days once every label has had its say."""
+    years, months, _, form, nth, thirds, weeks, *_ = stamps.T
+    yearly = months < 0  # a day or week that has no month counts from 1 January
+    month = np.where(yearly, 12 * years, own.months)
+    labelled = np.array([nth, 10 * thirds - 9, 7 * weeks - 6])
+    day = np.select(list(labelled > 0), list(labelled), own.days)
+    length = MONTH.first_day(month + np.where(yearly, 12, 1)) - MONTH.first_day(month)
+    valid = (own.valid | yearly) & (day <= length)
+    for index in np.flatnonzero(~valid).tolist():
+        # Tables with 31 days in every month leave the impossible ones empty.
+        text = cells.text(index)
+        if is_number(text) and not text.startswith("-9") and (text.strip("0.,") or nth[index] < 0):
+            cure = {
+                ANY_ORDER: ', and write every date in one order, such as date_order = "dmy"',
+                -1: ", or if months count from the start of a water year, set first_month = N",
+            }.get(form[index], "")
+            raise InputError(f"{cells.date_at(index)} is not a date; correct it{cure}")
+    if not valid.any():
+        raise InputError(f"{cells.name}: no row has a date that exists; check the dates")
+    return np.flatnonzero(valid), month[valid], day[valid]
 
 
 def _read(stamps: Ints, order: str) -> _Reading:
@@ -142,7 +127,7 @@ def _read(stamps: Ints, order: str) -> _Reading:
     short = (stamps[:, FORM] == SHORT_YEAR) | (loose & (years < 100) & (years.max() != 100))
     short &= ~(loose & np.any(loose & (years >= 100) & (years < 1000)))
     if short.any():
-        years[short] = _centuries(years[short])
+        years[short] = centuries(years[short])
     number = 12 * years + months - 1
     valid = (months >= 1) & (months <= 12) & (days <= days_in(number)) & (days != 0)
     return _Reading(number, days, valid)

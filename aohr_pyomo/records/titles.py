@@ -60,6 +60,13 @@ def period_in(lines: list[str], monthly: bool) -> tuple[Stamp | None, bool]:
             called = "年" in match[0] or "year" in (role(word) or "") or not (before + after)
             if stamp:
                 found[stamp] = found.get(stamp) or called
+        if (
+            len(found) == 2
+            and max(found).year == min(found).year + 1
+            and not monthly
+            and " to " in line.lower()
+        ):
+            return min(found)._replace(spanned=1), True  # October 1989 to September 1990
         if any(found.values()):
             break  # further up may be the notes of the table before
     stamps = [stamp for stamp, called in found.items() if called] or list(found)

@@ -30,7 +30,7 @@ _WATER_YEAR = (
 _ROLES = {
     "water year": _WATER_YEAR,
     "year": r"(calendar |cal )?(years?|yr)( nu)?|yy(yy)?|y|an|annee|ann?o|anio|any|jahr|jaar|ar|rok"
-    r"|yıl|год|年[份度]?",
+    r"|yıl|год|(民[國国]|西元)?年[份度別]?",
     "month": r"(months?|mon?|mth|mnth)( nu| no| number| name)?|mm|m|mois|mese?|monat|maand|manad"
     r"|miesiac|ay|месяц|月份?",
     "day": r"day( nu| of (month|year))?|dd?|dy|doy|jday|jour|dia|giorno|tag|dag|dzien|день|日",
@@ -70,7 +70,7 @@ FLOW = re.compile(
 )
 LEVEL = re.compile(
     r"stor(age|ed)|\bstor\b|content|capacity|level|\blvl|elev|stage|height|wasserstand|inhalt|niveau"
-    r"|hauteur|nivel|\bcota|almacen|armazen|reserva\b|volume? util|vannstand|magasin|stan wody"
+    r"|hauteur|nivel\b|\bcota|almacen|armazen|reserva\b|volume? util|vannstand|magasin|stan wody"
     r"|уровень|水位|[库庫]容|[蓄貯]水"
 )
 
@@ -110,7 +110,7 @@ _MONTH_NUMBERS = _abbreviations()
 @lru_cache(maxsize=4096)
 def month_named(text: str) -> int | None:
     """1 to 12 for a month's name, in full or cut short."""
-    word = re.sub(" (?=.?月)|(?<=月)份", "", fold(text).rstrip("."))
+    word = re.sub(" (?=.*月)|(?<=月) ?份", "", fold(text).rstrip("."))
     if eastern := re.fullmatch(r"(0?[1-9]|1[0-2])月", word):
         return int(eastern[1])
     return _MONTH_NUMBERS.get(word)

@@ -1,5 +1,6 @@
-"""Years that do not start in January, brought to the calendar's."""
+"""Years that are cut short, or do not start in January, brought to the calendar's."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -12,11 +13,36 @@ from aohr_pyomo.records.table import Cells
 from aohr_pyomo.records.words import bare, role
 from aohr_pyomo.support.arrays import Ints
 
+# Fixed, not taken from the clock, so that a study gives the same result in any year.
+LATEST_SHORT_YEAR = 2040
 _BOTH = 'first_month = {} and water_year = "end" (if 1990 is 1989/90) or "start"'
+
+
+def centuries(years: Ints) -> Ints:
+    run = np.rint(np.unwrap(years, period=100)).astype(np.int64)
+    return run + (LATEST_SHORT_YEAR - run.max()) // 100 * 100
+
+
+def short_years(cells: Cells, years: Ints) -> str:
+    return (
+        f"{cells.name} has two-digit years, read as {years.min()} to {years.max()}; write four digits "
+        "if that is wrong."
+    )
 
 
 def to_calendar_years(cells: Cells, stamps: Ints, source: SeriesFile) -> list[str]:
     """Changes `stamps`, and returns any notice."""
+    years, table, notices = stamps[:, YEAR], cells.pieces[0][0], []
+    taiwan = re.search("民[國国]", " ".join([*table.header.names, *table.title]))
+    # A column of years from 62 is of this era; a synthetic record counts from 1.
+    short = years[0] > 1 and years.max() < 100 and (years[-1] > 1 or years.min() == 0)
+    if stamps[0, FORM] < 0 and (short or (taiwan and years.max() < 200)):
+        years[:] = years + 1911 if taiwan else centuries(years)
+        notices.append(short_years(cells, years))
+    return notices + _water_years(cells, stamps, source)
+
+
+def _water_years(cells: Cells, stamps: Ints, source: SeriesFile) -> list[str]:
     table, line, _ = cells.locate(0)
     place = table.grid.place(min(table.header.rows, default=line))
     heading = next((table.header.names[key] for key in table.keys), "")
