@@ -97,6 +97,8 @@ def check_loose(page: Page, source: SeriesFile) -> None:
         if lead[0] in "#%" or is_summary(row) or (line < first and parse_date(label)):
             return False
         dateish = re.fullmatch(r"\d.*|\D{0,12}(19|20)\d\d", label) and any(row[key + 1 :])
+        if is_number(lead) and sum(map(is_number, row)) == 1 < sum(map(bool, row)):
+            return False  # a numbered footnote
         return bool(dateish or _is_period(lead) or not re.search(r"[^\W\d_]", lead))
 
     strays = [line for line in page.loose if line in wanted and is_stray(line)]
@@ -113,7 +115,9 @@ def check_loose(page: Page, source: SeriesFile) -> None:
             opens = block[-1] + 1 == first and any(map(_is_period, rows[block[-1]][: key + 3]))
             serious += [block] * (opens or (len(block) > 3 and (touches or numbers > 26)))
     count = sum(map(len, blocks))
-    if serious or count > max(1, min(12, len(dated)), len(dated) / 4):
+    read = sum(len(t.lines) * len(t.run(k)) for t in page.tables for k in t.values)
+    lost = sum(is_number(text) for block in blocks for line in block for text in rows[line])
+    if serious or lost > max(12, read) or count > max(1, min(12, len(dated)), len(dated) / 4):
         block = max(serious or blocks, key=len)
         before = [line + 1 for line in dated if line < block[0] and line in wanted]
         keep = f"{min(before)}:{max(before)}" if block[0] > max(dated) else f"{block[-1] + 2}:"

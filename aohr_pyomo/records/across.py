@@ -41,8 +41,9 @@ class Axis:
 def find_axis(rows: list[list[str]], index: int) -> Axis | None:
     row, under = rows[index], rows[index + 1] if index + 1 < len(rows) else []
     # Above the days, the corner may hold the year.
-    if len(row) < 3 or not (labels := _labels(["", *row[1:]] if under[:1] == ["1"] else row)):
-        return None
+    labels = _labels(["", *row[1:]] if under[:1] == ["1"] else row) if len(row) > 2 else None
+    if not labels:
+        return _one_year(row, under, index)
     # Above years, twelve date cells are months that were formatted to hide a year of their own.
     if len(labels) == 12 and (year := READERS["year"](cell(under, 0))) and year.year > 999:
         plain = {k: ("", Stamp(month=s.month, named=1)) for k, (_, s) in labels.items()}
@@ -75,6 +76,19 @@ def find_axis(rows: list[list[str]], index: int) -> Axis | None:
         runs.setdefault((rest, seen[rest, stamp]), {})[column] = stamp
         seen[rest, stamp] += 1
     return Axis(index, index + 1 + refined, [(rest, run) for (rest, _), run in runs.items()])
+
+
+def _one_year(row: list[str], under: list[str], index: int) -> Axis | None:
+    """A table of months by years that has but one year."""
+    if not re.fullmatch(r"\D*;(19|20)\d\d(;\D*)?", ";".join(row[:5])) or not row[1].isdecimal():
+        return None
+    if (
+        role(row[0]) not in (None, "month")
+        or month_named(row[0])
+        or not READERS["month"](cell(under, 0))
+    ):
+        return None
+    return Axis(index, index + 1, [("", {1: Stamp(int(row[1]))})])
 
 
 def _is_word(text: str) -> bool:

@@ -93,6 +93,8 @@ def find_dating(
         texts = [cell(row, key.column) for row in rows]
         codes = {text: code for code, text in enumerate(dict.fromkeys(["", *texts]))}
         stamps = np.array([READERS[key.part](text) or Stamp() for text in codes])
+        if key.part == "year" and given and not key.sure:
+            stamps[stamps[:, dates.YEAR] < 1000] = -1  # the numbers of footnotes
         places = np.array([codes[text] for text in texts])
         return stamps[places], places > 0
 
@@ -118,7 +120,7 @@ def _readings(
     named = "" if named in given else named
     for part, reader in READERS.items():
         read = [text for text in texts if reader(text)]
-        figures = sum(text[0].isdecimal() for text in texts) - sum(t[0].isdecimal() for t in read)
+        figures = sum(map(is_number, texts)) - sum(map(is_number, read))
         headed = part == named and part in ("year", "month")
         if not read or (len(read) < 2 * figures and part != "date" and not headed):
             continue
@@ -181,7 +183,7 @@ def _runs_true(keys: tuple[Key, ...], stamps: Ints, rows: _Rows) -> bool:
     unsure = {key.part for key in keys if not key.sure}
     years = stamps[:, dates.YEAR]
     full = _FULL.get(last.part, (most,))
-    if last.part == "day" and set(stamps[:, dates.NTH].tolist()) == {1, 11, 21}:
+    if last.part == "day" and set(stamps[:, dates.NTH].tolist()) <= {1, 11, 21}:
         return top.month > 1 and years.min() > 999
     if (
         "third" in unsure  # 1, 2 and 3 may as well be sites
@@ -213,7 +215,8 @@ def _best(found: list[Dating], heads: list[str]) -> Dating | None:
     """The surest kind of evidence wins, and then whatever tells most rows apart."""
 
     def trust(one: Dating) -> tuple[bool, ...]:
-        return one.covers, not one.borrowed, any(key.sure for key in one.keys)
+        dated = len(one.rows) > 5 and [key.part for key in one.keys] == ["date"]
+        return one.covers or dated, not one.borrowed, any(key.sure for key in one.keys)
 
     most = max(map(trust, found), default=None)
     found = [one for one in found if trust(one) == most]
@@ -224,9 +227,10 @@ def _best(found: list[Dating], heads: list[str]) -> Dating | None:
         if [key.part for key in keys] == ["date"]:
             # Of a period's start and end, the start is the one sure to lie within it.
             return 0, int(packed(stamps).min())
-        # A column headed D is the day only if that tells more rows apart; Day always is.
-        worded = [key.sure and len(cell(heads, key.column)) != 1 for key in keys]
-        return 1, -counts[index], worded.count(False), -len(keys)
+        # A water year is the year, and D the day, only for want of better. Day always is.
+        names = [cell(heads, key.column).lower() for key in keys]
+        doubts = sum(not key.sure for key in keys) + names.count("d")
+        return 1, "water year" in map(role, names), -counts[index], doubts, -len(keys)
 
     near = [index for index, count in enumerate(counts) if count >= 0.9 * max(counts)]
     return found[min(near, key=rank)] if near else None

@@ -65,7 +65,7 @@ def find_header(grid: Grid, top: int, data: list[int], keys: tuple[int, ...]) ->
 def is_header(row: list[str], keys: tuple[int, ...]) -> bool:
     """Not "Date,2024-05-01", which dates the file, nor "Datum,412.3", which is a height."""
     others = [text for column, text in enumerate(row) if text and column != keys[0]]
-    figure = others and (parse_date(others[0]) or has_fraction(others[0]))
+    figure = others and (parse_date(others[0]) or any(map(has_fraction, others)))
     return role(cell(row, keys[0])) in DATE_ROLES and bool(others) and not figure
 
 
@@ -125,7 +125,7 @@ def _tidied(row: list[str], keys: tuple[int, ...], width: int, spaced: bool) -> 
 
 def _could_name(row: list[str], used: list[int], keys: tuple[int, ...]) -> bool:
     texts = [cell(row, column) for column in used]
-    if is_header(row, keys):
+    if is_header(row, keys) and (any(texts) or not used or len(keys) > 1):
         return True
     if 2 * sum(map(bool, texts)) < max(1, len(texts)) or any(map(parse_date, row[:30])):
         return False

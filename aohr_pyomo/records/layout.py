@@ -1,5 +1,6 @@
 """The tables in a grid. A cell's date is made of its row's labels, its column's and a title."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -10,7 +11,7 @@ from aohr_pyomo.records.across import Axis, find_axis
 from aohr_pyomo.records.columns import value_columns
 from aohr_pyomo.records.dates import ANY_ORDER, DAY_OF, FORM, READERS, YEAR, Stamp, parse_date
 from aohr_pyomo.records.down import Dating, find_dating, heading_row
-from aohr_pyomo.records.grid import Grid, cell, sample
+from aohr_pyomo.records.grid import Grid, cell, joined, sample
 from aohr_pyomo.records.header import axis_header, find_header, is_header, overlong
 from aohr_pyomo.records.numbers import is_absent, is_number
 from aohr_pyomo.records.table import Table
@@ -38,6 +39,8 @@ def read_page(grid: Grid) -> Page:
             top = dating.rows[-1] + 1
     tables = [replace(table, grid=grid) for table in found if table]
     used = {line for table in tables for line in (*table.header.rows, *table.lines.tolist())}
+    # Rows that spill past every heading give no series, and so stay unexplained.
+    used -= {k for table in tables if not table.values for k in table.ragged & {*table.lines}}
     loose = [k for k, row in enumerate(grid.rows) if k not in used and any(map(is_number, row))]
     return Page(grid, tables, loose, None in found)
 
@@ -48,8 +51,9 @@ def _sides(grid: Grid) -> list[Grid]:
     top = heading_row(grid.rows)
     heads = [] if top is None else grid.rows[top]
     marks = [k for k, text in enumerate(heads) if role(text) in ("date", "year", "water year")]
-    if top is None and probes:
-        marks = [k for k, text in enumerate(probes[len(probes) // 6][:200]) if parse_date(text)]
+    if top is None:
+        dated = Counter(k for row in probes for k, text in enumerate(row[:60]) if parse_date(text))
+        marks = sorted(k for k, count in dated.items() if count > max(5, len(probes) / 4))
     cuts = [
         k
         for before, k in pairwise(marks)
@@ -82,7 +86,9 @@ def _blocks(grid: Grid) -> list[_Block]:
                 rows[line] = []
     for _ in range(3):
         head = heading_row(rows)
-        dating = find_dating(rows, [] if head is None else rows[head], set())
+        dating = find_dating(rows, heads := [] if head is None else rows[head], set())
+        if not (dating and dating.covers) and sum(role(text) in DATE_ROLES for text in heads) == 1:
+            dating = find_dating(rows, [], set()) or dating  # that row was a note, not the header
         if not dating or (blocks and (len(dating.rows) < 13 or dating.borrowed)):
             break
         blocks += [(part, None) for part in _headed_parts(grid, dating)]
@@ -94,17 +100,18 @@ def _blocks(grid: Grid) -> list[_Block]:
 def _under(grid: Grid, axis: Axis, stop: int) -> Dating | None:
     """How the rows under a calendar's headings are dated, unless those only number traces."""
     rows, columns = grid.rows[axis.body : stop], axis.columns
-    near = grid.rows[max(axis.row - 1, 0) : axis.body + 1]
+    # A diagonal in the corner puts the heading of the rows under that of the columns.
+    near = [grid.rows[axis.row], *grid.rows[axis.body - 1 : axis.body + 1]]
     heads = [
         next((cell(row, k) for row in near if role(cell(row, k)) in DATE_ROLES), text)
-        for k, text in enumerate(grid.rows[axis.row])
+        for k, text in enumerate(near[0])
     ]
     if not (dating := find_dating(rows, heads, axis.parts, columns)):
         return None
     alone = find_dating(rows, heads, set(), columns)
     if alone and alone.covers and not alone.borrowed and all(key.sure for key in alone.keys):
         # The last of 31 traces has a value in short months too.
-        first, *_, last = axis.runs[0][1]
+        first, last = min(axis.runs[0][1]), max(axis.runs[0][1])
         ends = [cell(rows[k], last) for k in dating.rows if is_number(cell(rows[k], first))]
         short = sum(not is_number(end) or end[0] == "-" or not end.strip("0.,") for end in ends)
         if {*alone.columns} - {*dating.columns} or (
@@ -165,12 +172,14 @@ def _end_of_metadata(grid: Grid, dating: Dating) -> int:
             breaks[stop],
         )
         headed = [any(is_header(row, keys) for row in text) for text in (above, below)]
-        noted = len(below) == 1 and not headed[1] and not below[0][0].endswith(":")
+        noted = len(below) == 1 and not headed[1] and not joined(below[0]).endswith(":")
         runs_on = all(headed) or (noted and abs(years[stop] - years[stop - 1]) < 2)
         valued = any(is_number(text) for row in rows for k, text in enumerate(row) if k not in keys)
         # Rows between two lines such as "Valid since:" and "Values:" are one item of metadata.
         item = (
-            above and len(rows) < 28 and all(text[-1][0].endswith(":") for text in (above, below))
+            above
+            and len(rows) < 28
+            and all(joined(text[-1]).endswith(":") for text in (above, below))
         )
         if not item and (len(rows) > 2 + np.ptp(years[first:stop]) or (valued and runs_on)):
             return first

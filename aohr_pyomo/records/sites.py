@@ -127,9 +127,9 @@ def _titles(tables: list[Table], dates: list[list[int]]) -> list[list[str]]:
     """Each table's title. The later pages of a series have the very list of its first."""
     titles: list[list[str]] = []
     title, seen = undated_title(tables[0].title), set[int]()
-    for table, own in zip(tables, map(set, dates), strict=True):
-        text = undated_title(table.title)
-        if _repeats(own, seen, table) or other_site(title, text):
+    for table, before, own in zip(tables, [tables[0], *tables], map(set, dates), strict=False):
+        text, headed = undated_title(table.title), table.header is not before.header
+        if _repeats(own, seen, table) or other_site(title, text, headed):
             title, seen = text or [*title], set()
         seen |= own
         titles.append(title)

@@ -12,7 +12,7 @@ from aohr_pyomo.records.words import MISSING, SITE, SUMMARY, fold, month_named, 
 # A year is no part of a longer number or of a day's date, nor a code, an area or a founding.
 _YEAR = re.compile(
     r"(?P<other>(\b(no|nr|id|code|number|area|station|site|gauge|since|seit|desde|depuis|printed"
-    r"|established|errichtet|copyright)|[号码积程©自])\W*)?(?<![\d.,/])(?<!\d-)"
+    r"|established|errichtet|copyright)|km2|[号码积程©自])\W*)?(?<![\d.,/])(?<!\d-)"
     r"(?P<year>(1[6-9]|20)\d\d([-/](\d{4}|\d\d))?)"
     r"(?![.,/-]?\d| ?(k?m|ft|ha|sq|mi|cfs)[\d²³ ]*\b| ?平方|年(\d+月\d+日|.{0,3}[设建]))( ?年)?",
     re.IGNORECASE,
@@ -47,7 +47,8 @@ def period_in(lines: list[str], monthly: bool) -> tuple[Stamp | None, bool]:
     """The one year or month that these lines name, and whether they call it that."""
     found: dict[Stamp, bool] = {}
     for line in (unicodedata.normalize("NFKC", line) for line in reversed(lines)):
-        for match in (match for match in _YEAR.finditer(line) if not match["other"]):
+        credit = re.match(r"(?i)\W*(source|quelle|fonte|fuente|updated|version|附注|备注|注)", line)
+        for match in (match for match in _YEAR.finditer(line) if not (credit or match["other"])):
             before, after = line[: match.start()], line[match.end() :]
             word = "".join(re.findall(r"[^\W\d_]+", before)[-1:])
             stamp = READERS["year"](match["year"])
@@ -60,13 +61,9 @@ def period_in(lines: list[str], monthly: bool) -> tuple[Stamp | None, bool]:
             called = "年" in match[0] or "year" in (role(word) or "") or not (before + after)
             if stamp:
                 found[stamp] = found.get(stamp) or called
-        if (
-            len(found) == 2
-            and max(found).year == min(found).year + 1
-            and not monthly
-            and " to " in line.lower()
-        ):
-            return min(found)._replace(spanned=1), True  # October 1989 to September 1990
+        years = sorted(stamp.year for stamp in found)
+        if " to " in line.lower() and not monthly and len(years) == 2 == years[1] - years[0] + 1:
+            return Stamp(years[0], spanned=1), True  # October 1989 to September 1990
         if any(found.values()):
             break  # further up may be the notes of the table before
     stamps = [stamp for stamp, called in found.items() if called] or list(found)
@@ -79,19 +76,19 @@ def undated_title(lines: list[str]) -> list[str]:
     texts = [_YEAR.sub(lambda match: match[0] * bool(match["other"]), text) for text in texts]
     texts = [" ".join(text.split()).strip("#,:-/ ") for text in texts]
     worded = filter(re.compile(r"[^\W\d]|^\d+$").search, texts)
-    return sorted(worded, key=lambda text: bool(SITE.search(fold(text))))
+    return sorted(worded, key=lambda text: bool(SITE.search(text)))
 
 
-def other_site(title: list[str], text: list[str]) -> bool:
+def other_site(title: list[str], text: list[str], headed: bool = True) -> bool:
     """Whether text names another site than a title does. It may also hold the last page's notes."""
-    one, other = ({line for line in lines if SITE.search(fold(line))} for lines in (title, text))
+    one, other = ({line for line in lines if SITE.search(line)} for lines in (title, text))
     if one and other:
         return not (one <= other or other <= one)
     paged = re.search(r"\b(page|cont|continued|seite)\b|续", fold(" ".join(text)))
     words = [
         re.sub(r"\d", "", a) != re.sub(r"\d", "", b) for a, b in zip(title, text, strict=False)
     ]
-    return len(title) == len(text) and sum(words) == 1 and not paged
+    return headed and len(title) == len(text) and sum(words) == 1 and not paged
 
 
 def declared_codes(notes: set[str]) -> list[str]:

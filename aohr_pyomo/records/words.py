@@ -49,13 +49,16 @@ _ROLES = {
     r"|(quali\w+|code|flag|approval)\b.*|序号|.*属性",
 }
 DATE_ROLES = ("date", "year", "water year", "month", "third", "week", "day")
+# "Station Alpha" names a site, and "station rebuilt" does not.
+SITE = re.compile(
+    r"\b(?i:station|site|gauge|pegel|messstelle|hzb|estaci[oó]n|esta[cç][aã]o|posto|stacja|stasjon)"
+    r"\b(?! (?!name|code|num)[a-z]{3})|站|観測所"
+)
 # These are searched for in folded text.
 SUMMARY = re.compile(
     r"^(\w+ )?(mean|average|avg|total|sum|summe|m[ai][xn](im\w+)?|med(ia\w*|io)?|mittel\w*|moyenne"
-    r"|promedio|annual)\b[^\d]{0,12}$|^.{0,2}(平均|[总合][数计計量]|最[大小高低]|统计).{0,3}$"
-)
-SITE = re.compile(
-    r"\b(station|site|gauge|pegel|messstelle|hzb|estacion|estacao|posto|stacja|stasjon)\b|站|観測所"
+    r"|promedio|annual)\b[^\d]{0,12}$|^\d+ ?%$|^\d{4}-\d{4}$"
+    r"|^.{0,2}(平均|[总合][数计計量]|最[大小高低]|统计).{0,3}$"
 )
 MISSING = re.compile(
     r"missing|no.?data|fill.?value|invalid|fehl(wert|end|kenn)|lucke|manquant|lacune|faltante|falha"

@@ -51,3 +51,48 @@ def test_a_gap_beside_a_partial_month_is_filled_from_its_real_neighbours(record)
         counting(date(2001, 1, 30), 32).replace("02-01,3", "02-01,").replace("02-28,30", "02-28,")
     )
     assert whole(record(text, fill="linear"), MONTH) == [sum(range(3, 31))]
+
+
+def weekly(first, count, heading="date"):
+    return f"{heading},q\n" + "".join(f"{first + timedelta(7 * n)},7\n" for n in range(count))
+
+
+def test_weeks_on_any_weekday_are_spread_by_days(record):
+    found = record(weekly(date(2001, 1, 31), 9))  # Wednesdays, to 3 April
+    assert (found.resolution, found.step) == (WEEK, "weekly")
+    assert whole(found, MONTH) == pytest.approx([28, 31])
+    assert whole(found, WEEK) == pytest.approx([7] * 8)
+    ending = record(weekly(date(2001, 1, 31), 9, "Week ending"))
+    assert DAY.labels(ending.span(DAY)) == ["2001-01-25", "2001-03-28"]
+
+
+@pytest.mark.parametrize(
+    ("year", "weeks", "first", "days"),
+    [(2004, 52, "2004-01-01", 366), (2004, 53, "2003-12-29", 371), (2003, 53, "2003-01-01", 365)],
+    ids=["from 1 January", "ISO", "an odd day"],
+)
+def test_numbered_weeks(record, year, weeks, first, days):
+    text = "year,week,q\n" + "".join(f"{year},{n + 1},1\n" for n in range(weeks))
+    found = record(text, unit="Mm3/d")
+    assert DAY.label(found.span(DAY)[0]) == first
+    assert whole(found, DAY) == pytest.approx([1] * days)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        weekly(date(2001, 1, 29), 2),
+        "year,month,day,q\n2001,1,29,7\n2001,2,5,7\n",
+        "year,week,q\n2001,1,7\n2001,2,7\n2001,3,7\n",
+        "year,sem,q\n" + "".join(f"2001,{n},7.5\n" for n in range(1, 11)),
+        "".join(f"2001,{n},7.5\n" for n in range(1, 16)),
+    ],
+)
+def test_a_few_weeks_never_pass_for_months(record, text):
+    with pytest.raises(InputError):
+        record(text)
+
+
+def test_the_last_third_of_a_month_has_its_true_length(record):
+    found = record("2004-02-01,1\n2004-02-11,1\n2004-02-21,1\n", unit="Mm3/d")
+    assert (found.step, whole(found, TEN_DAY)) == ("ten-day", [10, 10, 9])

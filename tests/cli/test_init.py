@@ -1,0 +1,69 @@
+"""`init` shows what it understood, and writes a study that reads the same."""
+
+import json
+from datetime import date, timedelta
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+import aohr_pyomo as aohr
+from aohr_pyomo.cli import app
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    """A file a year, whose inflow is 1 a day in 2001, 2 in 2002 and 4 in 2003."""
+    monkeypatch.chdir(tmp_path)
+    for year, inflow in ((2001, 1), (2002, 2), (2003, 4)):
+        rows = [f"{date(year, 1, 1) + timedelta(n)},{n % 2},{inflow},3\n" for n in range(365)]
+        Path(f"q{year}.csv").write_text(f"date,Storage (ML),Inflow,Out\n{''.join(rows)}Mean,1,2,3\n")
+
+
+def init(line, code=0):
+    done = CliRunner().invoke(app, ["init", "--capacity=500", "--demand=50", *line.split()])
+    assert done.exit_code == code, done.output
+    return done
+
+
+@pytest.mark.parametrize("names", ["q*.csv", "q2001.csv q2002.csv q2003.csv"])
+def test_what_was_understood(names):
+    read = json.loads(init(f"{names} --column inflow --out sub/s.toml --json").stdout)
+    assert read["first"] == {"date": "2001-01-01", "value": "1", "place": "q2001.csv, line 2"}
+    assert (read["last"]["value"], read["step"]) == ("4", "daily")
+    assert read["cells"].startswith("1,095 values")
+    assert read["yearly_inflow"] == {"2001": 365, "2002": 730, "2003": 1460}
+    assert read["left_out"][0] == 'columns "Storage (ML)", "Out"'
+    assert read["left_out"][1].startswith("3 rows of summaries")
+    study = aohr.load_study("sub/s.toml")
+    assert study.reservoirs[0].inflow.sum() == 7 * 365
+    assert [file.name for file in study.files] == ["s.toml", "q2001.csv", "q2002.csv", "q2003.csv"]
+
+
+def test_the_plot_has_a_bar_for_each_year():
+    lines = init("q*.csv --column inflow").stdout.splitlines()
+    top = next(k for k, line in enumerate(lines) if "least 365.0 Mm3 in 2001" in line)
+    assert [line.count("████") for line in lines[top + 1 : top + 5]] == [1, 1, 2, 3]
+    assert lines[top + 5].split() == ["2001", "2003"]
+
+
+def test_the_step_is_written_and_finer_ones_are_offered():
+    assert "allows --step week|day" in init("q*.csv --column inflow --step ten-day").stdout
+    study = aohr.load_study("study.toml")
+    assert (study.step, study.periods, study.inflow_known) == ("ten-day", 108, True)
+    assert "inflow_known = true  # false" in Path("study.toml").read_text()
+
+
+def test_inflow_from_storage_and_outflow():
+    line = "q2001.csv --storage storage --outflow out"
+    assert "--storage-unit" in init(line, code=2).stderr
+    assert "both --storage and --outflow" in init("q2001.csv --storage storage", code=2).stderr
+    init(f"{line} --storage-unit ML")
+    # February gains nothing from day 30 to day 58, and March 1 ML by day 89.
+    assert aohr.load_study("study.toml").reservoirs[0].inflow[:2] == pytest.approx([84, 93.001])
+
+
+def test_a_file_of_a_pattern_is_never_replaced():
+    before = Path("q2002.csv").read_text()
+    assert "is an input" in init("q*.csv --column inflow --out q2002.csv --force", code=2).stderr
+    assert Path("q2002.csv").read_text() == before

@@ -1,0 +1,153 @@
+"""Numbers that a reading would leave out either have an explanation or stop it."""
+
+import gzip
+
+import pytest
+
+from aohr_pyomo.errors import InputError
+
+ROWS = "".join(f"{2000 + n // 12}-{n % 12 + 1:02d},{n}\n" for n in range(24))
+TABLE, VALUES = "date,q\n" + ROWS, list(range(24))
+MONTHS = "Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
+
+
+def numbers(first, count=12):
+    return ",".join(str(first + n + 0.5) for n in range(count))
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        "".join(f"kuu {n} 2002,5\n" for n in range(1, 7)).replace("kuu ", ""),
+        "".join(f"{name} 2002,5\n" for name in ("tammi", "helmi", "maalis", "huhti")),
+        "\n" + f"{numbers(1, 8)}\n" * 4,
+    ],
+)
+def test_an_undated_block_stops_the_reading_until_rows_leaves_it_out(read, block):
+    with pytest.raises(InputError, match=r'line 2[67].*rows = "2:25"'):
+        read(TABLE + block)
+    assert read(TABLE + block, rows="2:25").values == VALUES
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        "Mean,5\nMin,0\nMax,23\nQ95,1\nCount,24\n",
+        "\nYear,Total\n2000,66\n2001,210\n",
+        "\nMonth,Mean\n" + "".join(f"{name},6.5\n" for name in MONTHS.split(",")),
+        "\nExceedance,Flow\n5%,22\n10%,21\n50%,12\n90%,2\n95%,1\n",
+    ],
+)
+def test_summaries_are_left_out_with_a_notice(read, footer):
+    found = read(TABLE + footer)
+    assert found.values == VALUES and "left out" in found.notices
+
+
+@pytest.mark.parametrize("note", ["gauge moved", "Station rebuilt", "Note:,new rating", "date,q"])
+def test_a_note_among_the_rows_starts_no_other_series(read, note):
+    text = "Station Mill\n" + TABLE.replace("2000-02", f"{note}\n2000-02")
+    assert read(text).values == read(text, where="title=Mill").values == VALUES
+
+
+def test_tables_of_two_sites_are_not_joined_even_if_their_years_differ(read):
+    text = f"Upper\nYear,{MONTHS}\n2000,{numbers(0)}\n\nLower\nYear,{MONTHS}\n2001,{numbers(12)}\n"
+    with pytest.raises(InputError, match=r'line 7.*where = "title=Upper" or rows = "3:3"'):
+        read(text)
+    assert read(text, where="title=lower").start == "2001-01"
+    assert len(read(text, rows="1:").values) == 24
+
+
+def test_a_sheet_that_cannot_be_read_may_be_the_one_that_was_meant(read):
+    peaks = [["Year", *MONTHS.split(",")], [2000, *range(50, 62)]]
+    days = [["Day", *MONTHS.split(",")], *([n, *[1.5] * 12] for n in range(1, 29))]
+    with pytest.raises(InputError, match='several sheets.*sheet = "Daily"'):
+        read({"Peaks": peaks, "Daily": days})
+    with pytest.raises(InputError, match="no one year for it"):
+        read({"Peaks": peaks, "Daily": days}, sheet="Daily")
+    assert '"Area"' in read({"Flows": peaks, "Area": [[0, 0], [10, 2.5]]}).notices
+
+
+@pytest.mark.parametrize(
+    ("title", "sheet", "year"),
+    [
+        ("Flows in 1990", "Sheet1", 1990),
+        ("Station no 2011, area 1985 km2, since 1956", "1990", 1990),
+        ("Station no 2011, area 1985 km2, since 1956", "Sheet1", None),
+        ("Year 1991", "1990", None),
+        ("Means for 1961-1990", "Sheet1", None),
+        ("Source: Ministry, 2019", "Sheet1", None),
+    ],
+)
+def test_a_year_comes_from_a_title_only_if_nothing_else_could_be_it(read, title, sheet, year):
+    book = {sheet: [[title], ["Month", "Q"], *([name, 1.5] for name in MONTHS.split(","))]}
+    if year:
+        assert read(book).start == f"{year}-01"
+    else:
+        with pytest.raises(InputError, match="no one year"):
+            read(book)
+
+
+def test_years_that_stand_beside_their_middle_rows_are_not_carried_down(read):
+    labels = [f"{year * (n == 1)},{third}" for year in ("2000", "2001") for n, third in enumerate("上中下")]
+    with pytest.raises(InputError, match="line 2"):
+        read(f"年,旬,{MONTHS}\n" + "".join(f"{label},{numbers(1)}\n" for label in labels), fill="linear")
+
+
+@pytest.mark.parametrize(
+    ("note", "gap"),
+    [("# missing values are marked 7", True), ("NoData value: 7", True), ("Missing days: 7", False)],
+)
+def test_a_header_may_declare_a_missing_code(read, note, gap):
+    found = read(f"{note}\n" + TABLE.replace(",6\n", ",8\n"), fill="linear")
+    assert found.values[6:9] == ([8, 8, 8] if gap else [8, 7, 8])
+
+
+def test_a_storage_is_never_offered_as_a_flow(read):
+    both = "date,Storage (Mm3),Level,Q\n" + ROWS.replace(",", ",9.5,8.5,")
+    with pytest.raises(InputError, match='such as column = "Q"'):
+        read(both)
+    with pytest.raises(InputError, match="only a storage or level"):
+        read("date,Storage\n" + ROWS)
+    assert "Warning" in read(both, column="Storage").notices
+
+
+def test_a_column_headed_d_is_the_day_only_if_it_repeats_the_date(read):
+    assert read("date,D\n2000-01,30\n2000-02,12\n").values == [30, 12]
+    assert read("date,D,q\n2000-01-15,15,1\n2000-02-15,15,2\n").values == [1, 2]
+
+
+def test_months_counted_within_a_water_year(read):
+    text = f"Water Year,{','.join(map(str, range(1, 13)))}\n1990,{numbers(0)}\n"
+    found = read(text, first_month=10, water_year="end")
+    assert (found.start, found.values[0]) == ("1989-10", 0.5)
+    with pytest.raises(InputError, match="remove first_month"):
+        read(TABLE, first_month=10)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('{"values": [{"date": "2000-01", "q": 1}]}', "is JSON; export the record as CSV"),
+        (b"%PDF-1.4 ...", "is a PDF file; copy its table"),
+        (gzip.compress(TABLE.encode())[:40], "cut short"),
+        ("t,q\nfirst,1.5\nsecond,2.5\n", "no date that could be read"),
+    ],
+    ids=["json", "pdf", "gzip", "dates"],
+)
+def test_a_refusal_names_its_one_cause(read, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        *({"date_order": "dmy"}, {"water_year": "end"}, {"decimal": ","}, {"encoding": "cp1250"}),
+        *({"missing": [-5]}, {"fill": "linear"}, {"duplicates": "sum"}),
+    ],
+    ids=lambda setting: min(setting),
+)
+def test_a_setting_with_nothing_to_do_draws_a_notice(read, setting):
+    found = read(TABLE, **setting)
+    assert found.values == VALUES
+    assert min(setting) in found.notices and "no effect" in found.notices
