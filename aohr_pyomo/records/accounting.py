@@ -113,7 +113,8 @@ def check_loose(page: Page, source: SeriesFile) -> None:
             blocks.append(block)
             # A first row with a month but no year may mean that years stand beside middle rows.
             opens = block[-1] + 1 == first and any(map(_is_period, rows[block[-1]][: key + 3]))
-            serious += [block] * (opens or (len(block) > 3 and (touches or numbers > 26)))
+            headed = len(block) > 1 and sum(map(_is_period, rows[block[0] - 1])) > 11
+            serious += [block] * (opens or headed or (len(block) > 3 and (touches or numbers > 26)))
     count = sum(map(len, blocks))
     read = sum(len(t.lines) * len(t.run(k)) for t in page.tables for k in t.values)
     lost = sum(is_number(text) for block in blocks for line in block for text in rows[line])

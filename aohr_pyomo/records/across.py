@@ -13,6 +13,7 @@ from aohr_pyomo.records.words import month_named, role
 
 Run = dict[int, Stamp]  # the columns of one series, and the label of each
 _Labels = dict[int, tuple[str, Stamp]]  # by column: the rest of its heading, and its label
+_FIGURES = dict.fromkeys(b"0123456789")
 _COUNTS = {12: "month", 31: "day", 36: "third of the year", 52: "week", 53: "week"}
 _COUNTS |= dict.fromkeys((365, 366), "day of the year")
 
@@ -38,7 +39,18 @@ class Axis:
         return {part for part, number in (given | {day: top.nth}).items() if number >= 0}
 
 
-def find_axis(rows: list[list[str]], index: int) -> Axis | None:
+def find_axes(rows: list[list[str]], ragged: frozenset[int]) -> list[Axis]:
+    # A row that differs from both its neighbours only in its figures is one of values.
+    shapes = ["", *("\t".join(row[:40]).translate(_FIGURES) for row in rows), ""]
+    odd = [k for k in range(len(rows)) if not shapes[k] == shapes[k + 1] == shapes[k + 2]]
+    axes = [axis for index in odd if (axis := _axis_at(rows, index))]
+    # The months under a row of years belong to it, and dates among other headings are of peaks.
+    lower = {axis.row + 1 for axis in axes if axis.body > axis.row + 1} | ragged
+    axes = [axis for axis in axes if axis.row not in lower]
+    return [axis for axis in axes if axis.parts != {"date"}] or axes
+
+
+def _axis_at(rows: list[list[str]], index: int) -> Axis | None:
     row, under = rows[index], rows[index + 1] if index + 1 < len(rows) else []
     # Above the days, the corner may hold the year.
     labels = _labels(["", *row[1:]] if under[:1] == ["1"] else row) if len(row) > 2 else None
@@ -167,7 +179,8 @@ def _years_or_dates(row: list[str]) -> _Labels | None:
     years = {k: s for k, t in figures.items() if (s := READERS["year"](t)) and 999 < s.year < 2500}
     steps = [abs(late.year - early.year) == 1 for early, late in pairwise(years.values())]
     if len(figures) - len(years) < min(2, len(years) - 1) and 2 * sum(steps) >= len(steps):
-        beside = any(READERS["month"](text) for text in row[: min(years)] if len(text) > 1)
+        labels = filter(_is_word, row[: min(years)])
+        beside = any(month_named(text) or READERS["third"](text) for text in labels)
         return None if beside else {k: ("", stamp) for k, stamp in years.items()}
     if len(row) < 12 or not parse_date(row[len(row) // 2]):
         return None

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +92,8 @@ def find_dating(
     def read(key: Key) -> tuple[Ints, Flags]:
         texts = [cell(row, key.column) for row in rows]
         codes = {text: code for code, text in enumerate(dict.fromkeys(["", *texts]))}
-        stamps = np.array([READERS[key.part](text) or Stamp() for text in codes])
+        each = (READERS[key.part](text) or Stamp() for text in codes)
+        stamps = np.fromiter(chain.from_iterable(each), np.int64).reshape(len(codes), -1)
         if key.part == "year" and given and not key.sure:
             stamps[stamps[:, dates.YEAR] < 1000] = -1  # the numbers of footnotes
         places = np.array([codes[text] for text in texts])
@@ -118,14 +119,15 @@ def _readings(
     """The parts that a column could hold, going by a sample of it."""
     named = (role(head) or "").removeprefix("water ")
     named = "" if named in given else named
+    numeric = [text for text in texts if is_number(text) or dates.parse_date(text)]
     for part, reader in READERS.items():
         read = [text for text in texts if reader(text)]
-        figures = sum(map(is_number, texts)) - sum(map(is_number, read))
+        figures = sum(not reader(text) for text in numeric)
         headed = part == named and part in ("year", "month")
         if not read or (len(read) < 2 * figures and part != "date" and not headed):
             continue
         words = {text for text in read if not is_number(text)}
-        worded = len(words) > 1 and 2 * len(read) > len(texts)
+        worded = len(words) > 2 or (len(words) > 1 and 2 * len(read) > len(texts))
         if part == "date" or part.split(" of ")[0] == named or (part, named) == ("day", "date"):
             yield Key(column, part, True)
         elif part == "spreadsheet date":

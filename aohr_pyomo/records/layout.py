@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from aohr_pyomo.records.across import Axis, find_axis
+from aohr_pyomo.records.across import Axis, find_axes
 from aohr_pyomo.records.columns import value_columns
 from aohr_pyomo.records.dates import ANY_ORDER, DAY_OF, FORM, READERS, YEAR, Stamp, parse_date
 from aohr_pyomo.records.down import Dating, find_dating, heading_row
@@ -72,13 +72,10 @@ def _sides(grid: Grid) -> list[Grid]:
 
 def _blocks(grid: Grid) -> list[_Block]:
     """Under each heading row that runs through a calendar; then in whatever rows are left."""
-    axes = [axis for index in range(len(grid.rows)) if (axis := find_axis(grid.rows, index))]
-    # The months under a row of years belong to it, and dates among other headings are of peaks.
-    lower = {axis.row + 1 for axis in axes if axis.body > axis.row + 1}
-    axes = [axis for axis in axes if axis.row not in lower | grid.ragged]
+    axes = find_axes(grid.rows, grid.ragged)
     blocks: list[_Block] = []
     rows, stop = list(grid.rows), len(grid.rows)
-    for axis in reversed([axis for axis in axes if axis.parts != {"date"}] or axes):
+    for axis in reversed(axes):
         if dating := _under(grid, axis, stop):
             blocks.append((dating, axis))
             stop = axis.row

@@ -38,7 +38,7 @@ class Table:
         """A series' cells, row by row."""
         rows, columns = self.grid.rows, self.run(column)
         chosen = (self.lines if lines is None else lines).tolist()
-        return [cell(rows[line], k) for line in chosen for k in columns]
+        return [rows[n][k] if k < len(rows[n]) else "" for n in chosen for k in columns]
 
 
 Piece = tuple[Table, int]  # a series' column in one table

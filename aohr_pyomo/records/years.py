@@ -25,8 +25,8 @@ def centuries(years: Ints) -> Ints:
 
 def short_years(cells: Cells, years: Ints) -> str:
     return (
-        f"{cells.name} has two-digit years, read as {years.min()} to {years.max()}; write four digits "
-        "if that is wrong."
+        f"{cells.name} has two-digit years, read as {years.min()} to {years.max()}; write four "
+        "digits if that is wrong."
     )
 
 

@@ -72,6 +72,8 @@ def flow_files():
         "order.csv": "date,a\n" + "".join(f"01/{r[5:]}/{r[:4]},5\n" for r in rows),
         "wide.csv": f"year,{months}\n" + "".join(f"{y}{',5' * 12}\n" for y in (2000, 2001)),
         "page.csv": one.rename(columns={"a": "Łódź"}).to_csv(),
+        "days.csv": "date,a\n" + "".join(f"2001-01-{day:02},1\n" for day in range(1, 32)),
+        "numbered.csv": "year,month,a\n" + "".join(f"{row.replace('-', ',')},5\n" for row in rows),
         "old.toml": "",
     }
     return {name: text.encode("cp1250") for name, text in texts.items()}

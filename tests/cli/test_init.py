@@ -17,7 +17,9 @@ def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for year, inflow in ((2001, 1), (2002, 2), (2003, 4)):
         rows = [f"{date(year, 1, 1) + timedelta(n)},{n % 2},{inflow},3\n" for n in range(365)]
-        Path(f"q{year}.csv").write_text(f"date,Storage (ML),Inflow,Out\n{''.join(rows)}Mean,1,2,3\n")
+        Path(f"q{year}.csv").write_text(
+            f"date,Storage (ML),Inflow,Out\n{''.join(rows)}Mean,1,2,3\n"
+        )
 
 
 def init(line, code=0):

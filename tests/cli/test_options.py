@@ -49,6 +49,9 @@ WEEKLY = TYPED | {"study.step": "week", "aohr.curves": [[50] * 52, [25] * 52]}
 WET_WEEKS = TYPED | {"study.step": "week", "aohr.wetness": WET}
 LIFTED = {"rule-curves.lift": [[65] * 12, [45] * 12]}
 ROBUST, RELIABLE = "calibrate --method robust", {"study.limits.min_reliability": 0.6}
+BOOKS = "--column - --outflow a"
+COLUMN_A, COLUMN_B = ({"file": "flows.csv", "column": name} for name in "ab")
+NET = {f"{LAKE}.inflow": {"storage": COLUMN_A, "outflow": COLUMN_A}}
 
 TABLE = [
     option("init", "twice.csv", "--duplicates last"),
@@ -65,6 +68,18 @@ TABLE = [
     reading("column", "b", "flows.csv", column="a"),
     reading("unit", "m3/s", "flows.csv", column="a"),
     reading("sheet", "two", "book.xlsx", sheet="one"),
+    option("init", "--step week", "days.csv"),
+    option("init", "--storage b", f"{BOOKS} --storage a"),
+    option("init", "--outflow b", f"{BOOKS} --storage a"),
+    option("init", "--storage-unit ML", f"{BOOKS} --storage a"),
+    option("init", "--storage-at start", f"{BOOKS} --storage a"),
+    [
+        row._replace(covers=f"series.{name}")
+        for name, value in (("storage", COLUMN_B), ("outflow", COLUMN_B), ("storage_at", "start"))
+        for row in key(f"{LAKE}.inflow.{name}", value, beside=NET)
+    ],
+    reading("rows", "2:40", "flows.csv", column="a"),
+    reading("first_month", 11, "numbered.csv", first_month=10, water_year="end"),
     reading("where", "site=Y", "sites.csv", where="site=X"),
     reading("date_order", "dmy", "order.csv", date_order="mdy", cures=True),
     reading("water_year", "start", "wide.csv", water_year="end"),

@@ -60,7 +60,7 @@ def test_tables_of_two_sites_are_not_joined_even_if_their_years_differ(read):
 def test_a_sheet_that_cannot_be_read_may_be_the_one_that_was_meant(read):
     peaks = [["Year", *MONTHS.split(",")], [2000, *range(50, 62)]]
     days = [["Day", *MONTHS.split(",")], *([n, *[1.5] * 12] for n in range(1, 29))]
-    with pytest.raises(InputError, match='several sheets.*sheet = "Daily"'):
+    with pytest.raises(InputError, match=r'several sheets.*sheet = "Daily"'):
         read({"Peaks": peaks, "Daily": days})
     with pytest.raises(InputError, match="no one year for it"):
         read({"Peaks": peaks, "Daily": days}, sheet="Daily")
@@ -88,14 +88,25 @@ def test_a_year_comes_from_a_title_only_if_nothing_else_could_be_it(read, title,
 
 
 def test_years_that_stand_beside_their_middle_rows_are_not_carried_down(read):
-    labels = [f"{year * (n == 1)},{third}" for year in ("2000", "2001") for n, third in enumerate("上中下")]
+    labels = [
+        f"{year * (n == 1)},{third}"
+        for year in ("2000", "2001")
+        for n, third in enumerate("上中下")
+    ]
     with pytest.raises(InputError, match="line 2"):
-        read(f"年,旬,{MONTHS}\n" + "".join(f"{label},{numbers(1)}\n" for label in labels), fill="linear")
+        read(
+            f"年,旬,{MONTHS}\n" + "".join(f"{label},{numbers(1)}\n" for label in labels),
+            fill="linear",
+        )
 
 
 @pytest.mark.parametrize(
     ("note", "gap"),
-    [("# missing values are marked 7", True), ("NoData value: 7", True), ("Missing days: 7", False)],
+    [
+        ("# missing values are marked 7", True),
+        ("NoData value: 7", True),
+        ("Missing days: 7", False),
+    ],
 )
 def test_a_header_may_declare_a_missing_code(read, note, gap):
     found = read(f"{note}\n" + TABLE.replace(",6\n", ",8\n"), fill="linear")
@@ -130,7 +141,7 @@ def test_months_counted_within_a_water_year(read):
         ('{"values": [{"date": "2000-01", "q": 1}]}', "is JSON; export the record as CSV"),
         (b"%PDF-1.4 ...", "is a PDF file; copy its table"),
         (gzip.compress(TABLE.encode())[:40], "cut short"),
-        ("t,q\nfirst,1.5\nsecond,2.5\n", "no date that could be read"),
+        ("t,q\nwet,1.5\ndry,2.5\n", "no date that could be read"),
     ],
     ids=["json", "pdf", "gzip", "dates"],
 )

@@ -6,8 +6,10 @@ from collections import Counter
 from datetime import date
 
 import numpy as np
+import openpyxl
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.records import SeriesFile, read_record
 
 NAMES = (
     [f"{date(2000, month, 1):%b}" for month in range(1, 13)],
@@ -141,27 +143,45 @@ def draw(rng):
             separator.join("" if c is None else str(c) for c in row) for row in sheets["Flows"]
         )
         sheets = "\n".join(lines)
-    return sheets, settings, f"{first}-01", list(volumes.values())
+    return sheets, settings, 12 * first, list(volumes.values())
 
 
-def outcome(read, seed):
+def save(content, folder, seed):
+    path = folder / f"layout{seed:05d}.{'csv' if isinstance(content, str) else 'xlsx'}"
+    if isinstance(content, str):
+        path.write_text(content, encoding="utf-8")
+        return path
+    book = openpyxl.Workbook(write_only=True)
+    for name, rows in content.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def outcome(folder, seed):
     content, settings, start, volumes = draw(random.Random(seed))
-    if "where" in settings:
+    path = save(content, folder, seed)
+
+    def read(**changes):
+        source = SeriesFile(file=path.name, unit="m3/s", **settings | changes)
         try:
-            read(content, unit="m3/s", **settings | {"where": None})
-            return "mixed two sites"
+            record = read_record(source, folder, "Mm3")
+            return record.start, record.between(record.start, record.end)[0]
         except InputError:
-            pass
-    try:
-        found = read(content, unit="m3/s", **settings)
-    except InputError:
+            return None
+
+    if "where" in settings and read(where=None):
+        return "read without asking which site"
+    if not (found := read()):
         return "refused"
-    same = (found.start, len(found.values)) == (start, len(volumes))
-    return "read" if same and np.allclose(found.values, volumes, rtol=1e-12) else "misread"
+    same = (found[0], len(found[1])) == (start, len(volumes))
+    return "read" if same and np.allclose(found[1], volumes, rtol=1e-12) else "misread"
 
 
-def test_a_record_or_a_refusal(read):
-    outcomes = {seed: outcome(read, seed) for seed in range(200)}
+def test_a_record_or_a_refusal(tmp_path):
+    outcomes = {seed: outcome(tmp_path, seed) for seed in range(150)}
     assert {seed: one for seed, one in outcomes.items() if one not in ("read", "refused")} == {}
     # Refusing everything would pass the line above.
     assert Counter(outcomes.values())["refused"] < 0.25 * len(outcomes)

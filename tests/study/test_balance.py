@@ -7,7 +7,9 @@ import pytest
 import aohr_pyomo as aohr
 from aohr_pyomo.errors import InputError
 
-BOOKS = "date,storage,release,spill\n2001-01,50,9,0\n2001-02,47,4,0\n2001-03,60,4,2\n2001-04,55,3,0\n"
+BOOKS = (
+    "date,storage,release,spill\n2001-01,50,9,0\n2001-02,47,4,0\n2001-03,60,4,2\n2001-04,55,3,0\n"
+)
 
 
 @pytest.fixture
