@@ -79,8 +79,9 @@ def verify(
 ) -> Verification:
     """Check every period of a study under a rule, or else random cases (500 by default).
 
-    With a study, `cases` shares that many checks among the kinds of period. `closed_form` stands in
-    for the rule's own (on random cases, for aohr's), and `extend` changes the model it is checked against.
+    With a study, `cases` shares that many checks among the kinds of period. `closed_form` stands
+    in for the rule's own (on random cases, for aohr's), and `extend` changes the model it is
+    checked against.
     """
     if (study is None) != (rule is None):
         raise InputError("verify: give a study and a rule together, or neither")
