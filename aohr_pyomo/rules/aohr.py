@@ -14,10 +14,12 @@ from aohr_pyomo.rules.wetness import Wetness, describe_move
 from aohr_pyomo.rules.zoned import ZonedRule
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats, Ints
+from aohr_pyomo.support.lanes import on_lanes, where
 from aohr_pyomo.support.tables import Positive
 from aohr_pyomo.support.words import listed, number
 
 
+@on_lanes
 def release(curves: Floats, constant: Floats, i: int, now: Now) -> float:
     """Eq. 11-23 without branches. `constant` holds the rationing factors, then the slopes.
 
@@ -38,7 +40,7 @@ def release(curves: Floats, constant: Floats, i: int, now: Now) -> float:
         below = min(below, now.capacity)
         floor = constant[k, i] * now.demand
         gap = max(curve + top - now.available, 0.0)
-        drawdown = curve - below if now.level >= curve else 0.0
+        drawdown = where(now.level >= curve, curve - below, 0.0)
         planned -= min(max(constant[count + k, i] * gap, gap - drawdown), top - floor)
         curve, top = below, floor
     return min(planned, now.available)

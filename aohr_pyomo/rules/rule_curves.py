@@ -13,25 +13,27 @@ from aohr_pyomo.study.gauge import in_words
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.schema import ByDemand
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.lanes import on_lanes, where
 from aohr_pyomo.support.tables import Volume
 from aohr_pyomo.support.words import listed
 
 
+@on_lanes
 def stage(curves: Floats, rationing: Floats, i: int, now: Now) -> float:
     """A stage begins below its trigger and is held below its lift curve, the table's last rows."""
     begun = held = 0.0
     lifts = len(curves) - len(rationing)
     for k in range(len(rationing)):
-        begun += 1.0 if now.level < min(curves[k, i], now.capacity) else 0.0
-        held += 1.0 if now.level < min(curves[lifts + k, i], now.capacity) else 0.0
+        begun += where(now.level < min(curves[k, i], now.capacity), 1.0, 0.0)
+        held += where(now.level < min(curves[lifts + k, i], now.capacity), 1.0, 0.0)
     return max(begun, min(now.stage, held))
 
 
+@on_lanes
 def release(curves: Floats, rationing: Floats, i: int, now: Now) -> float:
     share = 1.0
     for k in range(len(rationing)):
-        own = rationing[k, i]
-        share = own if now.stage > k else share
+        share = where(now.stage > k, rationing[k, i], share)
     return min(now.available, share * now.demand)
 
 

@@ -9,13 +9,15 @@ from pydantic import Field, model_validator
 from aohr_pyomo.rules.base import Exponent, Now, Rule, Tables
 from aohr_pyomo.rules.space import Frame, Range
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.lanes import on_lanes
 from aohr_pyomo.support.tables import Number, Volume
 
 
+@on_lanes
 def release(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:
     """The cut is eta*D / (T + eta*D) of the gap T + D - WA, with no overflow as m nears 1."""
     target = min(seasonal[0, i], now.capacity)
-    ratio = target * seasonal[1, i] * (1.0 / max(now.demand, 1e-100))
+    ratio = target * seasonal[1, i] * (1.0 / max(now.demand, 1e-20))
     if len(constant):
         odds = np.exp(min(constant[0, i] * np.log(max(ratio, 1e-300)), 700.0))
     else:

@@ -6,8 +6,10 @@ import numpy as np
 
 from aohr_pyomo.rules.base import Now, Rule, Tables
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.lanes import on_lanes
 
 
+@on_lanes
 def release(seasonal: Floats, constant: Floats, i: int, now: Now) -> float:
     return min(now.demand, now.available)
 

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from aohr_pyomo.rules.base import Now
 from aohr_pyomo.rules.zoned import ZonedRule
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.lanes import on_lanes
 
 
+@on_lanes
 def release(curves: Floats, rationing: Floats, i: int, now: Now) -> float:
     """Eq. 23, which solves the method's LP from any starting zone."""
     planned = top = now.demand
