@@ -87,46 +87,47 @@ def _no_table(page: Page) -> InputError:
 
 
 def check_loose(page: Page, source: SeriesFile) -> None:
-    """A row that words introduce is a summary or metadata. A block of others is unexplained."""
+    """Stop at a block of undated numbers that is neither a summary nor metadata."""
     rows, dated = page.grid.rows, {line for table in page.tables for line in table.lines.tolist()}
     key, first, wanted = min(page.tables[0].keys, default=0), min(dated), source.lines
-
-    def is_stray(line: int) -> bool:
-        row = rows[line]
-        lead, label = next(filter(None, row)), cell(row, key)
-        if lead[0] in "#%" or is_summary(row) or (line < first and parse_date(label)):
-            return False
-        dateish = re.fullmatch(r"\d.*|\D{0,12}(19|20)\d\d", label) and any(row[key + 1 :])
-        if is_number(lead) and sum(map(is_number, row)) == 1 < sum(map(bool, row)):
-            return False  # a numbered footnote
-        return bool(dateish or _is_period(lead) or not re.search(r"[^\W\d_]", lead))
-
-    strays = [line for line in page.loose if line in wanted and is_stray(line)]
-    blocks, serious = [], []
+    strays = [k for k in page.loose if k in wanted and _is_stray(rows[k], key, k < first)]
+    blocks, serious, lost = [], [], 0
     for _, run in groupby(enumerate(strays), lambda pair: pair[1] - pair[0]):
         block = [line for _, line in run]
         numbers = sum(is_number(text) for line in block for text in rows[line])
         touches = block[0] - 1 in dated or block[-1] + 1 in dated
         # A narrow table of its own, with a row for each year or calendar month, is a summary.
         periodic = len(block) == 12 or all(_is_year(rows[line]) for line in block)
-        if touches or not periodic or numbers >= 8 * len(block):
-            blocks.append(block)
-            # A first row with a month but no year may mean that years stand beside middle rows.
-            opens = block[-1] + 1 == first and any(map(_is_period, rows[block[-1]][: key + 3]))
-            headed = len(block) > 1 and sum(map(_is_period, rows[block[0] - 1])) > 11
-            serious += [block] * (opens or headed or (len(block) > 3 and (touches or numbers > 26)))
+        if periodic and not touches and numbers < 8 * len(block):
+            continue
+        blocks.append(block)
+        lost += numbers
+        # A first row with a month but no year may mean that years stand beside middle rows.
+        opens = block[-1] + 1 == first and any(map(_is_period, rows[block[-1]][: key + 3]))
+        headed = len(block) > 1 and sum(map(_is_period, rows[block[0] - 1])) > 11
+        if opens or headed or (len(block) > 3 and (touches or numbers > 26)):
+            serious.append(block)
     count = sum(map(len, blocks))
     read = sum(len(t.lines) * len(t.run(k)) for t in page.tables for k in t.values)
-    lost = sum(is_number(text) for block in blocks for line in block for text in rows[line])
     if serious or lost > max(12, read) or count > max(1, min(12, len(dated)), len(dated) / 4):
-        block = max(serious or blocks, key=len)
-        before = [line + 1 for line in dated if line < block[0] and line in wanted]
-        keep = f"{min(before)}:{max(before)}" if block[0] > max(dated) else f"{block[-1] + 2}:"
+        line = max(serious or blocks, key=len)[0]
+        kept = [k + 1 for k in dated if (k < line) == (line > first)]
+        cure = "title each table with its year" if page.yearless else "date them like the others"
         raise InputError(
-            f"{page.grid.place(block[0])}: the numbers in {counted(count, 'row')} such as this "
-            f"({quoted(joined(rows[block[0]]))}) have no date that could be read; date them like "
-            f'the others, or leave them out with rows = "{keep}"'
+            f"{page.grid.place(line)}: the numbers in {counted(count, 'row')} such as this "
+            f"({quoted(joined(rows[line]))}) have no date that could be read; {cure}, or leave "
+            f'them out with rows = "{min(kept)}:{max(kept)}"'
         )
+
+
+def _is_stray(row: list[str], key: int, above: bool) -> bool:
+    """Not a comment, a numbered footnote or dated metadata, nor introduced by other words."""
+    lead, label = next(filter(None, row)), cell(row, key)
+    footnote = is_number(lead) and sum(map(is_number, row)) == 1 < sum(map(bool, row))
+    if lead[0] in "#%" or footnote or is_summary(row) or (above and parse_date(label)):
+        return False
+    dateish = re.fullmatch(r"\d.*|\D{0,12}(19|20)\d\d", label) and any(row[key + 1 :])
+    return bool(dateish or _is_period(lead) or not re.search(r"[^\W\d_]", lead))
 
 
 def passed_over(pages: list[Page], cells: Cells, source: SeriesFile) -> list[str]:

@@ -61,6 +61,7 @@ def parse_date(text: str) -> Stamp | None:
         month := parse_date(found[1])
     ):
         return merged(month, _third(found[2]) or Stamp()) if month.day < 0 else None
+    text = re.sub(r"(?<=:\d\d) ?- ?\d+\.\d+\.\d+ [\d:]+$", "", text)  # the end of an interval
     text, timed = _TIME.subn("", text.lstrip("'"))
     if found := _NUMERIC.fullmatch(text):
         return None if found[3] is None and "." in text else _from_numbers(*found.groups())
@@ -98,7 +99,9 @@ def _serial(text: str) -> Stamp | None:
 
 
 def _year(text: str) -> Stamp | None:
-    found = re.fullmatch(r"(?:WY ?)?(\d{1,5})(?:\.0| ?[-/–] ?(\d\d|\d{4}))? ?(?:年度?|\*)?", text)
+    found = re.fullmatch(
+        r"(?:WY ?)?(\d{1,5})(?:\.0| ?[-/–~～] ?(\d\d|\d{4}))? ?(?:年度?|\*)?", text
+    )
     if not found or (found[2] and int(found[2]) % 100 != (int(found[1]) + 1) % 100):
         return None
     return Stamp(int(found[1]), spanned=1 if found[2] else -1)

@@ -11,7 +11,7 @@ import numpy as np
 from aohr_pyomo.records import dates
 from aohr_pyomo.records.dates import READERS, Stamp
 from aohr_pyomo.records.grid import cell, sample
-from aohr_pyomo.records.numbers import has_fraction, is_number
+from aohr_pyomo.records.numbers import has_fraction, is_absent, is_number
 from aohr_pyomo.records.words import DATE_ROLES, role
 from aohr_pyomo.support.arrays import Flags, Ints
 
@@ -110,7 +110,28 @@ def find_dating(
                 dated, stamps = _stamps([read(key) for key in keys], len(rows))
                 if len(dated) and _runs_true(keys, stamps, rows):
                     found.append(Dating(keys, dated, stamps, borrowed, 3 * len(dated) >= expected))
-    return _best(found, heads)
+    best = _best(found, heads)
+    return _with_items(best, rows) if best and best.keys else best
+
+
+def _with_items(dating: Dating, rows: _Rows) -> Dating:
+    """A date may be written once for several rows, which a label beside it then tells apart."""
+
+    def is_word(line: int, column: int) -> bool:
+        return not is_absent(text := cell(rows[line], column)) and not is_number(text)
+
+    sources = dict(zip(dating.rows.tolist(), range(len(dating.rows)), strict=True))
+    for column in (max(dating.columns) + 1, min(dating.columns) - 1):
+        if column < 0 or not all(is_word(line, column) for line in dating.rows[:20]):
+            continue
+        for line in range(dating.rows[0], len(rows)):
+            blank = line not in sources and not any(cell(rows[line], k) for k in dating.columns)
+            if blank and line - 1 in sources and is_word(line, column):
+                sources[line] = sources[line - 1]
+    if len(sources) < 1.5 * len(dating.rows) or len(dating.rows) < 2:
+        return dating
+    lines = sorted(sources)
+    return replace(dating[[sources[line] for line in lines]], rows=np.array(lines))
 
 
 def _readings(
@@ -209,7 +230,9 @@ def _are_months(stamps: Ints, rows: _Rows, keys: tuple[Key, ...]) -> bool:
     """The first weeks of a year start out like its months."""
     column = next(key.column for key in keys if key.part == "month")
     years, months = (len(np.unique(stamps[:, field])) for field in (dates.YEAR, dates.MONTH_OF))
-    enough = months == 12 or (months > 1 and (years > 1 or keys[-1].part != "month"))
+    # A file may hold the days of one month, if its year, month and day come in that order.
+    daily = keys[-1].part != "month" and (months > 1 or sorted(keys) == [*keys])
+    enough = months == 12 or daily or (months > 1 and years > 1)
     return enough and not any(cell(row, column) == "14" for row in rows)
 
 

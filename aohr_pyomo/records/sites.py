@@ -14,7 +14,7 @@ from aohr_pyomo.records.numbers import is_number
 from aohr_pyomo.records.source import SeriesFile
 from aohr_pyomo.records.table import Cells, Piece, Table
 from aohr_pyomo.records.titles import other_site, undated_title
-from aohr_pyomo.records.words import fold, role
+from aohr_pyomo.records.words import DATE_ROLES, fold, role
 
 _SEVERAL = "the rows belong to several series, for"
 
@@ -97,7 +97,9 @@ def _telling_column(
     repeats = len(stamps) - len(set(stamps))
     for column in sorted(table.columns, key=lambda k: role(names[k]) != "site")[:30]:
         named = role(names[column]) == "site" and column not in table.values
-        if not named and (repeats < least or source.duplicates):
+        if not named and (
+            repeats < least or source.duplicates or role(names[column]) in DATE_ROLES
+        ):
             continue
         every = _labels(tables, names[column], dates)
         texts = [every[row] for row in rows] if every else []

@@ -106,6 +106,8 @@ def _existing(cells: Cells, stamps: Ints, own: _Reading) -> tuple[Ints, Ints, In
     day = np.select(list(labelled > 0), list(labelled), own.days)
     length = MONTH.first_day(month + np.where(yearly, 12, 1)) - MONTH.first_day(month)
     valid = (own.valid | yearly) & (day <= length)
+    for index in np.flatnonzero(weeks == 53).tolist():
+        valid[index] = is_number(cells.text(index))  # most years have none
     for index in np.flatnonzero(~valid).tolist():
         # Tables with 31 days in every month leave the impossible ones empty.
         text = cells.text(index)

@@ -9,6 +9,7 @@ from aohr_pyomo.records.grid import Grid, joined
 from aohr_pyomo.records.numbers import is_number
 from aohr_pyomo.records.words import MISSING, SITE, SUMMARY, fold, month_named, role
 
+_DIGITS = str.maketrans("〇○零一二三四五六七八九", "000123456789")
 # A year is no part of a longer number or of a day's date, nor a code, an area or a founding.
 _YEAR = re.compile(
     r"(?P<other>(\b(no|nr|id|code|number|area|station|site|gauge|since|seit|desde|depuis|printed"
@@ -46,7 +47,11 @@ def period_of(
 def period_in(lines: list[str], monthly: bool) -> tuple[Stamp | None, bool]:
     """The one year or month that these lines name, and whether they call it that."""
     found: dict[Stamp, bool] = {}
-    for line in (unicodedata.normalize("NFKC", line) for line in reversed(lines)):
+    for text in reversed(lines):
+        line = unicodedata.normalize("NFKC", text)
+        line = re.sub(
+            "[一二][〇○零一二三四五六七八九]{3}年", lambda year: year[0].translate(_DIGITS), line
+        )
         credit = re.match(r"(?i)\W*(source|quelle|fonte|fuente|updated|version|附注|备注|注)", line)
         for match in (match for match in _YEAR.finditer(line) if not (credit or match["other"])):
             before, after = line[: match.start()], line[match.end() :]

@@ -25,7 +25,8 @@ _MONTHS = (
 ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
 
 _WATER_YEAR = (
-    r"wy|w(ater|at)? ?(year|yr)|hyd\w* (year|jahr)|abflussjahr|(ano|annee|anno) h?[iy]dro\w*|水文年"
+    r"wy|w(ater|at)? ?(year|yr)|hyd\w* (year|jahr)|abflussjahr|(ano|annee|anno|rok) h?[iy]dro\w*"
+    r"|水[文利]年度?"
 )
 _ROLES = {
     "water year": _WATER_YEAR,
@@ -74,7 +75,7 @@ FLOW = re.compile(
 LEVEL = re.compile(
     r"stor(age|ed)|\bstor\b|content|capacity|level|\blvl|elev|stage|height|wasserstand|inhalt|niveau"
     r"|hauteur|nivel\b|\bcota|almacen|armazen|reserva\b|volume? util|vannstand|magasin|stan wody"
-    r"|уровень|水位|[库庫]容|[蓄貯]水"
+    r"|\((el\.? ?)?(m|ft|masl)\)|уровень|水位|[库庫]容|[蓄貯]水"
 )
 
 

@@ -47,6 +47,8 @@ def _water_years(cells: Cells, stamps: Ints, source: SeriesFile) -> list[str]:
     place = table.grid.place(min(table.header.rows, default=line))
     heading = next((table.header.names[key] for key in table.keys), "")
     years, months = stamps[:, YEAR], stamps[:, MONTH_OF]
+    titled = re.search(rf"(?i)((water|hydrologic\w*) year)\W*{years[0]}", " ".join(table.title))
+    heading = titled[1] if titled and role(heading) != "year" else heading
     spanned, whole = stamps[:, SPANNED].max() > 0, stamps[0, FORM] >= 0
     first = 1 if whole else _first_month(years, months)
     numbered = not whole and first == 1 and stamps[0, NAMED] < 0 and months[0] > 0
@@ -98,11 +100,16 @@ def _first_month(years: Ints, months: Ints) -> int:
 
 def _other_months(cells: Cells, months: Ints) -> int:
     """By how much a second column of months is ahead of those that date the rows."""
-    table, rows = cells.pieces[0][0], cells.rows[0][:400]
+    table = cells.pieces[0][0]
+    rows = [
+        one.grid.rows[line]
+        for (one, _), kept in zip(cells.pieces, cells.rows, strict=True)
+        for line in one.lines[kept[:400]]
+    ][:400]
     for column in table.columns[:30] if not table.runs and len(table.columns) > 1 else ():
-        texts = [cell(table.grid.rows[line], column) for line in table.lines[rows]]
-        if len(set(texts)) > 3 and all(text.isdecimal() and 0 < int(text) < 13 for text in texts):
+        texts = [cell(row, column) for row in rows]
+        if len(texts) > 11 and all(text.isdecimal() and 0 < int(text) < 13 for text in texts):
             shifts = (np.array(texts, dtype=int) - months[: len(texts)]) % 12
-            if np.ptp(shifts) == 0 and len(texts) > 11:
+            if np.ptp(shifts) == 0 and len(set(texts)) > 1:
                 return int(shifts[0])
     return 0

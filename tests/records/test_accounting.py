@@ -162,3 +162,21 @@ def test_a_setting_with_nothing_to_do_draws_a_notice(read, setting):
     found = read(TABLE, **setting)
     assert found.values == VALUES
     assert min(setting) in found.notices and "no effect" in found.notices
+
+
+def test_a_year_that_is_written_once_dates_each_of_its_items(read):
+    items = (("{},Max", 50), (",Mean", 20), (",Min", 0))
+    rows = [
+        f"{label.format(year)},{numbers(low)}\n" for year in (2000, 2001) for label, low in items
+    ]
+    text = f"Year,Item,{MONTHS}\n" + "".join(rows)
+    with pytest.raises(InputError, match='"Item" holds "Max", "Mean", "Min"'):
+        read(text)
+    assert read(text, where="Item=Mean").values == [20.5 + n for n in range(12)] * 2
+
+
+@pytest.mark.parametrize("top", ["Rok hydrologiczny,Miesiąc,Q", "Water year 2004\nMonth,Q"])
+def test_months_numbered_in_a_water_year_are_not_taken_for_the_calendars(read, top):
+    rows = "".join(f"{'2004,' * top.startswith('Rok')}{n},5.5\n" for n in range(1, 13))
+    with pytest.raises(InputError, match="first_month = "):
+        read(f"{top}\n{rows}")

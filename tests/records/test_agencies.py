@@ -459,6 +459,25 @@ def test_a_file_for_each_year(tmp_path):
             volumes(tmp_path, file=[*names, f"{name}_2006.csv"])
 
 
+def test_an_archive_for_each_month_of_the_water_year(tmp_path):
+    for month in MONTHS:
+        rows = [[n, *imgw(d), d.day, n * flow(d), d.month] for n in (1, 2) for d in days_of(*month)]
+        with zipfile.ZipFile(tmp_path / "codz_{}_{}.zip".format(*rows[0][1:]), "w") as archive:
+            archive.writestr("codz.csv", text(rows))
+    settings = {"file": "codz_*.zip", "where": "column 1=1", "column": "column 5"}
+    with pytest.raises(InputError, match="first_month = 11"):
+        volumes(tmp_path, **settings)
+    assert volumes(tmp_path, **settings, first_month=11, water_year="end") == VOLUMES
+
+
+def test_a_week_number_does_not_tell_repeated_days_apart(read):
+    rows = [[d.isocalendar().week, d, flow(d)] for d in DAYS] + [
+        [1, d, flow(d)] for d in DAYS[20:25]
+    ]
+    with pytest.raises(InputError, match="is a duplicate"):
+        read("WEEK_NO,FLOW_DATE,INFLOW\n" + text(rows))
+
+
 def test_the_files_of_an_archive_are_its_sheets(tmp_path):
     with zipfile.ZipFile(tmp_path / "one.zip", "w") as archive:
         archive.writestr("data/q.csv", text([d, flow(d)] for d in DAYS))
