@@ -90,7 +90,9 @@ def check_loose(page: Page, source: SeriesFile) -> None:
     """Stop at a block of undated numbers that is neither a summary nor metadata."""
     rows, dated = page.grid.rows, {line for table in page.tables for line in table.lines.tolist()}
     key, first, wanted = min(page.tables[0].keys, default=0), min(dated), source.lines
-    strays = [k for k in page.loose if k in wanted and _is_stray(rows[k], key, k < first)]
+    strays = [
+        k for k in page.loose if k in wanted and _is_stray(rows[k], rows[k - 1], key, k < first)
+    ]
     blocks, serious, lost = [], [], 0
     for _, run in groupby(enumerate(strays), lambda pair: pair[1] - pair[0]):
         block = [line for _, line in run]
@@ -120,14 +122,16 @@ def check_loose(page: Page, source: SeriesFile) -> None:
         )
 
 
-def _is_stray(row: list[str], key: int, above: bool) -> bool:
+def _is_stray(row: list[str], before: list[str], key: int, above: bool) -> bool:
     """Not a comment, a numbered footnote or dated metadata, nor introduced by other words."""
     lead, label = next(filter(None, row)), cell(row, key)
     footnote = is_number(lead) and sum(map(is_number, row)) == 1 < sum(map(bool, row))
     if lead[0] in "#%" or footnote or is_summary(row) or (above and parse_date(label)):
         return False
     dateish = re.fullmatch(r"\d.*|\D{0,12}(19|20)\d\d", label) and any(row[key + 1 :])
-    return bool(dateish or _is_period(lead) or not re.search(r"[^\W\d_]", lead))
+    # Summaries have a word each, whereas a site has its name on every row.
+    sited = lead in before[: key + 1] and sum(map(is_number, row)) > 1
+    return bool(dateish or sited or _is_period(lead) or not re.search(r"[^\W\d_]", lead))
 
 
 def passed_over(pages: list[Page], cells: Cells, source: SeriesFile) -> list[str]:
@@ -138,7 +142,7 @@ def passed_over(pages: list[Page], cells: Cells, source: SeriesFile) -> list[str
         table, column = firsts[page.grid]
         top, key = max(table.header.rows, default=table.lines[0] - 2), min(table.keys, default=0)
         for line, row in ((line, page.grid.rows[line]) for line in page.loose):
-            within = line in source.lines and (line > top or parse_date(cell(row, key)))
+            within = line in source.lines and (line > top or cell(row, key)[:1].isdecimal())
             if within and any(is_number(cell(row, k)) for k in table.run(column)):
                 skipped.append((page.grid.place(line).removeprefix(f"{cells.name}, "), row))
     notices = [
