@@ -81,9 +81,15 @@ def hinged_area(hinges: Floats, least: float, left: Lanes) -> Lanes:
 
 
 def coarse(table: AreaTable, pieces: int) -> AreaTable:
-    """The table through a few of its rows, each in turn the one that the others miss most."""
+    """A few pieces fitted to the table. Each knot in turn is the row that the others miss most."""
     rows = [0, len(table.km2) - 1]
     for _ in range(pieces - 1):
         missed = np.abs(np.interp(table.storage, table.storage[rows], table.km2[rows]) - table.km2)
         rows = sorted({*rows, int(missed.argmax())})
-    return AreaTable(table.storage[rows], table.km2[rows])
+    # Chords would all lie on one side of a curved table, so the areas are by least squares.
+    knots = table.storage[rows]
+    storages = np.union1d(np.linspace(0, knots[-1], 200), knots)
+    shapes = np.column_stack([np.interp(storages, knots, one) for one in np.eye(len(rows))])
+    return AreaTable(
+        knots, np.linalg.lstsq(shapes, table.at(storages), rcond=None)[0].astype(float)
+    )

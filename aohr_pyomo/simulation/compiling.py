@@ -40,11 +40,11 @@ def once(build: Callable[..., Any]) -> Callable[..., Any]:
 def compiled(kernel: Callable[..., None]) -> Callable[..., None]:
     from numba import njit, typeof
 
-    from aohr_pyomo.simulation import vectors
+    from aohr_pyomo.simulation import internals, vectors
 
-    vectors.register_parts()
-    compiler = partial(njit, nogil=True, no_cfunc_wrapper=True, **vectors.OPTIONS)
-    dispatcher = cached(compiler, kernel, vectors)
+    internals.register_parts()
+    compiler = partial(njit, nogil=True, no_cfunc_wrapper=True, **internals.OPTIONS)
+    dispatcher = cached(compiler, kernel, internals, vectors)
 
     @wraps(dispatcher, assigned=(), updated=())
     def run(*arguments: Any) -> None:

@@ -13,7 +13,17 @@ from aohr_pyomo.simulation.compiling import once, uncollected
 from aohr_pyomo.study.model import ON_CURVE
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.jit import cached
-from aohr_pyomo.support.lanes import LANES, ON_LANES, blank, call, inline_part, on_lanes, part, wide
+from aohr_pyomo.support.lanes import (
+    LANES,
+    ON_LANES,
+    blank,
+    call,
+    inline_part,
+    on_lanes,
+    part,
+    precision,
+    wide,
+)
 
 # Rows of `now`. The decision reads the first four, and sets the stage and the planned release.
 STORAGE, SEEN, SIGNAL, PREVIOUS, STAGE, PLANNED = range(6)
@@ -56,8 +66,11 @@ def policy_of(
         raise ValueError(f"the rule has {len(seasonal)} seasons, and the study {seasons}")
     build = _plain if lanes == 1 else _compiled
     made = build(*forms_of(policy), rows, constants) if called else 0
-    values = np.empty((constants + seasons * rows, candidates))
-    values[:constants], values[constants:] = constant, seasonal.reshape(-1, candidates)
+    values = np.empty((constants + seasons * rows, candidates), precision(lanes))
+    values[:constants], values[constants:].reshape(seasons, rows, candidates)[:] = (
+        constant,
+        seasonal,
+    )
     stages = max(constants, stage) if policy.remember else 0
     room, first = blank(lanes, ROWS + stages + len(values)), ROWS + stages
     tables_of_lanes = room[first:], room[:ROWS], room[ROWS:first]
@@ -75,11 +88,15 @@ def decide(policy: Policy, season: int, demand: float, capacity: float) -> None:
 @part
 def load(values: Floats, first: int, into: Floats) -> None:
     """Fill the lanes with the candidates from `first` on, going round to the start."""
-    column = first % values.shape[1]
-    for lane in range(into.shape[1]):
-        for row in range(len(values)):
-            into[row, lane] = values[row, column]
-        column = column + 1 if column + 1 < values.shape[1] else 0
+    lanes, candidates = into.shape[1], values.shape[1]
+    for row in range(len(values)):
+        source, target = values[row, first % candidates :], into[row]
+        if len(source) >= lanes:
+            for lane in range(lanes):
+                target[lane] = source[lane]
+        else:
+            for lane in range(lanes):
+                target[lane] = values[row, (first + lane) % candidates]
 
 
 @on_lanes
@@ -104,11 +121,11 @@ def _compiled(closed_form: ClosedForm, remember: ClosedForm, rows: int, constant
     """The tables' sizes are compiled in, so that loops over curves unroll."""
     from numba import cfunc, types
 
-    from aohr_pyomo.simulation import vectors
+    from aohr_pyomo.simulation import internals, vectors
 
-    remembers, table_at = remember is not forget, vectors.table_at
+    remembers, table_at = remember is not forget, internals.table_at
     for function in (closed_form, remember):
-        vectors.register(function, True)
+        internals.register(function, True)
 
     def together(state: Any, seasonal: Any, fixed: Any, demand: float, room: float) -> None:
         now = wide(table_at(state, (ROWS,)))
@@ -131,6 +148,8 @@ def _compiled(closed_form: ClosedForm, remember: ClosedForm, rows: int, constant
 
     def compiler(function: Any, cache: bool) -> Any:
         with uncollected():
-            return cfunc(signature, cache=cache, **vectors.OPTIONS)(function)
+            return cfunc(signature, cache=cache, **internals.OPTIONS)(function)
 
-    return cached(compiler, together if {closed_form, remember} <= ON_LANES else singly, vectors)
+    return cached(
+        compiler, together if {closed_form, remember} <= ON_LANES else singly, internals, vectors
+    )

@@ -1,5 +1,6 @@
 """One reservoir as the search's kernel reads it, and its loss from an area table."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +30,13 @@ MAX_ROUNDS = 10_000
 # Secant steps settle a piecewise linear map at once, but only plain steps are sure to converge.
 SECANT_ROUNDS = 6
 ROUGH_PIECES = 6
+# What single precision may be off by: in storage as a share of capacity, and in a shortage ratio.
+SINGLE = 5e-7
 
 # Columns of a lake's periods.
 DEMAND, PER_DEMAND, WEIGHT, CAPACITY, HALF, FULL_AREA = range(6)
 # Rows of the scratch table. The first two are the pair that `look_up` takes.
-LEFT, AREA, BASE, TRIED, STEP, MISS, IN_YEAR = range(7)
+LEFT, AREA, BASE, TRIED, STEP, MISS, SHORT, IN_YEAR = range(8)
 
 
 class Lake(NamedTuple):
@@ -67,7 +70,7 @@ def is_lake(study: Study, cues: Cues) -> bool:
 
 
 def lake_of(study: Study, cues: Cues, rough: bool = False) -> Lake:
-    """With `rough`, the loss is explicit, from a few rows of the area table."""
+    """With `rough`, it is in single precision, and the loss is explicit, from a few rows."""
     (reservoir,), demand = study.reservoirs, study.demand
     area, half, fixed = reservoir.area, reservoir.depth / 2, reservoir.loss + reservoir.min_release
     hinges = np.empty((0, 0, 2))
@@ -81,21 +84,24 @@ def lake_of(study: Study, cues: Cues, rough: bool = False) -> Lake:
     per_demand = np.divide(1, demand, out=np.zeros(study.periods), where=demand > 0)
     full_area = area.at(reservoir.capacity) if area else np.zeros(study.periods)
     expected = cues.inflow[:0] if cues.expected is None else cues.expected
+    gain = cues.inflow[:, :, 0] - reservoir.loss - reservoir.min_release
+    periods = np.column_stack([demand, per_demand, weight, study.capacity, half, full_area])
+    kept = partial(np.require, dtype=np.float32 if rough else float, requirements=["C", "W"])
     return Lake(
         initial=float(reservoir.initial),
         initial_area=float(area.at(np.array(reservoir.initial))) if area else 0.0,
-        gain=np.ascontiguousarray(cues.inflow[:, :, 0] - reservoir.loss - reservoir.min_release),
-        foreseen=np.ascontiguousarray(expected[:, :, 0] - fixed),
-        signal=np.require(cues.signal, float, ["C", "W"]),
-        periods=np.column_stack([demand, per_demand, weight, study.capacity, half, full_area]),
+        gain=kept(gain),
+        foreseen=kept(expected[:, :, 0] - fixed),
+        signal=kept(cues.signal),
+        periods=kept(periods),
         season=study.season.copy(),
         seasons=study.seasons,
         year_edges=study.year_edges.astype(np.uint64),
-        cap=float(study.limits.max_shortage),
+        cap=study.limits.max_shortage + (SINGLE if rough else 0.0),
         thresholds=study.stage_thresholds[:, :1].copy(),
         areas=areas_of([area]),
-        hinges=hinges,
-        rough=rough and area is not None,
+        hinges=kept(hinges),
+        rough=rough,
     )
 
 
@@ -106,12 +112,13 @@ def carried_out(planned: Lanes, water: Lanes, demand: float, capacity: float) ->
 
 
 @inline_part
-def rough_loss(lake: Lake, t: int, start: Lanes, gain: float, scratch: Floats) -> Lanes:
-    """The loss at the period's mean storage, were the whole demand released."""
-    depth, net = 2 * lake.periods[t, HALF], gain - lake.periods[t, DEMAND]
-    end = min(max(start + net - depth * scratch[AREA], 0.0), lake.periods[t, CAPACITY])
-    scratch[AREA] = hinged_area(lake.hinges[0], lake.areas.pieces[0, 0, KM2], 0.5 * (start + end))
-    return depth * scratch[AREA]
+def rough_loss(lake: Lake, t: int, start: Lanes, gain: Lanes, scratch: Floats) -> Lanes:
+    """The loss at a guess of the end area: as if the release were as SHORT as the last one."""
+    half, before = lake.periods[t, HALF], scratch[AREA]
+    left = start + gain - lake.periods[t, DEMAND] + scratch[SHORT] - 2 * half * before
+    end = min(left, lake.periods[t, CAPACITY])
+    scratch[AREA] = after = hinged_area(lake.hinges[0], lake.areas.pieces[0, 0, KM2], end)
+    return half * (before + after)
 
 
 @inline_part
@@ -132,6 +139,8 @@ def settle(lake: Lake, policy: Policy, member: int, t: int, scratch: Floats) -> 
         else:
             decide(policy, season, demand, capacity)
             release = now[PLANNED]
+        if not lake.areas.cells.size:
+            break
         left, area = min(scratch[BASE] - release, brim), scratch[TRIED]
         if turn == 0 or some(left != scratch[LEFT]):
             scratch[LEFT] = left

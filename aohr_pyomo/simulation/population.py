@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.rules.base import ClosedForm, Now, Rule, Tables
+from aohr_pyomo.rules.base import ClosedForm, Cues, Now, Rule, Tables
 from aohr_pyomo.simulation.compiling import compiled, once
 from aohr_pyomo.simulation.deciding import (
     PREVIOUS,
@@ -27,9 +27,12 @@ from aohr_pyomo.simulation.lake import (
     HALF,
     IN_YEAR,
     PER_DEMAND,
+    SHORT,
+    SINGLE,
     WEIGHT,
     Lake,
     carried_out,
+    lake_of,
     rough_loss,
     settle,
 )
@@ -46,9 +49,19 @@ from aohr_pyomo.simulation.tally import (
     count_stages,
     start_stages,
 )
-from aohr_pyomo.study.model import ON_CURVE
+from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.support.arrays import Floats
-from aohr_pyomo.support.lanes import LANES, ON_LANES, Lanes, blank, inline_part, some, where, wide
+from aohr_pyomo.support.lanes import (
+    LANES,
+    ON_LANES,
+    Lanes,
+    blank,
+    halves,
+    inline_part,
+    some,
+    where,
+    wide,
+)
 from aohr_pyomo.support.turns import in_kernel
 
 
@@ -68,10 +81,26 @@ class Scores(NamedTuple):
     returns: Floats = np.zeros(1)
 
 
+class Variant(NamedTuple):
+    """With an explicit loss the closed form is most of the work, and is compiled in.
+
+    The defaults give the one kernel that calls any policy, and settles a loss exactly.
+    """
+
+    closed_form: ClosedForm = forget
+    remember: ClosedForm = forget
+    rows: int = 0
+    constants: int = 0
+    blind: bool = False
+    rough: bool = False
+    has_area: bool = False
+
+
 @inline_part
-def _stays_full(periods: Floats, t: int, gain: float, now: Floats) -> bool:
+def _stays_full(periods: Floats, t: int, gain: float, other: float, now: Floats) -> bool:
     """With every candidate full, in no stage, and enough coming in, a period changes nothing."""
-    if gain - 2 * periods[t, HALF] * periods[t, FULL_AREA] < periods[t, DEMAND]:
+    needed = periods[t, DEMAND] + 2 * periods[t, HALF] * periods[t, FULL_AREA]
+    if gain < needed or other < needed:
         return False
     return not some(now[STORAGE] != periods[t, CAPACITY]) and not some(now[PREVIOUS] > 0)
 
@@ -85,70 +114,57 @@ def _count(periods: Floats, t: int, release: Lanes, scratch: Floats, tally: Floa
 
 
 @once
-def _kernel(
-    closed_form: ClosedForm,
-    remember: ClosedForm,
-    rows: int,
-    constants: int,
-    blind: bool,
-    rough: bool,
-) -> Callable[..., None]:
-    """With an explicit loss the closed form is most of the work, and is compiled in.
+def _kernel(variant: Variant) -> Callable[..., None]:
+    from aohr_pyomo.simulation.internals import register, table_at
 
-    Without one (`forget`), this is the one kernel that settles the loss for any policy.
-    """
-    from aohr_pyomo.simulation import vectors
-
-    settles, table_at = closed_form is forget, vectors.table_at
+    closed_form, remember, rows, constants, blind, rough, has_area = variant
+    settles, margin = closed_form is forget, SINGLE if rough else ON_CURVE
     remembers = settles or remember is not forget
-    vectors.register(closed_form, True)
-    vectors.register(remember, True)
+    register(closed_form, True)
+    register(remember, True)
 
-    def run_population(lake: Lake, policy: Policy, spare: Floats, out: Floats) -> None:
-        now, ended, scratch, periods = (
-            wide(policy.now),
-            wide(policy.ended),
-            wide(spare),
-            lake.periods,
-        )
-        constant = wide(table_at(policy.loaded, (constants, 1)))
-        for run in range(len(out) * len(lake.gain)):
-            group, member = run // len(lake.gain), run % len(lake.gain)
-            if member == 0:
-                load(policy.values, group * LANES, policy.loaded)
-            tally, gains, signals = wide(out[group]), lake.gain[member], lake.signal[member]
-            now[STORAGE], scratch[AREA] = lake.initial, lake.initial_area
+    def run_population(lake: Lake, policy: Policy, apart: int, spare: Floats, out: Floats) -> None:
+        """In a rough run, the second half of the lanes takes the member `apart` further on."""
+        now, ended, scratch = wide(policy.now), wide(policy.ended), wide(spare)
+        periods, constant = lake.periods, wide(table_at(policy.loaded, (constants, 1)))
+        members = len(lake.gain) - apart
+        for run in range(len(out) * members):
+            group, one = run // members, run % members
+            if one == 0:
+                load(policy.values, group * out.shape[2], policy.loaded)
+            tally, two = wide(out[group]), one + apart if rough else one
+            now[STORAGE], scratch[AREA], scratch[SHORT] = lake.initial, lake.initial_area, 0.0
             start_stages(now, ended, 0)
             for year in range(len(lake.year_edges) - 1):
                 for t in range(lake.year_edges[year], lake.year_edges[year + 1]):
-                    if _stays_full(periods, t, gains[t], now):
+                    if _stays_full(periods, t, lake.gain[one, t], lake.gain[two, t], now):
                         continue
                     start, demand, room = now[STORAGE], periods[t, DEMAND], periods[t, CAPACITY]
+                    signal = halves(start, lake.signal[one, t], lake.signal[two, t])
                     if settles:
-                        now[SIGNAL] = signals[t]
-                        release = settle(lake, policy, member, t, scratch)
+                        now[SIGNAL] = signal
+                        release = settle(lake, policy, one, t, scratch)
                         water, stage = now[SEEN], now[STAGE]
                     else:
-                        seen = water = start + gains[t]
+                        gain = halves(start, lake.gain[one, t], lake.gain[two, t])
+                        seen = water = start + gain
                         if blind:
-                            seen = start + lake.foreseen[member, t]
+                            seen = start + halves(
+                                start, lake.foreseen[one, t], lake.foreseen[two, t]
+                            )
                             seen = max(seen - 2 * periods[t, HALF] * scratch[AREA], 0.0)
-                        if rough:
-                            water -= rough_loss(lake, t, start, gains[t], scratch)
-                        water = max(water, 0.0)
+                        if has_area:
+                            water -= rough_loss(lake, t, start, gain, scratch)
+                        water, level = max(water, 0.0), start + margin * room
                         own = policy.loaded[constants + rows * lake.season[t]]
                         table = wide(table_at(own, (rows, 1)))
-                        state = (
-                            start + ON_CURVE * room,
-                            seen if blind else water,
-                            demand,
-                            room,
-                            signals[t],
-                        )
+                        state = level, seen if blind else water, demand, room, signal
                         stage = remember(table, constant, 0, Now(*state, now[PREVIOUS]))
                         release = closed_form(table, constant, 0, Now(*state, stage))
                         if blind:
                             release = carried_out(release, water, demand, room)
+                        if has_area:
+                            scratch[SHORT] = demand - release
                     now[STORAGE] = min(water - release, room)
                     _count(periods, t, release, scratch, tally)
                     if remembers:
@@ -160,32 +176,39 @@ def _kernel(
     return compiled(run_population)
 
 
-def score_population(lake: Lake, policy: type[Rule], tables: Tables) -> Scores:
-    (_, rows, candidates), forms = tables[0].shape, forms_of(policy)
-    has_area = lake.areas.cells.size > 0
-    settles = (has_area and not lake.rough) or not set(forms) <= ON_LANES
-    variant: Any = (
-        (forget, forget, 0, 0, False, False)
-        if settles
-        else (*forms, rows, len(tables[1]), len(lake.foreseen) > 0, has_area)
-    )
-    out = blank(LANES, -(-candidates // LANES), AGAINST + len(lake.thresholds))
-    scratch = blank(LANES, IN_YEAR + 1)
-    in_kernel(
-        _kernel(*variant),
-        lake,
-        policy_of(policy, tables, lake.seasons, LANES, called=settles),
-        scratch,
-        out,
-    )
-    tally = out.transpose(1, 0, 2).reshape(out.shape[1], -1)[:, :candidates]
-    periods, yearly = lake.gain.size, tally / (len(lake.gain) * (len(lake.year_edges) - 1))
-    return Scores(
-        100 / periods * tally[SQUARES],
-        (periods - tally[FAILED]) / periods,
-        tally[WORST],
-        yearly[OVER],
-        yearly[AGAINST:],
-        yearly[ENDS],
-        yearly[RETURNED],
-    )
+def lake_scorer(
+    study: Study, cues: Cues, policy: type[Rule], rough: bool = False, finishing: bool = False
+) -> Callable[[Tables], Scores]:
+    """From candidates' tables to their scores. See `scoring.scorer`."""
+    inline = set(forms_of(policy)) <= ON_LANES and not finishing
+    lake, has_area = lake_of(study, cues, rough and inline), bool(study.reservoirs[0].area)
+    inline &= lake.rough or not has_area
+    lanes, members = LANES * (1 + lake.rough), len(lake.gain)
+    periods, years = lake.gain.size, members * (len(lake.year_edges) - 1)
+
+    def score(tables: Tables) -> Scores:
+        (_, rows, candidates), blind = tables[0].shape, cues.expected is not None
+        shape: Any = rows, len(tables[1]), blind, lake.rough, has_area
+        kernel = _kernel(Variant(*forms_of(policy), *shape) if inline else Variant())
+        # Candidates that fill only half of the lanes run on two members at once.
+        apart = members // 2 if 2 * candidates <= lanes > LANES and members % 2 == 0 else 0
+        out = blank(lanes, -(-candidates // lanes), AGAINST + len(lake.thresholds))
+        loaded = policy_of(policy, tables, lake.seasons, lanes, called=not inline)
+        in_kernel(kernel, lake, loaded, apart, blank(lanes, IN_YEAR + 1), out)
+        every = out.transpose(1, 0, 2).astype(float, order="C").reshape(out.shape[1], -1)
+        tally, worst = every[:, :candidates], every[WORST, :candidates]
+        if apart:
+            second = every[:, LANES + (np.arange(candidates) - LANES) % candidates]
+            tally, worst = tally + second, np.maximum(worst, second[WORST])
+        yearly = tally / years
+        return Scores(
+            100 / periods * tally[SQUARES],
+            (periods - tally[FAILED]) / periods,
+            np.maximum(worst - SINGLE, 0.0) if lake.rough else worst,
+            yearly[OVER],
+            yearly[AGAINST:],
+            yearly[ENDS],
+            yearly[RETURNED],
+        )
+
+    return score

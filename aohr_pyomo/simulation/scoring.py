@@ -8,7 +8,7 @@ import numpy as np
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.base import Cues, Tables
 from aohr_pyomo.rules.placement import targets_of
-from aohr_pyomo.simulation.lake import is_lake, lake_of
+from aohr_pyomo.simulation.lake import is_lake
 from aohr_pyomo.simulation.metrics import (
     ENDINGS,
     MSI,
@@ -20,7 +20,7 @@ from aohr_pyomo.simulation.metrics import (
     Metrics,
     metrics_from,
 )
-from aohr_pyomo.simulation.population import Scores, score_population
+from aohr_pyomo.simulation.population import Scores, lake_scorer
 from aohr_pyomo.simulation.runs import Histories, System
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
@@ -48,15 +48,16 @@ def pooled_metrics(scores: Floats) -> tuple[Metrics, float]:
 
 
 def scorer(
-    study: Study, cues: Cues, policy: type[Rule], rough: bool = False
+    study: Study, cues: Cues, policy: type[Rule], rough: bool = False, finishing: bool = False
 ) -> Callable[[Tables, Floats], Scores]:
     """From candidates' tables, and a system's targets as (candidate, 2, reservoir), to scores.
 
-    With `rough`, losses from area tables are explicit: several times as fast, and slightly off.
+    `rough` is for the bulk of a search: losses are explicit, and one reservoir runs in single
+    precision. `finishing` is for the rest: exact, a little slower, and with less to compile.
     """
     if is_lake(study, cues):
-        lake = lake_of(study, cues, rough)
-        return lambda tables, _: score_population(lake, policy, tables)
+        alone = lake_scorer(study, cues, policy, rough, finishing)
+        return lambda tables, _: alone(tables)
     system, several = System(study, cues, rough), len(study.reservoirs) > 1
 
     def score(tables: Tables, targets: Floats) -> Scores:

@@ -50,6 +50,11 @@ def some(condition: Lanes) -> bool:
     return bool(condition)
 
 
+def halves(like: Lanes, first: float, second: float) -> Lanes:
+    """As many lanes as `like` has, with `first` in the first half and `second` in the rest."""
+    return first
+
+
 def wide(table: Floats) -> Floats:
     """A table of floats whose last axis is the lanes, as a table of `Lanes`."""
     return table[..., 0]
@@ -65,9 +70,12 @@ def call(decide: Any, now: Floats, table: Floats, constant: Floats, *period: flo
     decide(now, table, constant, *period)
 
 
+def precision(lanes: int) -> type:
+    """Twice LANES fit in a vector in single precision."""
+    return np.float32 if lanes > LANES else np.float64
+
+
 def blank(lanes: int, *shape: int) -> Floats:
     """Zeros with a last axis of lanes, aligned so that no vector straddles a cache line."""
-    size = lanes * prod(shape)
-    spare = np.zeros(size + 8)
-    first = -spare.__array_interface__["data"][0] // 8 % 8
-    return spare[first : first + size].reshape(*shape, lanes)
+    spare = np.zeros(8 * min(lanes, LANES) * prod(shape) + 64, np.uint8)
+    return np.ndarray((*shape, lanes), precision(lanes), spare, -spare.ctypes.data % 64)

@@ -1,17 +1,8 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from hypothesis import given, settings, strategies as st
+from hypothesis import given, strategies as st
 
 import aohr_pyomo as aohr
-from aohr_pyomo.rules import POLICIES, SopRule
-from aohr_pyomo.rules.space import Frame, Space
-from aohr_pyomo.simulation.lake import lake_of
-from aohr_pyomo.simulation.metrics import MSI, MSR, OVER_CAP, RELIABILITY
-from aohr_pyomo.simulation.population import score_population
-from aohr_pyomo.simulation.runs import System
-from aohr_pyomo.study.model import Limits
 
 import paper
 from support import HEDGING, flat_rule, imbalance, lake, random_rule, river, rough_lake, seeds
@@ -78,40 +69,3 @@ def test_landing_on_a_curve_keeps_the_upper_sub_rule():
     for inflow in np.linspace(0.62, 0.75, 40):
         table = aohr.simulate(lake([inflow, 0], 0.7, 1, initial=0.24), rule).table
         assert table["sub_rule"].tolist() == [2, 1]
-
-
-def long_table(rng):
-    storage = np.linspace(0, 100, 40)
-    area = {"total_storage": storage, "km2": 3 * storage**0.6}
-    return lake(
-        river(5, rng.integers(99)), 9, 100, evaporation_mm=rng.uniform(0, 300, 12), area=area
-    )
-
-
-@pytest.mark.parametrize(
-    ("method", "curves", "make"),
-    [
-        *((method, 2, lambda rng: lake(river(9, rng.integers(99)), 8, 100)) for method in HEDGING),
-        ("aohr", 4, lambda rng: rough_lake(rng, 65, area=False)),
-        ("aohr", 2, lambda rng: rough_lake(rng, 65)),
-        ("taghian", 2, long_table),
-        ("aohr", 2, lambda rng: replace(rough_lake(rng, 65), inflow_known=False)),
-    ],
-)
-@settings(max_examples=15)
-@given(seed=seeds)
-def test_the_search_kernel_agrees_with_the_general_one(method, curves, make, seed):
-    rng, policy = np.random.default_rng(seed), POLICIES[method]
-    study = replace(make(rng), limits=Limits(max_shortage=0.4))
-    space = Space(policy.ranges(Frame(study.seasonal_capacity, curves, 0.2, (50, 150))))
-    # Low curves leave every candidate full at times, which is when months are skipped.
-    points = rng.random((space.size, 131)) * rng.choice([0.1, 1])
-    tables = policy.tables(space.decode(points) | {"exponent": np.array([2.0])})
-    inflows = study.stack("inflow") * np.array([1.5, 0.7])[:, None, None]
-    cues = SopRule().cues(study, inflows)
-    fast = score_population(lake_of(study, cues), policy, tables)
-    slow = System(study, cues).scores(policy, tables, np.zeros((131, 2, 1)))
-    assert fast.msi == pytest.approx(slow[..., MSI].mean(axis=1), abs=1e-9)
-    assert fast.msr == pytest.approx(slow[..., MSR].max(axis=1), abs=1e-9)
-    assert fast.reliability == pytest.approx(slow[..., RELIABILITY].mean(axis=1))
-    assert fast.over_cap == pytest.approx(slow[..., OVER_CAP].mean(axis=1))

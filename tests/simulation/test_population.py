@@ -1,0 +1,99 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import aohr_pyomo as aohr
+from aohr_pyomo.rules import POLICIES, SopRule
+from aohr_pyomo.rules.space import Frame, Space
+from aohr_pyomo.simulation.metrics import MSI, MSR, OVER_CAP, RELIABILITY
+from aohr_pyomo.simulation.population import lake_scorer
+from aohr_pyomo.simulation.runs import System
+from aohr_pyomo.simulation.scoring import scorer
+from aohr_pyomo.study.model import Demand, Limits
+
+from support import HEDGING, lake, river, rough_lake, seeds
+
+
+def candidates(rng, policy, study, count, curves=2, scale=1.0):
+    space = Space(policy.ranges(Frame(study.seasonal_capacity, curves, 0.2, (50, 150))))
+    points = rng.random((space.size, count)) * scale
+    return policy.tables(space.decode(points) | {"exponent": np.array([2.0])})
+
+
+def long_table(rng):
+    storage = np.linspace(0, 1, 500) ** 2 * 100
+    area = {"total_storage": storage, "km2": 3 * storage**0.6}
+    return lake(
+        river(5, rng.integers(99)), 9, 100, evaporation_mm=rng.uniform(0, 300, 12), area=area
+    )
+
+
+def seasonal_farms(rng):
+    study = lake(river(9, rng.integers(99)), 5, 100)
+    farms = Demand("farms", np.tile([0.0, 0, 9, 4], 27), ("lake",))
+    return replace(study, demands=(*study.demands, farms))
+
+
+@pytest.mark.parametrize(
+    ("method", "curves", "make"),
+    [
+        *((method, 2, lambda rng: lake(river(9, rng.integers(99)), 8, 100)) for method in HEDGING),
+        ("aohr", 4, lambda rng: rough_lake(rng, 65, area=False)),
+        ("aohr", 2, lambda rng: rough_lake(rng, 65)),
+        ("taghian", 2, long_table),
+        ("taghian", 2, seasonal_farms),
+        ("aohr", 2, lambda rng: replace(rough_lake(rng, 65), inflow_known=False)),
+    ],
+)
+@settings(max_examples=15)
+@given(seed=seeds)
+def test_the_search_kernel_agrees_with_the_general_one(method, curves, make, seed):
+    rng, policy = np.random.default_rng(seed), POLICIES[method]
+    study = replace(make(rng), limits=Limits(max_shortage=0.4))
+    # Low curves leave every candidate full at times, which is when months are skipped.
+    tables = candidates(rng, policy, study, 131, curves, rng.choice([0.1, 1]))
+    inflows = study.stack("inflow") * np.array([1.5, 0.7])[:, None, None]
+    cues = SopRule().cues(study, inflows)
+    fast = lake_scorer(study, cues, policy)(tables)
+    slow = System(study, cues).scores(policy, tables, np.zeros((131, 2, 1)))
+    assert fast.msi == pytest.approx(slow[..., MSI].mean(axis=1), abs=1e-9)
+    assert fast.msr == pytest.approx(slow[..., MSR].max(axis=1), abs=1e-9)
+    assert fast.reliability == pytest.approx(slow[..., RELIABILITY].mean(axis=1))
+    assert fast.over_cap == pytest.approx(slow[..., OVER_CAP].mean(axis=1))
+
+
+@pytest.mark.parametrize(("count", "members"), [(20, 4), (32, 3), (150, 2)])
+@pytest.mark.parametrize(
+    ("make", "within"),
+    [(seasonal_farms, 1e-4), (lambda _: aohr.load_study("flatbrook"), 0.01), (long_table, 0.1)],
+)
+def test_rough_scores_are_near_the_exact_ones(make, within, count, members):
+    # Single precision has seven digits. The long table is of a shallow lake that is often near
+    # empty, where its area rises too steeply for six pieces.
+    rng, policy = np.random.default_rng(0), POLICIES["taghian"]
+    study = make(rng)
+    inflows = study.stack("inflow") * np.linspace(1, 0.6, members)[:, None, None]
+    cues, tables = SopRule().cues(study, inflows), candidates(rng, policy, study, count)
+    rough = lake_scorer(study, cues, policy, rough=True)(tables)
+    exact = lake_scorer(study, cues, policy, finishing=True)(tables)
+    assert exact.msi.min() > 0
+    for name in ("msi", "msr", "reliability"):
+        assert getattr(rough, name) == pytest.approx(getattr(exact, name), rel=within)
+
+
+def test_daily_years_have_their_true_lengths():
+    lakes = {"lake": {"capacity": 10, "inflow": 30}}
+    days = {"step": "day", "start": "2000-01", "end": "2001-12"}
+    study = aohr.make_study(lakes, {"town": {"target": 15}}, **days)
+    inflows = study.stack("inflow")[None].copy()
+    # Only the first year's last day, its 366th, and the day before it fail.
+    inflows[0, 364:366] = -20
+    study = replace(study, limits=Limits(max_shortage=0.5))
+    rule = aohr.make_rule("taghian", curves=[[0] * 12] * 2, rationing=[0.9, 0.8]).fitted_to(study)
+    cues, tables = rule.cues(study, inflows), rule.own_tables()
+    scores = scorer(study, cues, type(rule))(tables, np.empty(0))
+    general = System(study, cues).scores(type(rule), tables, np.zeros((1, 2, 1)))
+    assert scores.over_cap[0] == general[0, 0, OVER_CAP] == 0.5
+    assert scores.reliability[0] == 729 / 731
