@@ -31,8 +31,15 @@ def sampling_error(study: Study) -> float:
 
 
 def doubted(ensemble: Ensemble, spread: float) -> Ensemble:
-    """Each trace scaled by its own factor; their logarithms are even quantiles of a normal."""
-    count = len(ensemble.inflows)
-    scores = np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)])
-    inflows = scaled(ensemble.inflows, np.exp(spread * scores)[:, None, None])
-    return replace(ensemble, inflows=inflows)
+    """The traces with their means spread further, by `spread` in logarithms.
+
+    The means are set at even quantiles, so that the fit does not hang on the luck of its driest.
+    """
+    flows = ensemble.inflows
+    sizes = np.abs(flows).mean(axis=(1, 2))
+    if not sizes.all():
+        return ensemble
+    luck = np.log(sizes / sizes.mean())
+    scores = np.array([NormalDist().inv_cdf((k + 0.5) / len(flows)) for k in range(len(flows))])
+    factors = np.exp(np.hypot(spread, luck.std()) * scores - luck + luck.mean())
+    return replace(ensemble, inflows=scaled(flows, factors[:, None, None]))

@@ -28,8 +28,8 @@ ENDS, SMOOTH = "target_ends", "smooth"
 YEAR_WEIGHT = 3.0
 # Using up a tenth of a limit's margin weighs as much as a fifth more MSI, so it is seldom done.
 MARGIN_WEIGHT = 2.0
-# Where nothing else tells rules apart, these keep a smooth search near its first guess.
-LEAST_MSI, RIDGE = 1e-6, 1e-3
+# These keep a smooth search near its first guess, unless the inflows give a reason to leave it.
+LEAST_MSI, RIDGE = 1e-6, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,10 +168,10 @@ class Problem:
             expected = expected[:, :, serving].sum(axis=2, keepdims=True)
         return Cues(self.inflows, expected, system._cues.signal, None)
 
-    def scoring(self, rough: bool = False) -> Callable[[Floats], Scores]:
+    def scoring(self, rough: bool = False, finishing: bool = True) -> Callable[[Floats], Scores]:
         if self.solver:
             return self._by_solver
-        score = scorer(self.study, self._cues, self.policy, rough)
+        score = scorer(self.study, self._cues, self.policy, rough, finishing and not rough)
 
         def scores(points: Floats) -> Scores:
             parameters, targets = self._decode(points)
@@ -179,8 +179,9 @@ class Problem:
 
         return scores
 
-    def cost(self, rough: bool = False) -> Cost:
-        score = self.scoring(rough)
+    def cost(self, rough: bool = False, finishing: bool = True) -> Cost:
+        """The exact cost of a few points is `finishing`, which has less to compile."""
+        score = self.scoring(rough, finishing)
 
         def cost(points: Floats) -> tuple[Floats, Floats]:
             scores = score(points)
@@ -192,7 +193,7 @@ class Problem:
         """A stand-in needs no exact finish, and a solver in the loop has no rough form."""
         rough = rough and not self.solver
         exact = self.cost() if rough and not self.stands_for else None
-        return Tracker(self.cost(rough), self.space.size, exact=exact)
+        return Tracker(self.cost(rough, False), self.space.size, exact=exact)
 
     def _by_solver(self, points: Floats) -> Scores:
         study = self.study
