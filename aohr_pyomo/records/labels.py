@@ -1,6 +1,7 @@
 """The units that a file's own headings and notes name."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 from aohr_pyomo.records.units import Unit, recognise
@@ -15,7 +16,7 @@ _EASTERN = re.compile(r"(?<=[\u4e00-\u9fff])(?<![万亿百])(?=[万亿百]|立�
 def units_in(text: str, *, prose: bool = False) -> list[tuple[str, Unit]]:
     """Each unit named in a heading, or in a line of notes, with its spelling."""
     found: list[tuple[str, Unit]] = []
-    if len(text) == 1:
+    if len(text) == 1 or not re.search(r"[^\W\d]", unicodedata.normalize("NFKC", text)):
         return found  # traces may be lettered, and L or M among them is no unit
     for phrase in _BREAK.split(text[:300]):
         words = re.split(r"[\s_]+", _EASTERN.sub(" ", phrase).strip(" *.#"))
