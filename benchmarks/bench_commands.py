@@ -1,27 +1,51 @@
-"""Whole commands, with warm kernels, beside a bare start of Python."""
+"""Whole commands as processes, beside the first release in the same run."""
 
+import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from measure import process, show
+from measure import ROOT, case, process, release, show
+
+AOHR = ("-m", "aohr_pyomo")
 
 
-def main(cases: Path) -> None:
-    aohr, folsom = ("-m", "aohr_pyomo"), cases / "folsom.toml"
-    bare, helped = (min(process(*a)[0] for _ in range(10)) for a in (("-c", ""), (*aohr, "--help")))
-    show(f"aohr --help: {helped:.2f} s, {helped / bare:.1f} times a bare Python")
-    with TemporaryDirectory() as out:
-        process(*aohr, "compare", folsom, "--out", out, "--evaluations", 1000)
-        rule = Path(out, "aohr.toml")
-        baseline = process(*aohr, "simulate", folsom, "--rule", rule)[0]
-        for line in (
-            ("compare", folsom, "--out", out),
-            ("calibrate", folsom, "--ensemble", 1000),
-            ("calibrate", folsom, "--ensemble", 10_000),
-            ("stress", folsom, "--rule", rule, "--traces", 1000, "--years", 100),
-        ):
-            seconds, megabytes = process(*aohr, *line)
-            words = " ".join(str(word) for word in line if word not in (folsom, out, rule))
-            show(
-                f"{words}: {seconds:.1f} s ({seconds / baseline:.0f} simulates), {megabytes:.0f} MB"
+def _copy(tree: Path, into: Path) -> Path:
+    """The package with its bytecode, as an install has it, but with no compiled kernels."""
+    for name in ("aohr_pyomo", "data", "solvers"):
+        shutil.copytree(tree / name, into / name, ignore=shutil.ignore_patterns("__pycache__"))
+    process("-m", "compileall", "-q", into / "aohr_pyomo")
+    return into
+
+
+def main(cases: Path | None) -> None:
+    with TemporaryDirectory() as scratch:
+        out, trees = Path(scratch, "out"), {"now": ROOT, "0.1.0": release()}
+        trees = {name: _copy(tree, Path(scratch, name)) for name, tree in trees.items() if tree}
+
+        def beside(label: str, *words: object, repeats: int = 1) -> list[float]:
+            runs = [
+                min(process(*AOHR, *words, cwd=t) for _ in range(repeats)) for t in trees.values()
+            ]
+            each = ", ".join(
+                f"{n} {s:.2f} s, {mb:.0f} MB" for n, (s, mb) in zip(trees, runs, strict=True)
             )
+            show(
+                f"{label}: {each}" + (f"; ratio {runs[0][0] / runs[1][0]:.2f}" if runs[1:] else "")
+            )
+            return [seconds for seconds, _ in runs]
+
+        saved = ROOT / "tests/release/0.1.0"
+        advise = ("advise", saved / "study.toml", "--rule", saved / "aohr.toml", "--month", 7)
+        advise += ("--storage", 20, "--inflow", 2)
+        beside("--help", "--help", repeats=5)
+        beside("advise, first run", *advise)
+        beside("advise", *advise, repeats=5)
+        flatbrook = case(None, "flatbrook")
+        beside("compare flatbrook, first run", "compare", flatbrook, "--out", out)
+        for study in dict.fromkeys([flatbrook, case(cases, "folsom"), case(cases, "nyc")]):
+            if study != flatbrook:
+                for tree in trees.values():
+                    process(*AOHR, "compare", study, "--out", out, "--evaluations", 200, cwd=tree)
+            beside(f"compare {study.stem}", "compare", study, "--out", out)
+        study = case(cases, "folsom")
+        beside(f"bound {study.stem}", "bound", study, repeats=2)

@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from measure import STAND_INS, case
 
 import aohr_pyomo as aohr
 from aohr_pyomo.calibration.evidence import weigh
@@ -45,6 +46,9 @@ def robust(studies: dict[str, aohr.Study], **options: object) -> None:
     for name, study in studies.items():
         runs, sop, seconds = unseen(study, "robust", **options)
         best = mean([aohr.bound(run.study, "dp") for run in sop])
+        if mean(sop) == best:
+            print(f"{name}: no drought to test on")
+            continue
         closed = (mean(sop) - mean(runs)) / (mean(sop) - best)
         rows.append((closed, mean(runs, "reliability") < study.limits.min_reliability, seconds))
         print(f"{name}: {closed:.1%}, reliability {mean(runs, 'reliability'):.1%}, {seconds:.2f} s")
@@ -85,6 +89,17 @@ def plan(studies: dict[str, aohr.Study], seed: int = 0) -> None:
         )
 
 
+def fleet_of(folder: Path | None) -> dict[str, aohr.Study]:
+    """The folder's monthly studies of one reservoir, or the bundled ones."""
+    paths = sorted(folder.glob("*.toml")) if folder else [case(None, n) for n in STAND_INS]
+    studies = {path.stem: aohr.load_study(path) for path in paths}
+    return {n: s for n, s in studies.items() if len(s.reservoirs) == 1 and s.step == "month"}
+
+
+def main(cases: Path | None) -> None:
+    robust(fleet_of(cases))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -93,7 +108,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
-    fleet = {path.stem: aohr.load_study(path) for path in sorted(given.folder.glob("*.toml"))}
+    fleet = fleet_of(given.folder)
     if given.measure == "unknown":
         fleet = {name: replace(study, inflow_known=False) for name, study in fleet.items()}
     (plan if given.measure == "plan" else robust)(fleet, seed=given.seed)
