@@ -67,7 +67,7 @@ def refusals() -> Counter[str]:
         return Counter(outcome(Path(folder), seed) for seed in range(LAYOUTS))
 
 
-def main(cases: Path) -> None:
+def main(cases: Path | None) -> None:
     with tempfile.TemporaryDirectory() as name:
         for shape in (dated_rows, yearbook_pages):
             short, long = (cost(read, shape(years), Path(name)) for years in (50, 500))

@@ -6,20 +6,22 @@ import runpy
 from functools import partial
 from pathlib import Path
 
-from measure import fastest, show
+from measure import case, fastest, show
 
 import aohr_pyomo as aohr
 
 
-def main(cases: Path) -> None:
+def main(cases: Path | None) -> None:
     with contextlib.redirect_stdout(io.StringIO()):
         programs = runpy.run_path(str(Path(__file__).parents[1] / "models" / "storage_yield.py"))
 
     def by_programs(study: aohr.Study) -> tuple[float, float]:
         return programs["most_demand"](study), programs["least_storage"](study)
 
-    for name in ("folsom", "nyc", "colorado", "folsom-daily"):
-        study = aohr.load_study(cases / f"{name}.toml")
+    for path in dict.fromkeys(
+        case(cases, n) for n in ("folsom", "nyc", "colorado", "folsom-daily")
+    ):
+        study, name = aohr.load_study(path), path.stem
         curves = [[share * study.capacity.max()] * 12 for share in (0.45, 0.25)]
         rule = aohr.make_rule("rule-curves", curves=curves, rationing=[0.9, 0.75])
         job = partial(aohr.storage_yield, study)

@@ -20,6 +20,7 @@ import aohr_pyomo as aohr
 ROOT, RELEASE = Path(__file__).resolve().parents[1], "3c7edd7"
 STAND_INS = {
     "folsom": "flatbrook",
+    "folsom-daily": "flatbrook",
     "nyc-pooled": "xujiahe-like",
     "nyc": "three-lakes",
     "colorado": "three-lakes",
