@@ -27,7 +27,7 @@ def main(cases: Path | None) -> None:
                 best = known if path.stem == name else best or min(f.metrics.msi for f in fits)
                 gaps = np.array([f.metrics.msi for f in fits]) / best - 1
                 show(
-                    f"{path.stem} {method} {search}: {gaps.min():+.2%} to {gaps.max():+.2%} of the best "
-                    f"known, {sum(f.feasible for f in fits)} of 10 within the limits, "
+                    f"{path.stem} {method} {search}: {gaps.min():+.2%} to {gaps.max():+.2%} of "
+                    f"the best known, {sum(f.feasible for f in fits)} of 10 within the limits, "
                     f"{min(seconds):.1f} to {max(seconds):.1f} s"
                 )

@@ -1,6 +1,7 @@
 """Figures of a rule."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -100,7 +101,8 @@ def release_curves(runs: Mapping[str, Run]) -> Figure:
         rule = run.rule
         assert rule is not None
         starts = [curve[season] for curve in getattr(rule, "curves", ())] + [-capacity]
-        drawn = [[rule.decide(season, s, w, demand, capacity)[0] for w in water] for s in starts]
+        decide = partial(rule.decide, season, tables=rule.own_tables())
+        drawn = [[decide(s, w, demand, capacity)[0] for w in water.tolist()] for s in starts]
         drawn = drawn[:1] if all(one == drawn[0] for one in drawn) else drawn
         word = "sub-rule" if isinstance(rule, AohrRule) else "zone"
         for k, releases in enumerate(drawn):

@@ -33,7 +33,7 @@ def test_its_curves_are_smooth_and_rise_in_a_dry_month(fit):
 def test_the_margin_follows_the_records_length_and_spread(fit):
     years = river(40).reshape(40, 12).sum(axis=1)
     spread = years.std(ddof=1) / years.mean()
-    assert fit.rule.provenance["margin"] == pytest.approx(0.9 * ((1 + spread**2) / 40) ** 0.5)
+    assert fit.rule.provenance["margin"] == pytest.approx(1.2 * ((1 + spread**2) / 40) ** 0.5)
     assert fit.rule.provenance["doubt"] == pytest.approx(2 * spread / 40**0.5)
     assert fit.feasible and fit.ensemble_metrics.reliability > 0.82
 
