@@ -50,13 +50,23 @@ def robust(studies: dict[str, aohr.Study], **options: object) -> None:
             print(f"{name}: no drought to test on")
             continue
         closed = (mean(sop) - mean(runs)) / (mean(sop) - best)
-        rows.append((closed, mean(runs, "reliability") < study.limits.min_reliability, seconds))
+        blind = mean([aohr.simulate(run.study, "sop") for run in runs])
+        rows.append(
+            (
+                (blind - mean(runs)) / (blind - best),
+                closed,
+                mean(runs, "reliability") < study.limits.min_reliability,
+                seconds,
+            )
+        )
         print(f"{name}: {closed:.1%}, reliability {mean(runs, 'reliability'):.1%}, {seconds:.2f} s")
-    closed, missed, seconds = np.array(rows).T
+    alike, closed, missed, seconds = np.array(rows).T
     print(
         f"Gap closed: mean {closed.mean():.1%}, worst {closed.min():.1%}; "
         f"{missed.sum():.0f} of {len(rows)} miss the limit; a fit takes {np.median(seconds):.2f} s"
     )
+    if (alike != closed).any():
+        print(f"Against no rationing that does not know the inflow either: {alike.mean():.1%}")
 
 
 def plan(studies: dict[str, aohr.Study], seed: int = 0) -> None:
