@@ -137,7 +137,7 @@ def _run_period(
         else:
             if len(taps.only) > 1:
                 ask(net.wanted[t], taps.weight, setting.shares, now[STAGE], asks)
-                release = share(tree, taps.groups, release, work, asks)
+                release = share(tree, taps.groups, taps.members, release, work, asks)
             total, rounding = min(available - release, capacity), ROUNDING * (capacity + demand)
             store(tree, taps, total, rounding, routed or lacking, work, asks, scratch.trial)
         if setting.rough or net.areas.cells.shape[1] == 0 or turn == MAX_ROUNDS:

@@ -27,7 +27,7 @@ ROWS = 30
 WANTED, GOT, OWED, IN_YEAR = range(4)
 
 # Rows of the tree, and columns of the series. A catchment runs from FIRST to its own reservoir.
-BELOW, FIRST, SERVING = range(3)
+BELOW, FIRST, SERVING, ITSELF = range(4)
 SERIES = "capacity", "min_release", "loss", "depth"
 ROOM, MINIMUM, FIXED_LOSS, DEPTH = range(4)
 
@@ -59,7 +59,7 @@ def network_of(study: Study) -> Network:
     for i in np.flatnonzero(below >= 0):
         first[below[i]] = min(first[below[i]], first[i])
     return Network(
-        tree=np.array([below, first, study.serving], np.int64),
+        tree=np.array([below, first, study.serving, range(len(below))], np.int64),
         initial=np.array([reservoir.initial for reservoir in study.reservoirs], dtype=float),
         series=np.stack([study.stack(name) for name in SERIES], axis=2),
         areas=areas_of(tables),

@@ -15,6 +15,7 @@ from aohr_pyomo.simulation.network import (
     FREE,
     INSIDE,
     INTERCEPT,
+    ITSELF,
     MOST,
     SERVING,
     SLACK,
@@ -52,9 +53,17 @@ def store(
         work[CLOSED, i] = work[DRY, i]
     for turn in range(2 * tree.shape[1], -1, -1):
         draw_where_bound(taps.only, work, asks)
+        if len(taps.covers):
+            for i in range(tree.shape[1]):
+                work[END, i] = 0.0
+            take_stock(tree, work)
         place(tree, total, work)
-        if len(taps.splits):
-            make_way(tree, taps.splits, taps.whole, work, asks, rounding)
+        # Where each group's limit is on one set of reservoirs, they are trimmed as demands are.
+        for k in range(len(taps.covers)):
+            spare = reach(tree, taps.splits[k], work, SLACK) - owed(taps.splits[k], asks)
+            trim(work, END, taps.covers[k, 1 : 1 + taps.covers[k, 0]], max(spare, 0.0))
+        if len(taps.splits) > len(taps.covers):
+            make_way(tree, taps.splits, work, asks, rounding)
         if not routed:
             break
         draw_the_rest(tree, taps.each, taps.splits, taps.only, work, asks, trial)
@@ -85,7 +94,7 @@ def place(tree: Ints, total: Lanes, work: Floats) -> None:
                 for j in range(first, i):
                     apart = work[DRY, i] * work[END, j]
                     work[MOST, j], work[END, j] = work[MOST, j] + apart, work[END, j] - apart
-            trim(work, END, first, i + 1, limit)
+            trim(work, END, tree[ITSELF, first : i + 1], limit)
         if tree[BELOW, i] >= 0:
             work[USED, tree[BELOW, i]] += used
     for i in range(count):
@@ -114,14 +123,11 @@ def _greatest_lack(tree: Ints, splits: Flags, work: Floats, asks: Floats, roundi
 
 
 @part
-def make_way(
-    tree: Ints, splits: Flags, whole: bool, work: Floats, asks: Floats, rounding: float
-) -> None:
+def make_way(tree: Ints, splits: Flags, work: Floats, asks: Floats, rounding: float) -> None:
     """Lower the storages until the demands that have a choice of source can all be supplied.
 
     One price falls until no group lacks water. The reservoirs that the last group needed are then
-    fixed, and the others start again from the most that they could keep. With one group that
-    can draw on the `whole` system, the first price is the last.
+    fixed, and the others start again from the most that they could keep.
     """
     count = tree.shape[1]
     for i in range(count):
@@ -138,11 +144,9 @@ def make_way(
             kept, others = kept + tight * work[END, i], others + (free - tight) * work[MOST, i]
         if not some((kept > 0) | ((lack == 0) & (pending > 0) & (others > 0))):
             break
-        price = trim(work, TRIAL, 0, count, max(kept - lack, 0.0))
+        price = trim(work, TRIAL, tree[ITSELF], max(kept - lack, 0.0))
         for i in range(count):
             stored = min(max(price - work[FLOOR, i], 0.0), work[MOST, i])
             work[END, i] = where(
                 (work[FIXED, i] > 0) | ((lack > 0) & (kept == 0)), work[END, i], stored
             )
-        if whole:
-            break

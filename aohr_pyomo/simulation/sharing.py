@@ -35,23 +35,20 @@ def ask(wanted: Floats, weight: Floats, shares: Floats, stage: Lanes, asks: Floa
 
 
 @part
-def share(tree: Ints, groups: Flags, release: Lanes, work: Floats, asks: Floats) -> Lanes:
+def share(
+    tree: Ints, groups: Flags, members: Ints, release: Lanes, work: Floats, asks: Floats
+) -> Lanes:
     """Minimise the sum of weight * target * ratio^2 within `release`. Returns what is delivered.
 
     What a group would get by itself is the most that its members can get among more demands. So
     it is enough to trim each group to its sources' water, from the smallest up.
     """
-    count, demands = tree.shape[1], asks.shape[1]
+    demands = asks.shape[1]
     for d in range(demands):
         asks[GOT, d] = asks[WANTED, d]
     for k in range(len(groups)):
         water = release if k == len(groups) - 1 else reach(tree, groups[k], work, FREE)
-        for d in range(demands):
-            asks[TRIAL, d] = asks[GOT, d] * groups[k, count + d]
-        trim(asks, TRIAL, 0, demands, water)
-        for d in range(demands):
-            if groups[k, count + d]:
-                asks[GOT, d] = asks[TRIAL, d]
+        trim(asks, GOT, members[k, 1 : 1 + members[k, 0]], water)
     delivered = asks[GOT, 0]
     for d in range(1, demands):
         delivered += asks[GOT, d]

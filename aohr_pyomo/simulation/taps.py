@@ -15,19 +15,21 @@ MAX_GROUPS = 256
 
 
 class Taps(NamedTuple):
-    """Each row of a table flags some reservoirs as sources, and then some demands.
+    """Each row of a table of flags marks some reservoirs as sources, and then some demands.
 
-    `each` has a row a demand. `groups` runs from the smallest to that of all demands. `splits` has
-    the groups of those demands that have a choice of source, and `only` is each demand's one
-    source, or -1 for these. `whole` says that they are one group, which can draw on all that is
-    kept. `tapped` is (period, reservoir): whether every demand that asks for
-    water below a reservoir can also draw on it directly.
+    `each` has a row a demand. `groups` runs from the smallest to that of all demands, and `members`
+    lists their demands. `splits` has the groups of those demands that have a choice of source.
+    `covers` lists the reservoirs that can supply each of these, unless others may compete for their
+    water from below. A list starts with its length. `only` is each demand's one source, or -1.
+    `tapped` is (period, reservoir): whether every demand that asks for water below a reservoir can
+    also draw on it directly.
     """
 
     each: Flags
     groups: Flags
+    members: Ints
     splits: Flags
-    whole: bool
+    covers: Ints
     only: Ints
     tapped: Flags
     weight: Floats
@@ -58,17 +60,24 @@ def taps_of(study: Study, inflows: Floats) -> Taps:
         reached[:, i] = given[:, i] | reached[:, below[i]]
     lowest = each[:, : len(below)]
     split = lowest.sum(axis=1) > 1
+    covers = splits[:, len(below) :] @ reached[:, :-1]
+    whole = len(splits) == 1 and (covers[0] == study.serving).all()
+    fixed = not any(may_dry) and (whole or (below[lowest[split].any(axis=0)] < 0).all())
     return Taps(
         each,
         groups,
+        _lists(groups[:, len(below) :]),
         splits,
-        len(splits) == 1
-        and not any(may_dry)
-        and bool((reached[split] == reached.any(axis=0)).all()),
+        _lists(covers if fixed else covers[:0]),
         np.where(split, -1, lowest.argmax(axis=1)),
         np.ascontiguousarray(~((wanted.T > 0) @ (reached[:, below] & ~given))),
         np.array([demand.weight for demand in study.demands], float),
     )
+
+
+def _lists(flags: Flags) -> Ints:
+    lists = np.column_stack([flags.sum(axis=1), np.argsort(~flags, axis=1, kind="stable")])
+    return np.ascontiguousarray(lists, np.int64)
 
 
 @lru_cache(maxsize=32)
@@ -118,5 +127,6 @@ def _groups(
     everyone = (1 << len(sources)) - 1
     split = sum(1 << d for d in demands if lowest(sources[d]).bit_count() > 1)
     groups = grown(everyone) if split or any(may_dry) else {within(own) for own in catchment}
-    ordered = sorted(groups - {0} | {everyone}, key=lambda g: (g.bit_count(), g))
-    return table(1 << d for d in demands), table(ordered), table(sorted(grown(split)))
+    ordered = (sorted(own, key=int.bit_count) for own in (groups - {0} | {everyone}, grown(split)))
+    each, every, splits = map(table, ([1 << d for d in demands], *ordered))
+    return each, every, splits

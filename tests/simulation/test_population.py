@@ -79,8 +79,10 @@ def test_rough_scores_are_near_the_exact_ones(make, within, count, members):
     rough = lake_scorer(study, cues, policy, rough=True)(tables)
     exact = lake_scorer(study, cues, policy, finishing=True)(tables)
     assert exact.msi.min() > 0
-    for name in ("msi", "msr", "reliability"):
-        assert getattr(rough, name) == pytest.approx(getattr(exact, name), rel=within)
+    assert rough.msi == pytest.approx(exact.msi, rel=within)
+    # One month that falls the other way moves these shares by a step, so they are held absolutely.
+    assert rough.msr == pytest.approx(exact.msr, abs=2 * within)
+    assert rough.reliability == pytest.approx(exact.reliability, abs=within)
 
 
 def test_daily_years_have_their_true_lengths():
