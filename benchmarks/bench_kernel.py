@@ -1,4 +1,4 @@
-"""The search kernel beside Pywr, on two cores, with an area table, and on long records."""
+"""The search kernel beside Pywr and the release, on two cores, with areas, and on long records."""
 
 import gc
 import tracemalloc
@@ -7,33 +7,17 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from measure import fastest, repeated, show, timed
+from searching import HERE, in_release, scoring
 
 import aohr_pyomo as aohr
-from aohr_pyomo.rules import AohrRule
-from aohr_pyomo.rules.space import Frame, Space
-from aohr_pyomo.simulation.lake import lake_of
-from aohr_pyomo.simulation.population import score_population
+from aohr_pyomo.study.model import AreaTable
 
 CANDIDATES, SCENARIOS = 2048, 300
-
-
-def population(
-    study: aohr.Study, count: int, near: aohr.Rule | None = None
-) -> Callable[[], object]:
-    """Random rules; or, as in a search, one rule with one value drawn afresh in each."""
-    space = Space(AohrRule.ranges(Frame(study.seasonal_capacity, 2, 0.5, (50, 150))))
-    rng = np.random.default_rng(0)
-    points = rng.random((space.size, count))
-    if near:
-        kept = np.arange(space.size)[:, None] != rng.integers(space.size, size=count)
-        points = np.where(kept, space.encode(near.parameters())[:, None], points)
-    tables = AohrRule.tables(space.decode(points) | {"exponent": np.array([2.0])})
-    lake = lake_of(study, aohr.make_rule("sop").cues(study))
-    return lambda: score_population(lake, AohrRule, tables)
 
 
 def lossless(study: aohr.Study) -> aohr.Study:
@@ -41,6 +25,27 @@ def lossless(study: aohr.Study) -> aohr.Study:
     return replace(
         study, reservoirs=(replace(lake, loss=0 * lake.loss, depth=0 * lake.depth, area=None),)
     )
+
+
+def surveyed(study: aohr.Study, rows: int) -> aohr.Study:
+    """With a smooth area table of so many rows."""
+    (lake,), share = study.reservoirs, np.linspace(0, 1, rows)
+    area = AreaTable(share * lake.area.storage[-1], lake.area.km2[-1] * (0.05 + share) ** 0.6)
+    return replace(study, reservoirs=(replace(lake, area=area),))
+
+
+def beside_release(file: Path) -> None:
+    for count, traces in (CANDIDATES, 1), (256, 1), (32, 30):
+
+        def make(package: Any, count: int = count, traces: int = traces, **how: bool) -> Any:
+            return scoring(package, lossless(package.aohr.load_study(file)), count, traces, **how)
+
+        if released := in_release(make):
+            old, exact, rough = fastest(released, make(HERE), make(HERE, rough=True), repeats=100)
+            show(
+                f"{count} rules on {traces} traces, of the release's time: "
+                f"exact {exact / old:.2f}, rough {rough / old:.2f}"
+            )
 
 
 def pywr_sop(study: aohr.Study) -> tuple[float, np.ndarray]:
@@ -68,7 +73,7 @@ def pywr_sop(study: aohr.Study) -> tuple[float, np.ndarray]:
 
 def main(cases: Path) -> None:
     folsom = lossless(aohr.load_study(cases / "folsom.toml"))
-    job = population(folsom, CANDIDATES)
+    job = scoring(HERE, folsom, CANDIDATES)
     ours = fastest(job, repeats=300)[0] / CANDIDATES / folsom.periods * 1e9
     with warnings.catch_warnings(action="ignore"):
         seconds, releases = pywr_sop(folsom)
@@ -84,15 +89,20 @@ def main(cases: Path) -> None:
     one, two = fastest(on(1), on(2), repeats=10)
     show(f"two cores: {one / two:.2f} times one")
 
+    beside_release(cases / "folsom.toml")
+
     flatbrook = aohr.load_study("flatbrook")
-    fitted = aohr.calibrate(flatbrook, evaluations=300_000).rule
-    for label, near in (("random rules", None), ("rules near the best", fitted)):
-        jobs = (population(s, CANDIDATES, near) for s in (lossless(flatbrook), flatbrook))
-        without, with_area = fastest(*jobs, repeats=100)
-        show(f"area table, {label}: {with_area / without:.2f} times as long as without")
+    studies = lossless(flatbrook), *(surveyed(flatbrook, rows) for rows in (8, 50, 500, 5000))
+    for rough in (True, False):
+        jobs = [scoring(HERE, study, CANDIDATES, rough=rough) for study in studies]
+        plain, *others = fastest(*jobs, repeats=30)
+        show(
+            f"area tables of 8, 50, 500 and 5,000 rows, {'rough' if rough else 'exact'}: "
+            f"{(np.array(others) / plain).round(1)} times as long as without"
+        )
 
     for years in (100, 1000, 10_000):
-        long = population(repeated(folsom, 12 * years), 256)
+        long = scoring(HERE, repeated(folsom, 12 * years), 256)
         rate = fastest(long, repeats=20)[0] / 256 / (12 * years) * 1e9
         tracemalloc.start()
         long()

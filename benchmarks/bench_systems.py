@@ -4,15 +4,23 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from measure import fastest, show, timed
+from searching import HERE, in_release, scoring
 
 import aohr_pyomo as aohr
-from aohr_pyomo.simulation.scoring import ensemble_scores
 
 POOLED = 0.7296
+COUNTS, RULES, TRACES = (2, 5, 10, 20), 32, 4
+# The sources of demand k, from the reservoirs' names, the outlets' and a random generator.
+SOURCES: dict[str, Callable[..., Any]] = {
+    "on every outlet": lambda k, names, outlets, rng: outlets,
+    "on one reservoir each": lambda k, names, outlets, rng: [names[-1 - k * len(names) // 5]],
+    "on any two each": lambda k, names, outlets, rng: rng.choice(names, 2, replace=False).tolist(),
+}
 SHAPES: dict[str, Callable[[int], int | None]] = {
     "parallel": lambda i: None,
     "series": lambda i: i - 1 if i else None,
@@ -20,7 +28,7 @@ SHAPES: dict[str, Callable[[int], int | None]] = {
 }
 
 
-def synthetic(count: int, below: Callable[[int], int | None]) -> aohr.Study:
+def synthetic(package: Any, count: int, below: Callable[[int], int | None]) -> aohr.Study:
     rng, months = np.random.default_rng(0), pd.period_range("1900-01", periods=1200, freq="M")
     climate = np.repeat(rng.lognormal(0, 0.3, 100), 12)
     lakes = {
@@ -33,7 +41,23 @@ def synthetic(count: int, below: Callable[[int], int | None]) -> aohr.Study:
         for i in range(count)
     }
     outlets = [name for name, lake in lakes.items() if lake["downstream"] is None]
-    return aohr.make_study(lakes, {"city": {"target": 0.8 * count, "sources": outlets}})
+    return package.make_study(lakes, {"city": {"target": 0.8 * count, "sources": outlets}})
+
+
+def five_demands(study: aohr.Study, sources: Callable[..., Any]) -> aohr.Study:
+    (city,), rng = study.demands, np.random.default_rng(0)
+    own = [tuple(sources(k, study.names, city.sources, rng)) for k in range(5)]
+    fifth = replace(city, target=city.target / 5)
+    demands = (replace(fifth, name=str(k), sources=own[k], weight=1 + k / 2) for k in range(5))
+    return replace(study, demands=tuple(demands))
+
+
+def released_job(count: int, below: Callable[[int], int | None], package: Any) -> Any:
+    return scoring(package, synthetic(package.aohr, count, below), RULES, TRACES)
+
+
+def rates(jobs: list[Any]) -> np.ndarray:
+    return (np.array(fastest(*jobs, repeats=8)) / COUNTS / RULES / TRACES / 1200 * 1e9).round(1)
 
 
 def main(cases: Path) -> None:
@@ -48,22 +72,12 @@ def main(cases: Path) -> None:
             f"{fit.feasible}; minimum releases missed in {(missed > 1e-6).sum()} months"
         )
     for shape, below in SHAPES.items():
-        jobs = []
-        for count in (2, 5, 10, 20):
-            study = synthetic(count, below)
-            curves = np.outer([0.5, 0.2], study.seasonal_capacity)
-            rule = aohr.make_rule("taghian", curves=curves, rationing=[0.9, 0.7])
-            jobs.append(
-                partial(ensemble_scores, study, np.stack([study.stack("inflow")] * 40), rule)
-            )
-        rates = np.array(fastest(*jobs, repeats=10)) / 40 / 1200 * 1e9
-        show(
-            f"{shape}, 2, 5, 10 and 20 reservoirs: "
-            f"{rates.round()} ns a month, {rates[-1] / rates[0]:.1f} times"
-        )
-    joint = aohr.load_study("three-lakes")
-    (city,) = joint.demands
-    halves = (replace(city, name=name, target=city.target / 2) for name in "ab")
-    studies = joint, replace(joint, demands=tuple(halves))
-    one, two = fastest(*(partial(aohr.simulate, s, "sop") for s in studies), repeats=2)
-    show(f"two demands: {1e3 * two / joint.periods:.1f} ms a month, {two / one:,.0f} times one")
+        studies = [synthetic(HERE.aohr, count, below) for count in COUNTS]
+        show(f"{shape}, {COUNTS} reservoirs, ns a reservoir-month")
+        released = [in_release(partial(released_job, count, below)) for count in COUNTS]
+        if all(released):
+            show(f"  the release: {rates(released)}")
+        show(f"  one demand: {rates([scoring(HERE, s, RULES, TRACES) for s in studies])}")
+        for label, sources in SOURCES.items():
+            jobs = [scoring(HERE, five_demands(s, sources), RULES, TRACES) for s in studies]
+            show(f"  five demands, {label}: {rates(jobs)}")

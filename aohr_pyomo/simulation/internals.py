@@ -139,9 +139,10 @@ class _SameFlags(Flags):
 
 
 @cache
-def _flags() -> Flags:
+def _flags(inline: bool) -> Flags:
     flags = _SameFlags(ConfigStack().top())
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.forceinline = inline
     return flags
 
 
@@ -171,14 +172,12 @@ def register(function: Callable[..., Any], inline: bool) -> None:
         library = context.active_code_library
         own = made.setdefault(library, {})
         if signature not in own:
-            what: Any = function, signature.args, signature.return_type, _flags(), {}
+            what: Any = function, signature.args, signature.return_type, _flags(inline), {}
             own[signature] = compile_internal(
                 context.typing_context, context, library, *what
             ).fndesc
-            emitted = library.get_function(own[signature].mangled_name)
-            emitted.linkage = "linkonce_odr"
-            if inline:
-                emitted.add_function_attribute("alwaysinline")
+            # So that a part which has been inlined everywhere is dropped.
+            library.get_function(own[signature].mangled_name).linkage = "linkonce_odr"
         return context.call_internal(builder, own[signature], signature, values)
 
 

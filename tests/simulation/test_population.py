@@ -7,11 +7,11 @@ from hypothesis import given, settings
 import aohr_pyomo as aohr
 from aohr_pyomo.rules import POLICIES, SopRule
 from aohr_pyomo.rules.space import Frame, Space
-from aohr_pyomo.simulation.metrics import MSI, MSR, OVER_CAP, RELIABILITY
+from aohr_pyomo.simulation.metrics import ENDINGS, MSI, MSR, OVER_CAP, RELIABILITY
 from aohr_pyomo.simulation.population import lake_scorer
 from aohr_pyomo.simulation.runs import System
 from aohr_pyomo.simulation.scoring import scorer
-from aohr_pyomo.study.model import Demand, Limits
+from aohr_pyomo.study.model import Demand, Limits, Stage
 
 from support import HEDGING, lake, river, rough_lake, seeds
 
@@ -99,3 +99,18 @@ def test_daily_years_have_their_true_lengths():
     general = System(study, cues).scores(type(rule), tables, np.zeros((1, 2, 1)))
     assert scores.over_cap[0] == general[0, 0, OVER_CAP] == 0.5
     assert scores.reliability[0] == 729 / 731
+
+
+@pytest.mark.parametrize("finishing", [False, True])
+def test_stages_are_counted_alike_in_both_kernels_though_full_months_are_skipped(finishing):
+    rng, policy = np.random.default_rng(0), POLICIES["rule-curves"]
+    stages = Stage("watch", (0.1,)), Stage("warning", (0.3,))
+    study = replace(lake(river(30), 9, 40), stages=stages)
+    triggers, rationing = candidates(rng, policy, study, 40)
+    tables = np.hstack([triggers, np.minimum(1.5 * triggers, 40)]), rationing
+    cues = SopRule().cues(study)
+    fast = lake_scorer(study, cues, policy, finishing=finishing)(tables)
+    slow = System(study, cues).scores(policy, tables, np.zeros((40, 2, 1)))[:, 0].T
+    assert fast.returns.min() < fast.returns.max() < fast.endings.max()
+    assert fast.msi == pytest.approx(slow[MSI])
+    assert np.array([fast.endings, fast.returns, *fast.over_stage]) == pytest.approx(slow[ENDINGS:])

@@ -62,3 +62,15 @@ def test_a_planned_release_is_cut_to_the_water_and_raised_by_a_spill():
     cues = cues._replace(inflow=wetter.stack("inflow")[None])
     assert trace_of(wetter, rule, cues=cues).release.tolist() == [10, 9, 4]
     assert searched(wetter, rule, cues).msi[0] == pytest.approx(100 * (0.01 + 0.36) / 3)
+
+
+def test_in_a_system_a_spill_raises_the_plan_although_another_reservoir_has_room():
+    lakes = {
+        "wet": {"capacity": 10, "inflow": 9},
+        "dry": {"capacity": 90, "initial": 0, "inflow": 0},
+    }
+    demands = {"town": {"target": 10, "sources": ["wet", "dry"]}}
+    study = aohr.make_study(lakes, demands, start="2000-01", end="2000-01")
+    rule = flat_rule("rule-curves")
+    trace = trace_of(study, rule, cues=rule.cues(study)._replace(expected=np.zeros((1, 1, 2))))
+    assert (trace.planned[0], trace.release[0]) == (5, 9)
