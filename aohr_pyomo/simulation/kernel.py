@@ -44,7 +44,7 @@ from aohr_pyomo.support.lanes import Lanes, by_lane, inline_part, part, where, w
 
 SETTLED = 1e-14
 MAX_ROUNDS = 10_000
-# Volumes below this share of the system's capacity and water are rounding.
+# Volumes below this share of the system's capacity and demand are rounding.
 ROUNDING = 1e-13
 
 # Rows of a history: serving storage at the end, release, worst shortage ratio and stage.
@@ -168,14 +168,18 @@ def _count(wanted: Floats, weights: Floats, work: Floats, asks: Floats, tally: F
 
 
 @part
-def _record(work: Floats, asks: Floats, now: Floats, flows: Floats, series: Floats) -> None:
-    """The first lane's period, from tables by lane."""
+def _record(
+    available: Lanes, release: Lanes, scratch: Scratch, now: Floats, flows: Floats, series: Floats
+) -> None:
+    """The first lane's period."""
     for row in range(RECORDED):
         for i in range(flows.shape[1]):
-            flows[row, i] = work[row, i, 0]
+            flows[row, i] = scratch.work[row, i, 0]
+    wide(scratch.pair)[0], wide(scratch.pair)[1] = available, release
+    series[AVAILABLE], series[RELEASE] = scratch.pair[0, 0], scratch.pair[1, 0]
     series[PLAN], series[FORESEEN], series[ITS_STAGE] = now[PLANNED, 0], now[SEEN, 0], now[STAGE, 0]
-    for d in range(asks.shape[1]):
-        series[DELIVERED + d] = asks[GOT, d, 0]
+    for d in range(scratch.asks.shape[1]):
+        series[DELIVERED + d] = scratch.asks[GOT, d, 0]
 
 
 def run_system(
@@ -192,12 +196,8 @@ def run_system(
 
     One reservoir with one demand has no `taps`, and then half of this is not compiled.
     """
-    now, work, asks, ended = (
-        wide(policy.now),
-        wide(scratch.work),
-        wide(scratch.asks),
-        wide(policy.ended),
-    )
+    now, ended = wide(policy.now), wide(policy.ended)
+    work, asks = wide(scratch.work), wide(scratch.asks)
     tree, lanes, candidates = net.tree, len(scratch.members), targets.shape[2]
     count, routed = tree.shape[1], len(out.flows) > 0
     for i in range(count):
@@ -225,18 +225,10 @@ def run_system(
                     now[PREVIOUS] = now[STAGE]
                 if len(out.history):
                     history = wide(out.history[group, t])
-                    history[RELEASED], history[SHORTAGE], history[IN_STAGE] = (
-                        release,
-                        worst,
-                        now[STAGE],
-                    )
+                    history[RELEASED], history[SHORTAGE] = release, worst
+                    history[IN_STAGE] = now[STAGE]
                     for i in range(count):
                         history[STORED] += work[END, i] * tree[SERVING, i]
                 if len(out.flows):
-                    wide(scratch.pair)[0], wide(scratch.pair)[1] = available, release
-                    out.series[t, AVAILABLE], out.series[t, RELEASE] = (
-                        scratch.pair[0, 0],
-                        scratch.pair[1, 0],
-                    )
-                    _record(scratch.work, scratch.asks, policy.now, out.flows[t], out.series[t])
+                    _record(available, release, scratch, policy.now, out.flows[t], out.series[t])
             sums.close_year(tally, asks[IN_YEAR], setting.cap, setting.thresholds)

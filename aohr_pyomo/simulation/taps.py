@@ -44,15 +44,10 @@ def taps_of(study: Study, inflows: Floats) -> Taps:
     """For traces of (member, period, reservoir), which show where a reservoir may run dry."""
     below, wanted = study.downstream, np.array([demand.target for demand in study.demands])
     given = np.array([[name in demand.sources for name in study.names] for demand in study.demands])
-    may_dry = [
-        i in below
-        and bool(
-            (
-                inflows[:, :, i] < r.loss + r.depth.clip(0) * (r.area.km2.max() if r.area else 0)
-            ).any()
-        )
-        for i, r in enumerate(study.reservoirs)
-    ]
+    widest = [reservoir.area.km2.max() if reservoir.area else 0.0 for reservoir in study.reservoirs]
+    most_lost = study.stack("loss") + study.stack("depth").clip(0) * widest
+    # Only a reservoir with others above it can hold up their water.
+    may_dry = [i in below and (inflows[..., i] < most_lost[:, i]).any() for i in range(len(below))]
     sources = tuple(sum(1 << int(i) for i in np.flatnonzero(own)) for own in given)
     each, groups, splits = _groups(tuple(below.tolist()), tuple(may_dry), sources)
     reached = np.zeros((len(given), len(below) + 1), bool)
@@ -119,10 +114,8 @@ def _groups(
 
     def table(groups: Iterable[int]) -> Flags:
         rows = [lowest(union(sources, g)) | g << count for g in groups]
-        width = count + len(sources)
-        return np.array([[row >> k & 1 for k in range(width)] for row in rows], bool).reshape(
-            -1, width
-        )
+        bits = [row >> k & 1 for row in rows for k in range(count + len(sources))]
+        return np.array(bits, bool).reshape(-1, count + len(sources))
 
     everyone = (1 << len(sources)) - 1
     split = sum(1 << d for d in demands if lowest(sources[d]).bit_count() > 1)
