@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.analyses.bound import Horizon, bound
+from aohr_pyomo.analyses.bound import bound
 from aohr_pyomo.analyses.holdout import Holdout, hold_out, split
 from aohr_pyomo.analyses.stress import SEED_OFFSET, Stress, stress
 from aohr_pyomo.analyses.verify import Verification, verify
 from aohr_pyomo.calibration.batch import calibrate_all
 from aohr_pyomo.calibration.evidence import Evidence, weigh
 from aohr_pyomo.calibration.fit import Fit, keeping
+from aohr_pyomo.calibration.foresight import Bound, bound_of
 from aohr_pyomo.calibration.given import GivenJob, given_rules
 from aohr_pyomo.calibration.job import Job, Options
 from aohr_pyomo.calibration.methods import check_limits, jobs_for, methods_for
@@ -52,7 +53,7 @@ class Comparison:
 
     study: Study
     fits: dict[str, Fit]
-    bound: Run
+    bound: Bound
     unrationed: Run
     critical: slice
     verifications: dict[str, Verification]
@@ -201,7 +202,7 @@ def compare(
     with keeping(fits), accounting():
         rivals = [fit.run for fit in fits.values() if fit.metrics.msi < best.metrics.msi - 1e-9]
         if rivals and best.solver != "dp":
-            best = Horizon(study, best.solver or "", settings).best(rivals)
+            best = bound_of(study, settings, rivals=rivals)
         checks = _verified(study, rules, settings, workers)
         if can_generate(study):
             traces = FRESH_TRACES[study.step]

@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.analyses.bound import bound
 from aohr_pyomo.calibration.batch import calibrate_all
 from aohr_pyomo.calibration.fit import Fit, keeping
+from aohr_pyomo.calibration.foresight import best_plan
 from aohr_pyomo.calibration.job import Job, Options
 from aohr_pyomo.calibration.methods import check_limits, jobs_for, methods_for
 from aohr_pyomo.calibration.running import run_rule
@@ -131,7 +131,7 @@ def hold_out(ways: Sequence[tuple[Mapping[str, Job], Study]], workers: Workers) 
     batch = {key(k, name): job for k, (jobs, _) in enumerate(ways) for name, job in jobs.items()}
     fitted = calibrate_all(batch, workers, "Fitting without the years to test on")
     settings, held = next(iter(batch.values())).options.settings, []
-    best = cache(lambda part: bound(part, settings=settings))
+    best = cache(lambda part: best_plan(part, settings))
     with keeping(fitted):
         for k, (jobs, test) in enumerate(ways):
             fits = {name: fitted[key(k, name)] for name in jobs}

@@ -21,6 +21,7 @@ RETRIES = (
     CAUTIOUS,
     {"bound_relax_factor": 1e-6, "tol": 1e-6},
     {"bound_relax_factor": 1e-9, "tol": 1e-7, "mu_strategy": "monotone"},
+    {"bound_push": 1e-12, "tol": 1e-13, "acceptable_tol": 1e-10, "mu_min": 1e-16},
 )
 NEARBY = CAUTIOUS | {"mu_init": 1e-7, "bound_frac": 1e-7}
 

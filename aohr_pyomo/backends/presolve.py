@@ -51,7 +51,8 @@ class Reduced:
             rows = program.values(program.start.clip(self.lower, self.upper))[:-1]
             miss = np.abs(rows - rows.clip(program.row_lower, program.row_upper))
             self.broken = not (miss <= 1e-9 * (1 + np.abs(rows)))[idle].all()
-        self.kept = ~dropped[:-1] & ~idle
+        free = np.isinf(program.row_lower) & np.isinf(program.row_upper)
+        self.kept = ~dropped[:-1] & ~idle & ~free
 
     def duals(self, x: Floats, kept: Floats) -> Floats:
         """All duals, from those of the kept rows: each dropped row absorbs its variable's cost."""

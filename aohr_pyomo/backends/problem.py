@@ -1,8 +1,7 @@
 """A smooth optimisation problem as arrays, with exact sparse first and second derivatives."""
 
 from collections.abc import Sequence
-from copy import copy
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -94,26 +93,6 @@ class Problem:
             triangle[i, j] = entries[within]
             least = min(least, np.linalg.eigvalsh(triangle)[0])
         return bool(least >= -1e-12 * np.abs(entries).max(initial=0.0))
-
-    def linearised(self, x: Floats, reach: float) -> Self:
-        """This problem with its nonlinear terms replaced by their tangents at `x`.
-
-        Their variables may move by no more than `reach`.
-        """
-        flat, parts = copy(self), [self.linear]
-        flat.constant, room = self.constant.copy(), np.full(len(x), np.inf)
-        for terms, (values, gradients) in zip(self._terms, self._at(x), strict=True):
-            room[terms.columns] = reach
-            offsets = values - (gradients * x[terms.columns]).sum(axis=0)
-            flat.constant += sum_at(terms.rows, offsets, len(self.constant))
-            rows = np.tile(terms.rows, len(terms.columns))
-            parts.append([rows, terms.columns.ravel(), gradients.ravel()])
-        at = Pattern([part[0] for part in parts], [part[1] for part in parts], len(x))
-        flat.linear = [at.rows, at.columns, at.summed([part[2] for part in parts])]
-        flat.lower, flat.upper = np.maximum(self.lower, x - room), np.minimum(self.upper, x + room)
-        flat._terms = []
-        flat._lay_out()
-        return flat
 
     def _at(self, x: Floats) -> list[tuple[Floats, Floats]]:
         if self._terms and (self._last is None or self._last[0] != x.tobytes()):

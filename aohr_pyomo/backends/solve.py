@@ -17,7 +17,7 @@ from aohr_pyomo.support.settings import Settings
 if TYPE_CHECKING:
     from aohr_pyomo.backends.program import Program
 
-# Each has a module of its name, imported only when it is used.
+# For period models. Each solver has a module of its name, imported only when it is used.
 RUNNERS = ("highs", "ipopt")
 CHECKED, SETTLED = 1e-7, 1e-11
 CAUSES = {
@@ -34,7 +34,7 @@ def check_solver(solver: str) -> None:
 
 
 def attempt(
-    program: Problem, solver: str, time_limit: float, options: Mapping[str, Any]
+    program: Problem, solver: str, time_limit: float, options: Mapping[str, Any], exact: bool = True
 ) -> Outcome:
     """The solver's answer, polished if the solver converged.
 
@@ -48,7 +48,9 @@ def attempt(
         return program.judged(x, duals)
     run = getattr(import_module(f"aohr_pyomo.backends.{solver}"), f"run_{solver}")
     outcome = run(program, time_limit, options)
-    if outcome.status not in ("optimal", "acceptable"):
+    if outcome.status not in ("optimal", "acceptable") or (
+        outcome.status == "optimal" and not exact
+    ):
         return outcome
     # Both solvers can stall a hair from the optimum, with multipliers that are of no use.
     least = CHECKED
@@ -71,12 +73,22 @@ def _climbs(program: Problem, x: Floats, polished: Outcome) -> bool:
 
 
 def solve_checked(
-    program: Problem, solver: str, settings: Settings, options: Mapping[str, Any] | None = None
+    program: Problem,
+    solver: str,
+    settings: Settings,
+    options: Mapping[str, Any] | None = None,
+    exact: bool = True,
 ) -> Outcome:
     """As `attempt`, for well-scaled models: the solver's word alone is not enough."""
     own = getattr(settings, solver)
-    outcome = attempt(program, solver, own.time_limit, own.options | dict(options or {}))
-    if outcome.status == "optimal":
+    outcome = attempt(
+        program,
+        solver,
+        getattr(own, "time_limit", np.inf),
+        own.options | dict(options or {}),
+        exact,
+    )
+    if outcome.status == "optimal" and exact:
         residual = program.residual(outcome.x, outcome.duals)
         if residual > CHECKED:
             message = f"its answer misses the optimality conditions by {residual:.1e}"
@@ -85,28 +97,20 @@ def solve_checked(
 
 
 def failure(model: Any, solver: str, outcome: Outcome) -> SolverError:
-    """The error for a failed solve, with the model saved for a look."""
-    handle, path = tempfile.mkstemp(prefix="aohr-model-", suffix=".txt")
-    with os.fdopen(handle, "w", encoding="utf-8") as file:
-        model.pprint(ostream=file)
+    """The error for a failed solve, with any Pyomo model saved for a look."""
     cause = CAUSES.get(outcome.status, "try another solver, and check the scale of added terms")
-    kind = InfeasibleError if outcome.status == "infeasible" else SolverError
-    return kind(
-        f"{solver} found no solution ({outcome.status}: {outcome.message.rstrip('.')}): {cause}. "
-        f"The model is saved in {path}"
-    )
+    text = f"{solver} found no solution ({outcome.status}: {outcome.message.rstrip('.')}): {cause}."
+    if model is not None:
+        handle, path = tempfile.mkstemp(prefix="aohr-model-", suffix=".txt")
+        with os.fdopen(handle, "w", encoding="utf-8") as file:
+            model.pprint(ostream=file)
+        text += f" The model is saved in {path}"
+    return (InfeasibleError if outcome.status == "infeasible" else SolverError)(text)
 
 
-def solve_model(
-    model: Any, program: "Program", solver: str, settings: Settings
-) -> dict[Any, float]:
-    """Load the optimum into the model and return each constraint's dual."""
-    return load_optimum(model, program, solver, solve_checked(program, solver, settings))
-
-
-def load_optimum(model: Any, program: "Program", solver: str, outcome: Outcome) -> dict[Any, float]:
-    """The same for an outcome already in hand; any but an optimum raises."""
+def solve_model(model: Any, program: "Program", solver: str, settings: Settings) -> None:
+    """Load the optimum into the model; anything else raises."""
+    outcome = solve_checked(program, solver, settings)
     if outcome.status != "optimal":
         raise failure(model, solver, outcome)
     program.load(outcome.x)
-    return program.duals_by_constraint(outcome.duals)

@@ -1,46 +1,95 @@
-"""A second route to the optimum of a nearly linear NLP: a sequence of convex QPs.
+"""Solving the horizon model: one convex program, or a sequence of them where there are areas."""
 
-Area-dependent loss is a slight, kinked and non-convex change to a QP whose optimum is far from
-unique. Ipopt can wander on that; with the constraints linearised it cannot.
-"""
-
+from collections.abc import Callable
+from dataclasses import dataclass
 from math import inf
-from typing import Any
 
-import numpy as np
+from aohr_pyomo.backends import ipopt
+from aohr_pyomo.backends.horizon import HorizonModel, Plan
+from aohr_pyomo.backends.solve import failure, solve_checked
+from aohr_pyomo.errors import InfeasibleError
+from aohr_pyomo.formulations.drying import Drying
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.settings import Settings
 
-from aohr_pyomo.backends.program import Program
-from aohr_pyomo.backends.solve import load_optimum, solve_checked
-from aohr_pyomo.support.settings import Settings, load_settings
+ROUNDS, SETTLED = 30, 1e-6
+# The falls in cost shrink fast, so all that are to come add up to less than this many of the last.
+HOPE = 10
+# For a problem with no interior, on which PIQP stalls short of its usual tolerances.
+LOOSER = dict.fromkeys(("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"), 1e-8)
 
-DIRECT_ITERATIONS = 100
-ROUNDS, FREE_ROUNDS = 20, 3
-SETTLED, SETTLED_REINED = 1e-6, 1e-4
+Aim = Callable[[HorizonModel], None]
 
 
-def solve_nearly_linear(model: Any, solver: str, settings: Settings) -> dict[Any, float]:
-    """Load the optimum into the model and return each constraint's dual."""
-    program = Program.of(model)
-    direct = settings
-    if not program.is_quadratic:
-        most = min(DIRECT_ITERATIONS, int(settings.ipopt.options["max_iter"]))
-        direct = load_settings(settings.model_dump(), {"ipopt": {"options": {"max_iter": most}}})
-    outcome = solve_checked(program, solver, direct)
-    if not program.is_quadratic and outcome.status in ("error", "iteration limit"):
-        cost, reach = inf, inf
-        for turn in range(ROUNDS):
-            last, x = cost, outcome.x
-            outcome = solve_checked(program.linearised(x, reach), solver, settings)
-            # An answer that is a little inexact will do to linearise at, though not to end on.
-            if outcome.status not in ("optimal", "error"):
+@dataclass(frozen=True)
+class Planner:
+    """`cap` limits every shortage ratio, and `end` is the least total storage at the end."""
+
+    study: Study
+    solver: str
+    settings: Settings
+    cap: float = 1.0
+    end: float = 0.0
+
+    @property
+    def has_areas(self) -> bool:
+        return any(lake.area and lake.depth.any() for lake in self.study.reservoirs)
+
+    def relaxed(self) -> Plan:
+        """A sum of squared ratios that no way of running the reservoirs can go below."""
+        return self._solve(HorizonModel.minimise_squares, None, None)
+
+    def least_worst(self, drying: Drying, near: Floats) -> float:
+        """The least cap on shortage ratios when reservoirs run out as `drying` says."""
+        return self._descend(HorizonModel.minimise_worst, drying, near).cost
+
+    def best(self, drying: Drying, near: Floats, to_beat: float = inf) -> Plan:
+        """The optimum when reservoirs run out as `drying` says; with areas, a local one.
+
+        A plan that is far from the cost `to_beat` is left unfinished.
+        """
+        try:
+            return self._descend(HorizonModel.minimise_squares, drying, near, to_beat)
+        except InfeasibleError:
+            if not self.has_areas:
+                raise
+        # Losses are overestimated away from `near`, which a tight limit may not allow.
+        near = self._descend(HorizonModel.minimise_missing_water, drying, near).storage
+        return self._descend(HorizonModel.minimise_squares, drying, near, to_beat)
+
+    def _descend(self, aim: Aim, drying: Drying, near: Floats, to_beat: float = inf) -> Plan:
+        """Each round's plan is feasible in the next, so the cost falls until it settles."""
+        cost = inf
+        for _ in range(ROUNDS if self.has_areas else 0):
+            plan = self._solve(aim, drying, near, exact=False)
+            fall, cost, near = cost - plan.cost, plan.cost, plan.storage
+            if cost - HOPE * fall > to_beat:
+                return plan
+            if fall <= SETTLED * (cost + SETTLED):
                 break
-            cost = program.values(outcome.x)[-1]
-            near = (SETTLED if reach == inf else SETTLED_REINED) * (cost + 1e-6)
-            if outcome.status == "optimal" and abs(cost - last) <= near:
-                break
-            # A storage that belongs on a corner of its area table hops across it until reined in.
-            if turn >= FREE_ROUNDS:
-                reach = min(reach, np.abs(outcome.x - x).max()) / 3
-        else:
-            outcome = outcome._replace(status="error", message="the optimum does not settle")
-    return load_optimum(model, program, solver, outcome)
+        # Of a linear aim only the value is wanted, and its many optima make polishing slow.
+        return self._solve(aim, drying, near, exact=aim is HorizonModel.minimise_squares)
+
+    def _solve(
+        self, aim: Aim, drying: Drying | None, near: Floats | None, exact: bool = True
+    ) -> Plan:
+        """An answer that need not be `exact` is left unpolished."""
+        model = HorizonModel(self.study, drying, near, self.cap, self.end)
+        aim(model)
+        problem, solver = model.problem(), self.solver
+        outcome = solve_checked(problem, solver, self.settings, exact=exact)
+        if solver == "piqp" and outcome.status != "optimal":
+            outcome = solve_checked(problem, solver, self.settings, LOOSER, exact)
+        if solver != "highs" and outcome.status not in ("optimal", "time limit"):
+            # An interior-point method only suspects infeasibility; the simplex method proves it.
+            limits = HorizonModel(self.study, drying, near, self.cap, self.end).problem()
+            simplex = solve_checked(limits, "highs", self.settings, exact=False)
+            if simplex.status == "infeasible":
+                solver, outcome = "highs", simplex
+            elif solver == "piqp" and outcome.status != "iteration limit":
+                solver = "ipopt" if ipopt.library() else "highs"
+                outcome = solve_checked(problem, solver, self.settings, exact=exact)
+        if outcome.status != "optimal":
+            raise failure(None, solver, outcome)
+        return model.plan(outcome, float(problem.values(outcome.x)[-1]))

@@ -3,52 +3,53 @@
 from dataclasses import replace
 from math import ceil
 
-import pyomo.environ as pyo
+import numpy as np
 
-from aohr_pyomo.backends.successive import solve_nearly_linear
+from aohr_pyomo.backends.successive import Planner
 from aohr_pyomo.errors import LimitsError
-from aohr_pyomo.formulations.horizon import HorizonBlock
+from aohr_pyomo.formulations.drying import may_run_out, unavoidable_drying
 from aohr_pyomo.rules import SopRule
+from aohr_pyomo.simulation.following import follow_plan
 from aohr_pyomo.simulation.metrics import MSR, ROUNDING
 from aohr_pyomo.simulation.scoring import ensemble_scores
+from aohr_pyomo.simulation.taps import taps_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings, load_settings
 
 
 def least_max_shortage(study: Study, settings: Settings | None = None) -> float:
     """The lowest cap on a single shortage that can be kept, even with perfect foresight."""
-    even = _least_even_cut(study)
-    if len(study.reservoirs) == 1:
-        return even
-    model = pyo.ConcreteModel()
-    model.lake = HorizonBlock(study=study)
-    model.worst = pyo.Var(bounds=(0, 1))
-    model.cap = pyo.Constraint(
-        model.lake.shortage.index_set(), rule=lambda m, *key: m.lake.shortage[key] <= m.worst
-    )
-    model.objective = pyo.Objective(expr=model.worst)
-    solver = "ipopt" if any(reservoir.area for reservoir in study.reservoirs) else "highs"
-    solve_nearly_linear(model, solver, settings or load_settings())
-    return min(model.worst.value, even if len(study.demands) == 1 else 1.0)
-
-
-def _least_even_cut(study: Study) -> float:
-    """The least cut that, made in every period, is never exceeded: exact for one reservoir."""
-    joint, inflows = replace(study.with_joint_demand(), inflow_known=True), study.stack("inflow")
-
-    def holds(cut: float) -> bool:
-        return ensemble_scores(joint, inflows[None], SopRule(), 1 - cut)[0, MSR] == 0
-
-    low, high = 0.0, float(not holds(0.0))
+    high = 1.0
+    if len(study.reservoirs) > 1:
+        planner = Planner(study, "piqp", settings or load_settings())
+        high = planner.least_worst(*unavoidable_drying(study))
+        # That is exact unless it is not convex; then a plain rule may happen to do better.
+        convex = not planner.has_areas and not may_run_out(study)
+        if convex or high < ROUNDING or not _holds(study, high - ROUNDING):
+            return high
+    low, high = 0.0, 0.0 if _holds(study, 0.0) else high
     while high - low > ROUNDING / 10:
         middle = (low + high) / 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
+        low, high = (low, middle) if _holds(study, middle) else (middle, high)
     return high
+
+
+def _holds(study: Study, cut: float) -> bool:
+    """Whether this cut, made in every period, is never exceeded. For one reservoir it is best."""
+    if len(study.reservoirs) == 1:
+        draws = np.column_stack([(1 - cut) * demand.target for demand in study.demands])
+        delivered = follow_plan(study, draws[:, :, None], np.zeros((study.periods, 1)))[1]
+        return bool((draws * (1 - 1e-13) <= delivered.T).all())
+    inflows = study.stack("inflow")[None]
+    if taps_of(study, inflows).tangled:
+        return False
+    scores = ensemble_scores(replace(study, inflow_known=True), inflows, SopRule(), 1 - cut)
+    return bool(scores[0, MSR] <= 1e-13)
 
 
 def check_cap(study: Study, settings: Settings) -> None:
     cap = study.limits.max_shortage + ROUNDING
-    if cap >= 1 or (len(study.demands) == 1 and _least_even_cut(study) <= cap):
+    if cap >= 1 or _holds(study, cap):
         return
     least = least_max_shortage(study, settings)
     if least > cap:

@@ -65,7 +65,7 @@ def bound(
     settings: Any,
     study: StudyName,
     solver: Annotated[
-        str | None, Option(metavar="ipopt|highs|dp", help="Ipopt by default.")
+        str | None, Option(metavar="piqp|ipopt|highs|dp", help="PIQP by default.")
     ] = None,
     out: Csv = None,
     max_shortage: Annotated[float, Option(help="A cap on any period's shortage ratio.")] = 1.0,

@@ -26,7 +26,12 @@ def of_run(run: Run) -> Summary:
         "limits_broken": run.broken if run.rule else [],
         "solver": run.solver,
         "stages": list(map(asdict, run.stages)),
-    }
+    } | _gap(run)
+
+
+def _gap(run: Run) -> Summary:
+    """A bound has these, and other runs do not."""
+    return {key: getattr(run, key) for key in ("lower_bound", "gap") if hasattr(run, key)}
 
 
 def of_fit(fit: Fit) -> Summary:
@@ -95,7 +100,7 @@ def of_evidence(evidence: "Evidence") -> Summary:
 
 
 def of_comparison(comparison: "Comparison") -> Summary:
-    methods = {name: dict(run.metrics) for name, run in comparison.runs.items()}
+    methods = {name: dict(run.metrics) | _gap(run) for name, run in comparison.runs.items()}
     for name, fit in comparison.fits.items():
         methods[name] |= {
             k: v for k, v in of_fit(fit).items() if k not in ("metrics", "interrupted")

@@ -28,6 +28,10 @@ class SolverSettings(Table):
     options: dict[str, bool | int | float | str]
 
 
+class PiqpSettings(Table):
+    options: dict[str, bool | int | float]
+
+
 class DpSettings(Table):
     states: Several
 
@@ -92,6 +96,7 @@ class RobustSettings(Table):
 class Settings(Table):
     highs: SolverSettings
     ipopt: SolverSettings
+    piqp: PiqpSettings
     dp: DpSettings
     sdp: SdpSettings
     ipso: IpsoSettings

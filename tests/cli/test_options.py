@@ -287,6 +287,7 @@ TABLE = [
     key("settings.ipopt.time_limit", 1e-9, "bound --solver ipopt"),
     key("settings.ipopt.options.max_iter", 1, "bound --solver ipopt"),
     key("settings.highs.time_limit", 9, "calibrate", says="highs.time_limit" + IDLE),
+    key("settings.piqp.options.max_iter", 1, "bound --solver piqp"),
     key("settings.dp.states", 9, "bound"),
     key("settings.sdp.states", 9, "calibrate --method sdp --evaluations -"),
     key("settings.sdp.classes", 2, "calibrate --method sdp --evaluations -"),

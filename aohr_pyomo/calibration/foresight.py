@@ -1,0 +1,185 @@
+"""The best plan with the whole record known, and how far below it any other could be."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from itertools import chain
+
+import numpy as np
+
+from aohr_pyomo.backends import ipopt
+from aohr_pyomo.backends.successive import Planner
+from aohr_pyomo.calibration.running import run_rule
+from aohr_pyomo.errors import InfeasibleError, SolverError
+from aohr_pyomo.formulations.drying import Drying, deficits, may_run_out, unavoidable_drying
+from aohr_pyomo.rules import SopRule
+from aohr_pyomo.simulation.following import follow_plan
+from aohr_pyomo.simulation.run import Run, finish_run
+from aohr_pyomo.study.model import ON_CURVE, Study
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.settings import Settings, changed_keys
+
+# Beyond so many periods a quadratic program takes over a gigabyte, and DP does not.
+LONG_RECORD = 100_000
+# Two MSIs that differ by less than this share are the same.
+SAME = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Bound(Run):
+    """The best plan found. No way of running the reservoirs has an MSI below `lower_bound`.
+
+    That is None for one reservoir with one demand, where DP has the last word.
+    """
+
+    lower_bound: float | None = None
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.lower_bound is None else self.metrics.msi - self.lower_bound
+
+
+def is_simple(study: Study) -> bool:
+    return len(study.reservoirs) == len(study.demands) == 1
+
+
+def best_plan(
+    study: Study,
+    settings: Settings,
+    solver: str | None = None,
+    rivals: Sequence[Run] = (),
+    cap: float = 1.0,
+    end: float = 0.0,
+) -> Run:
+    """`rivals` are runs whose ways of running out are tried as well."""
+    long = solver is None and is_simple(study) and study.periods > LONG_RECORD
+    # Settings that a user has changed for Ipopt ask for Ipopt.
+    tuned = any(key.startswith("ipopt.") for key in changed_keys(settings)) and ipopt.library()
+    chosen = solver or ("dp" if long else "ipopt" if tuned else "piqp")
+    planner = Planner(study, chosen, settings, cap, end)
+    run = _by_dp(planner) if chosen == "dp" else _Search(planner).best(rivals)
+    notices = ("The record is long, so the bound comes from dp.",) * long
+    return replace(run, notices=(*notices, *run.notices))
+
+
+def bound_of(
+    study: Study,
+    settings: Settings,
+    solver: str | None = None,
+    rivals: Sequence[Run] = (),
+    cap: float = 1.0,
+    end: float = 0.0,
+) -> Bound:
+    """The best plan, and a lower bound from a convex relaxation where one is needed."""
+    run = best_plan(study, settings, solver, rivals, cap, end)
+    planner = Planner(study, run.solver or "", settings, cap, end)
+    msi, notices = run.metrics.msi, run.notices
+    lower = None if is_simple(study) else msi
+    if lower and (planner.has_areas or may_run_out(study)):
+        try:
+            lower = min(100 / study.periods * planner.relaxed().cost, msi)
+        except SolverError as error:
+            lower, notices = None, (*notices, f"No lower bound could be set: {error}")
+    if lower is not None and lower < msi * (1 - SAME):
+        notices += (
+            f"The best plan found has an MSI of {msi:.5g}. Losses and minimum releases make the "
+            f"problem not convex, so a better one may exist, but none is below {lower:.5g} "
+            f"(a gap of {1 - lower / msi:.1%}).",
+        )
+    parts = {field.name: getattr(run, field.name) for field in fields(run)}
+    return replace(Bound(**parts), notices=notices, lower_bound=lower)
+
+
+def _by_dp(planner: Planner) -> Run:
+    from aohr_pyomo.backends.dp import best_releases
+
+    study = planner.study
+    releases = best_releases(study, planner.settings.dp.states, planner.cap, planner.end)
+    plan = follow_plan(study, releases[:, None, None], np.zeros((study.periods, 1)))
+    return finish_run(study, None, *plan, "dp")
+
+
+class _Search:
+    """Solves the horizon model over choices of when reservoirs run out; see docs/solvers.md."""
+
+    def __init__(self, planner: Planner) -> None:
+        self.planner, self.study = planner, planner.study
+        self.suffixes = [f"_{n}" for n in self.study.names] if self.study.reservoirs[1:] else [""]
+        self.leader: Run | None = None
+        self.tried: set[bytes] = set()
+        self.errors: list[SolverError] = []
+
+    def best(self, rivals: Sequence[Run]) -> Run:
+        self._try(*unavoidable_drying(self.study))
+        for guide in chain(self._guides(), rivals):
+            self._try_like(guide)
+        if self.leader is None:
+            raise self.errors[0]
+        return self.leader
+
+    def _try_like(self, run: Run) -> None:
+        rounding = ON_CURVE * self.study.capacity.max()
+        missed = self._columns(run, "min_release") < self.study.stack("min_release") - rounding
+        drying = Drying(missed, self._columns(run, "unmet_loss") > rounding)
+        # With areas, a better run is worth starting from even if it runs out in the same way.
+        if np.array(drying).tobytes() not in self.tried or self._leads(run):
+            self._try(drying, self._columns(run, "storage"))
+
+    def _try(self, drying: Drying, near: Floats) -> None:
+        study = self.study
+        self.tried.add(np.array(drying).tobytes())
+        to_beat = self.leader.metrics.msi * study.periods / 100 if self.leader else np.inf
+        try:
+            plan = self.planner.best(drying, near, to_beat)
+        except SolverError as error:
+            # A system's search over patterns is local anyway; one reservoir's is exact.
+            if not isinstance(error, InfeasibleError) and (not self.leader or is_simple(study)):
+                raise
+            self.errors.append(error)
+            return
+        if plan.cost > to_beat:
+            return
+        values = 100 / study.periods * plan.water_value.T
+        extra = {f"water_value{s}": v for s, v in zip(self.suffixes, values, strict=True)}
+        followed = follow_plan(study, plan.draws, plan.storage, drying.dry)
+        if self._leads(run := finish_run(study, None, *followed, self.planner.solver, extra)):
+            self.leader = run
+            self._try_like(run)
+
+    def _leads(self, run: Run) -> bool:
+        return not self.leader or run.metrics.msi < self.leader.metrics.msi * (1 - SAME)
+
+    def _columns(self, run: Run, flow: str) -> Floats:
+        return np.column_stack([run.columns[flow + suffix] for suffix in self.suffixes])
+
+    def _guides(self) -> Iterator[Run]:
+        planner = self.planner
+        if not may_run_out(self.study) or (self.leader and self.leader.metrics.msi == 0):
+            return
+        if not self.leader and planner.cap < 1:
+            yield self._rationed(1 - planner.cap)
+        if not is_simple(self.study):
+            if planner.cap == 1:
+                yield self._rationed(1.0)
+        elif not self.leader or self._emptying_may_pay(self.leader):
+            # A limit at the very edge of what is possible may not fit DP's grid.
+            with suppress(SolverError):
+                yield _by_dp(planner)
+
+    def _rationed(self, share: float) -> Run:
+        """The standard operating policy on a share of every demand."""
+        demands = tuple(replace(own, target=share * own.target) for own in self.study.demands)
+        study = replace(self.study, demands=demands, inflow_known=True)
+        return run_rule(study, SopRule(), self.planner.settings)
+
+    def _emptying_may_pay(self, run: Run) -> bool:
+        """Whether, at the plan's own prices, some period would gain by starting and ending empty.
+
+        It would escape what its inflow lacks, at the cost of a total shortage. If none would, the
+        prices prove that no other way of running out is better (Lagrangian duality).
+        """
+        study = self.study
+        price = run.columns["water_value"] * study.periods / 100
+        lacking = (deficits(study) + study.stack("min_release"))[:, 0].clip(min=0)
+        served = (1 - price * study.demand / 2).clip(min=0) * (study.demand > 0)
+        return bool((price * lacking > served**2 + 1e-12).any())
