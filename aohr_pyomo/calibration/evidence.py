@@ -11,6 +11,7 @@ from aohr_pyomo.rules import Rule
 from aohr_pyomo.simulation.metrics import ENDINGS, FAILURE, MSI, OVER_STAGE, RETURNS
 from aohr_pyomo.simulation.scoring import ensemble_scores, histories, pooled_metrics
 from aohr_pyomo.simulation.service import broken_on_traces, ran_dry
+from aohr_pyomo.study.ahead import as_it_stands
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 
@@ -64,7 +65,8 @@ class Evidence:
 
 
 def weigh(study: Study, rules: Mapping[str, Rule], ensemble: Ensemble) -> Evidence:
-    setting = ensemble.setting(study.starting_full())
+    """On the reservoirs and demands as they now stand, each trace starting full."""
+    setting = ensemble.setting(as_it_stands(study)[0].starting_full())
     outcomes = {name: _outcome(setting, ensemble.inflows, rule) for name, rule in rules.items()}
     return Evidence(ensemble.label, len(ensemble.inflows) * setting.whole_years, outcomes)
 

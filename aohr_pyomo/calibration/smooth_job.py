@@ -25,9 +25,10 @@ from aohr_pyomo.errors import InputError, LimitsError
 from aohr_pyomo.search.cma import cma
 from aohr_pyomo.search.edge import greatest
 from aohr_pyomo.search.problem import Tracker
+from aohr_pyomo.study.ahead import as_it_stands
 from aohr_pyomo.study.resizing import with_demand
 from aohr_pyomo.support.counts import count
-from aohr_pyomo.support.words import one_in
+from aohr_pyomo.support.words import listed, one_in
 from aohr_pyomo.support.workers import Advance, Stop, Task
 
 SHAPES: dict[str, type[Shape]] = {shape.method: shape for shape in (Robust, Plan)}
@@ -112,8 +113,9 @@ class SmoothJob(Job):
         if self.start is not None and self._start_curves(shape.policy) != curves:
             raise InputError(f"start: give a rule with {curves} curves")
         record = monthly_inflows(study) if can_generate(study) else None
+        today, self._changed = as_it_stands(study) if self.ensemble else (study, [])
         self.problem = replace(
-            self._problem(shape.policy, curves, study.starting_full() if self.ensemble else study),
+            self._problem(shape.policy, curves, today.starting_full() if self.ensemble else study),
             shape=shape,
             margin=min(own.margin * sampling_error(study), MOST_MARGIN),
         )
@@ -157,6 +159,11 @@ class SmoothJob(Job):
                     + " A worse drought will catch it unprepared."
                     * bool(instead)
                 )
+        if self._changed:
+            yield (
+                f"The {listed(self._changed)} changed over the record, so the synthetic years "
+                "have the latest values."
+            )
         if best and best.attempt and not best.violation:
             yield (
                 "The limits can be met only if the record's mean inflow is right, so this rule "

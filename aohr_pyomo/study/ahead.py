@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -132,3 +133,40 @@ def ahead(study: Study, periods: Ints, starts: list[float]) -> tuple[Study, dict
     dates: dict[str, Any] = {"start": int(periods[0]), "season": study.calendar.season(periods)}
     assumed = {label: how for one in reversed(outside) for label, how in one.assumed.items()}
     return replace(study, reservoirs=tuple(lakes), demands=demands, **dates), assumed
+
+
+def as_it_stands(study: Study) -> tuple[Study, list[str]]:
+    """The study in which what has changed for good has its last values in every year.
+
+    A series that only varies with the weather keeps its years. The second result names the others.
+    """
+    if study.whole_years < 2:
+        return study, []
+    step, changed = study.calendar, []
+    year = period_named(study, 1)[0] + np.arange(step.seasons)
+    last = ahead(study, year, [lake.initial for lake in study.reservoirs])[0]
+
+    def latest(part: Any, other: Any, keys: dict[str, str]) -> Any:
+        new = {key: getattr(other, key) for key in keys if _has_changed(study, getattr(part, key))}
+        changed.extend(f"{keys[key]} of {part.name}" for key in new)
+        return replace(part, **{key: frozen(values[study.season]) for key, values in new.items()})
+
+    keys = {"capacity": "capacity", "min_release": "minimum release", "loss": "loss"}
+    lakes = tuple(map(latest, study.reservoirs, last.reservoirs, repeat(keys)))
+    demands = tuple(map(latest, study.demands, last.demands, repeat({"target": "demand"})))
+    return replace(study, reservoirs=lakes, demands=demands) if changed else study, changed
+
+
+def _has_changed(study: Study, series: Floats) -> bool:
+    """Weather forgets itself from year to year. A trend does not, and a set figure repeats."""
+    edges = study.year_edges
+    # The last year counts even if it is not whole, so years are counted back from the end.
+    ends = study.periods - (edges[: study.whole_years + 1])
+    totals = np.add.reduceat(series, ends[:0:-1]) / np.diff(ends[::-1])
+    # Leap years move a rate's total by a few parts in a thousand.
+    if np.ptp(totals) <= 0.005 * np.abs(totals).max():
+        return False
+    steps, off = np.abs(np.diff(totals)), totals - totals.mean()
+    return bool(
+        np.median(steps) <= 0.005 * np.abs(totals).mean() or off[1:] @ off[:-1] > 0.6 * (off @ off)
+    )

@@ -115,3 +115,13 @@ def test_a_rule_to_start_from_is_not_made_worse():
     assert len(fit.rule.curves) == 2
     # Slopes stop at 0.999, and the search leans slightly towards its first guess.
     assert fit.ensemble_metrics.msi <= 1.01 * own.table["msi"][0]
+
+
+def test_it_is_fitted_to_the_reservoir_and_demand_as_they_now_stand():
+    early, flows = np.arange(840) < 660, river(70)
+    grown = lake(flows, np.linspace(3, 9.5, 70).repeat(12), monthly(np.where(early, 40, 90)))
+    fit, today = (aohr.calibrate(s, "robust", **QUICK) for s in (grown, lake(flows, 9.5, 90)))
+    assert fit.rule.curves == today.rule.curves
+    assert "capacity of lake and demand of town changed" in fit.notices[0]
+    by_weather = 9.5 * np.random.default_rng(0).uniform(0.8, 1.2, 70).repeat(12)
+    assert not aohr.calibrate(lake(flows, by_weather, 90), "robust", **QUICK).notices
