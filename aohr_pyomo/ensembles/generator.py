@@ -122,7 +122,7 @@ class Generator:
     """Fitted to monthly flows of (month, reservoir). Its seasons are counted from the first.
 
     A few decades say little about persistence. `steadied` therefore takes each month's halfway to
-    its neighbours', and the slow part halfway to what is usual in rivers.
+    its neighbours', and a weak slow part halfway to what is usual in rivers.
     """
 
     def __init__(self, flows: Floats, steadied: bool = False) -> None:
@@ -144,8 +144,9 @@ class Generator:
         self.share, self.slow = np.array([_slow_part(*site) for site in sites]).T
         if steadied:
             lag = (np.roll(lag, 1, axis=0) + 2 * lag + np.roll(lag, -1, axis=0)) / 4
-            self.share = (self.share + USUAL_SHARE) / 2
-            self.slow = np.full(len(self.slow), np.exp(-1 / (USUAL_YEARS * seasons)))
+            usual = np.exp(-1 / (USUAL_YEARS * seasons))
+            self.slow = np.where(self.share < USUAL_SHARE, usual, self.slow)
+            self.share = np.maximum(self.share, (self.share + USUAL_SHARE) / 2)
         self.fast = _fast_lag(lag, self.share, self.slow)
         slow_links, part, rest = links.mean(axis=0), np.sqrt(self.share), np.sqrt(1 - self.share)
         fast_links = (links - np.outer(part, part) * slow_links) / np.outer(rest, rest)
