@@ -127,10 +127,7 @@ class Comparison:
         return [
             (a, b)
             for (a, one), (b, other) in combinations(searched.items(), 2)
-            if abs(
-                (one.ensemble_metrics or one.metrics).msi
-                - (other.ensemble_metrics or other.metrics).msi
-            )
+            if abs(one.fitted_metrics.msi - other.fitted_metrics.msi)
             < max(one.spread or 0.0, other.spread or 0.0)
         ]
 

@@ -12,7 +12,9 @@ from aohr_pyomo.calibration.job import Options
 from aohr_pyomo.calibration.methods import check_limits, job_for
 from aohr_pyomo.calibration.unused import name_unused
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.rules import SopRule
 from aohr_pyomo.simulation.metrics import Metrics
+from aohr_pyomo.simulation.scoring import ensemble_scores, pooled_metrics
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.calls import analysis
 from aohr_pyomo.support.counts import count
@@ -22,15 +24,19 @@ from aohr_pyomo.support.workers import Workers
 
 @dataclass(frozen=True, eq=False)
 class Front:
-    """`points` rise in reliability and in MSI. `sop` is there for reference."""
+    """`points` rise in reliability and in MSI. `sop` is there for reference.
+
+    All are scored on the inflows fitted to, which are synthetic for `robust` and `plan`.
+    """
 
     study: Study
     points: tuple[Fit, ...]
     sop: Metrics
+    notices: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
-        rows = [dict(fit.metrics) | {"within_cap": fit.feasible} for fit in self.points]
+        rows = [dict(fit.fitted_metrics) | {"within_cap": fit.feasible} for fit in self.points]
         return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="point"))
 
 
@@ -71,15 +77,24 @@ def front(
     name_unused([job], workers)
     check_limits([job])
     (lowest,) = fits_at([0.0], "Searching for the lowest MSI")
-    sop, fits = simulate(study, "sop").metrics, [lowest]
-    if lowest.feasible and sop.reliability > lowest.metrics.reliability:
-        levels = np.linspace(lowest.metrics.reliability, sop.reliability, points)[1:]
+    sop, fits, notices = simulate(study, "sop").metrics, [lowest], []
+    if job.ensemble:
+        rule = SopRule().forecasting(study)
+        sop = pooled_metrics(ensemble_scores(job.problem.study, job.problem.inflows, rule))[0]
+        notices.append(f"The figures are on {job.ensemble.label}, where the cap is a risk.")
+    if lowest.feasible and sop.reliability > lowest.fitted_metrics.reliability:
+        levels = np.linspace(lowest.fitted_metrics.reliability, sop.reliability, points)[1:]
         with keeping({"reliability-0.0000": lowest}, later_too=True):
             fits += fits_at(levels.tolist(), "Searching along the front", lowest)
-    cap_only = replace(study.limits, min_reliability=0.0)
     kept: list[Fit] = []
-    for fit in sorted(fits, key=lambda fit: (fit.metrics.msi, -fit.metrics.reliability)):
-        better = not kept or fit.metrics.reliability > kept[-1].metrics.reliability
-        if better and not fit.metrics.broken(cap_only):
+    for fit in sorted(
+        fits, key=lambda fit: (fit.fitted_metrics.msi, -fit.fitted_metrics.reliability)
+    ):
+        better = not kept or fit.fitted_metrics.reliability > kept[-1].fitted_metrics.reliability
+        if better and all(limit.startswith("reliability") for limit in fit.broken):
             kept.append(replace(fit, broken=()))
-    return Front(study, tuple(kept or [lowest]), sop)
+    if (left := points - max(len(kept), 1)) > 0:
+        notices.append(
+            f"{left} of {points} points are left out: they break a limit or gain nothing."
+        )
+    return Front(study, tuple(kept or [lowest]), sop, tuple(notices))

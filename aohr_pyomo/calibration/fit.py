@@ -37,6 +37,11 @@ class Fit:
         return self.run.metrics
 
     @property
+    def fitted_metrics(self) -> Metrics:
+        """On the inflows fitted to."""
+        return self.ensemble_metrics or self.metrics
+
+    @property
     def feasible(self) -> bool:
         return not self.broken
 

@@ -172,6 +172,7 @@ def front(
     from aohr_pyomo.report import summaries, tables
 
     aohr.save(result, out)
+    terminal.notify(result.notices)
     if loaded.limits.min_reliability:
         terminal.notify(["limits.min_reliability: set aside, as each point has its own."])
     terminal.table(tables.as_text(result.table, "reliability", "msi", "msr", "within_cap"))

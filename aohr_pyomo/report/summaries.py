@@ -86,7 +86,7 @@ def of_stress(stress: "Stress") -> Summary:
 
 
 def of_front(front: "Front") -> Summary:
-    points = [dict(fit.metrics) | {"feasible": fit.feasible} for fit in front.points]
+    points = [dict(fit.fitted_metrics) | {"feasible": fit.feasible} for fit in front.points]
     return {"points": points, "sop": front.sop}
 
 

@@ -67,3 +67,11 @@ def test_the_front_rises_in_both(tmp_path):
     aohr.save(result, tmp_path)
     assert aohr.simulate(study, tmp_path / "point-2.toml").metrics.msi == table.loc[2, "msi"]
     assert "Reliability" in (tmp_path / "front.svg").read_text()
+
+
+def test_a_robust_front_is_judged_on_its_synthetic_years():
+    study = lake(river(), 10.5, 60, {"max_shortage": 0.3, "shortage_risk": 0.3})
+    settings = aohr.load_settings({"robust": {"years": 500}})
+    result = aohr.front(study, "robust", points=4, evaluations=1600, settings=settings)
+    assert len(result.points) >= 3 and any(fit.metrics.msr > 0.3 for fit in result.points)
+    assert (result.table[["msi", "reliability"]].diff().dropna() > 0).all(axis=None)
