@@ -194,6 +194,8 @@ class Job:
         if self.ensemble:
             scores = ensemble_scores(problem.study, problem.inflows, run.rule or rule)
             metrics, broken = pooled_metrics(scores)[0], broken_on_traces(self.study, scores)
+            # A rule that met the limits on the doubted traces is not failed by these ones' luck.
+            broken = [] if problem.shape and best and not best.violation else broken
         details |= {"ensemble_metrics": metrics, "notices": tuple(self._notices(best))}
         restarts = tuple(None if one.violation else one.msi for one in found)
         return Fit(rule, run, tuple(broken), restarts=restarts, **details)

@@ -28,9 +28,9 @@ def decide(
     if not fits[name].feasible:
         holds = (n for n in ranked if n != "sdp" and fits[n].feasible)
         other = next((n for n in holds if not (evidence and evidence.outcomes[n].broken)), None)
-        if other is None:
+        if other is None or name == "plan":
             return Verdict(name, "limits not met")
-        name = other
+        return Verdict(other, "keeps the limits")
     never_short = sop.metrics.reliability == 1
     if evidence is None:
         pays, breaks = fits[name].metrics.msi < sop.metrics.msi, bool(sop.broken)
@@ -40,7 +40,7 @@ def decide(
             never_short and baseline.years_cut < RARE
         )
         breaks = bool(baseline.broken)
-    if pays or (breaks and name != "sop"):
+    if name != "sop" and (pays or breaks):
         return Verdict(name, "rationing pays" if pays else "keeps the limits")
     # An agency that has stages needs their curves, however seldom they are reached.
     return Verdict("sop" if "sop" in fits and name != "plan" else name, "no rationing needed")

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report.tables import title_of
 from aohr_pyomo.report.text import Text
@@ -27,14 +25,22 @@ def _advice(comparison: "Comparison") -> str:
     fit = comparison.fits[name]
     if ground == "limits not met":
         return "No rule met the study's limits: loosen them, or lower the demand."
+    if _rationing_rule(comparison) == "sop":
+        return "Supply in full, as no method that rations was fitted."
     if ground == "no rationing needed":
-        if name == "plan":
-            return "Rationing does not pay here, but if you need stages, declare them by this plan."
-        return "Supply in full: rationing does not pay here."
+        evidence, other = comparison.evidence, _rationing_rule(comparison)
+        unsure = evidence and evidence.difference(other).mean < 0
+        verdict = "rationing gains too little to pay" if unsure else "rationing does not pay"
+        if name == "sop":
+            return f"Supply in full: {verdict} here."
+        return f"Here {verdict}; if you need a rule all the same, use {name}."
+    if name == "sop":
+        return "Supply in full: it is the only method that met the study's limits."
     if (curves := fit.rule.parameters().get("curves")) is None:
         return f"Use {title_of(name, fit)}."
     low, high = (f"{end(curves[0]) / total_full(comparison.study):.0%}" for end in (min, max))
     where = f"{low} full" if low == high else f"{low} to {high} full, by season"
+    where = where.replace("0% to", "a curve that reaches", 1) if low == "0%" else where
     if names := getattr(fit.rule, "names", None):
         return f"Adopt the plan: declare {names[0]} when storage is below {where}."
     wetness = " and recent inflow" * bool(getattr(fit.rule, "wetness", None) and low != high)
@@ -53,12 +59,12 @@ def _trade(comparison: "Comparison") -> str:
         )
     own, baseline = evidence.outcomes[name], evidence.outcomes["sop"]
     if ground == "no rationing needed" or name == "sop":
-        return (
-            f"Without it, supply falls short in {one_in(baseline.years_cut)} of synthetic inflow."
-        )
+        return f"With no rationing, supply falls short in {one_in(baseline.years_cut)}."
     cost = f"Expect a cut in {one_in(own.years_cut)}, typically of {own.usual_cut:.0%}"
+    if own.broken:
+        return f"{cost}; but on fresh synthetic years it misses a limit: {listed(own.broken)}."
     if ground == "keeps the limits":
-        return f"{cost}; that keeps the limits, but does not lower the shortage index."
+        return f"{cost}; it is chosen because it keeps the limits."
     return (
         f"{cost}; in return the water runs out in {one_in(own.years_dry)} "
         f"rather than {one_in(baseline.years_dry)}."
@@ -68,7 +74,7 @@ def _trade(comparison: "Comparison") -> str:
 def _rationing_rule(comparison: "Comparison") -> str:
     """The recommended rule; or where that is no rationing, the one it was held against."""
     name, fits = comparison.recommended, comparison.fits
-    others = [n for n in ("plan", "robust", *fits) if n in fits and n != "sop"]
+    others = [n for n in ("plan", "robust", *fits) if n in fits.keys() - {"sop", *comparison.given}]
     return name if name != "sop" or not others else others[0]
 
 
@@ -79,12 +85,15 @@ def _tested(comparison: "Comparison") -> str:
     if not any(way.has_drought for way in ways):
         return "The record has no drought that would test a rule."
     if name == "sop":
-        return "No rule that rations was among the methods."
+        return "Add robust to the methods to learn whether rationing would pay."
     own = sum(way.test[name].metrics.msi for way in ways)
     change = own / sum(way.unrationed.metrics.msi for way in ways) - 1
     who = "it" if name == comparison.recommended else f"the {name} rule"
     if change < 0:
-        return f"On real years it had not seen, {who} lowered the shortage index by {-change:.0%}."
+        losses = (w.test[name].metrics.msi > w.unrationed.metrics.msi > 0 for w in ways)
+        but = ", though it lost in one half of the record" * any(losses)
+        gain = f"lowered the shortage index by {-change:.0%}"
+        return f"On real years it had not seen, {who} {gain}{but}."
     return (
         f"On real years it had not seen, {who} did not pay: the shortage index rose {change:.0%}."
     )
@@ -190,12 +199,12 @@ def allowances(fit: Fit) -> Iterator[str]:
     limits, kept, aims = study.limits, 1 - margin, []
     if limits.min_reliability:
         aim = percent(1 - kept * (1 - limits.min_reliability))
-        aims.append(f"a reliability of {aim} for {percent(limits.min_reliability)}")
+        aims.append(f"a reliability of {aim} (the limit is {percent(limits.min_reliability)})")
     if limits.max_shortage < 1 and fit.ensemble_metrics:
         risk = limits.shortage_risk
-        aims.append(f"{percent(kept * risk)} of years over the cap for {percent(risk)}")
-    for stage in (stage for stage in study.stages if stage.every_years):
-        share = 1 / np.float64(stage.every_years)
-        aims.append(f"{stage.name} in {one_in(kept * share)} for {one_in(share)}")
+        aims.append(f"{percent(kept * risk)} of years over the cap ({percent(risk)} may be)")
+    for stage in study.stages:
+        if years := stage.every_years:
+            aims.append(f"{stage.name} in {one_in(kept / years)} (1 in {years:g} is promised)")
     if aims:
         yield f"As a margin for a record of {study.whole_years} years, it aims at {listed(aims)}."
