@@ -12,6 +12,8 @@ from aohr_pyomo.support.arrays import Floats
 
 BAND = 0.08
 """The first guess of a lift curve's height above its trigger, as a share of capacity."""
+FLOOR = 0.02
+"""The least room under each trigger, so that a nearly empty reservoir is in the deepest stage."""
 
 
 class Plan(Shape):
@@ -32,9 +34,13 @@ class Plan(Shape):
         return {"bands": self.count}
 
     def _own_parameters(self, x: dict[str, Floats], curves: Floats) -> dict[str, Floats]:
+        curves = np.maximum(
+            curves, FLOOR * np.arange(self.count, 0, -1)[:, None, None] * self.capacity
+        )
         bands = self.scale * (BAND + x["bands"] / 2).clip(min=0)[:, None]
         factors = 1 - np.min([stage.cuts for stage in self.study.stages], axis=1)
         return {
+            "curves": curves,
             "lift": np.minimum.accumulate(np.minimum(curves + bands, self.capacity)),
             "rationing": np.repeat(factors[:, None], curves.shape[2], axis=1),
         }

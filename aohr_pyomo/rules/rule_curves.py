@@ -191,6 +191,7 @@ class RuleCurvesRule(ZonedRule):
         for when, season in ((f"This {noun}", moment.season), (f"Next {noun}", moment.season + 1)):
             capacity = study.seasonal_capacity[season % study.seasons]
             deepens, lifts = points = self._turning_points(stage, season, capacity)
+            deepens = deepens or None
             turns = (
                 []
                 if deepens is None
@@ -199,6 +200,6 @@ class RuleCurvesRule(ZonedRule):
             turns += (
                 [] if lifts is None else [f"{names[stage - 1]} lifts at {in_words(study, lifts)}"]
             )
-            if points != said:
+            if turns and points != said:
                 yield f"{when}, {' and '.join(turns)}."
             said = points

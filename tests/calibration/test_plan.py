@@ -33,6 +33,7 @@ def test_it_keeps_its_promises_on_a_river_it_has_not_seen(plan):
 
 def test_it_has_the_studys_stages(plan):
     assert (plan.rule.names, plan.rule.rationing) == (("Watch", "Warning"), (0.9, 0.75))
+    assert aohr.advise(plan.run.study, plan.rule, month=2, storage=1, inflow=50).stage == 2
     assert (np.array(plan.rule.lift) >= plan.rule.curves).all()
     assert aohr.verify(plan.run.study, plan.rule, cases=200, solver="highs").passed
 
