@@ -78,7 +78,8 @@ def advise(
 
     `storage` may be a text such as "62%", or give way to a `level`. `stage` is the one now in
     force. Where the inflow is not known, give a forecast as `inflow` or the last period's as
-    `last_inflow`. At steps under a month, wetness looks at `recent_inflow`, that of the last month.
+    `last_inflow`. Wetness at finer steps needs `recent_inflow`, the total of the 2 ten-day periods,
+    3 weeks or 29 days before this one.
     """
     rule, (period, _) = operating_rule(study, rule), period_named(study, month)
     starts, previous = gauge.storages(study, storage, level), rule.stage_named(stage, study)
@@ -115,7 +116,7 @@ def advise(
         expected_inflow=None if study.inflow_known else float(cues.inflow.sum()),
         **found,
     )
-    reasons = list(_reasons(advice, rule, moment, study))
+    reasons = list(_reasons(advice, rule, moment, study, period))
     if row["unmet_min_release"] > 0:
         reasons.append("A reservoir has too little water to make its minimum release.")
     if assumed:
@@ -132,21 +133,23 @@ def _cues(
     if inflow is None and (now.inflow_known or last is None):
         other = f", or the last {noun}'s as last_inflow (--last-inflow)" * (not now.inflow_known)
         raise InputError(f"inflow: give the inflow expected in this {noun}{other}")
-    no_effect(f"this {noun}'s inflow is given", last_inflow=None not in (inflow, last))
+    if inflow is not None:
+        no_effect(f"this {noun}'s inflow is given", last_inflow=last is not None)
     what, given = ("last_inflow", last) if inflow is None else ("inflow", inflow)
     known = np.array(gauge.by_name(what, given, now.names))
-    daily = known / step.days(now.start - (inflow is None))
-    if step.name == "month" or not rule.looks_back:
+    flows = np.vstack(
+        [month_before(known / step.days(now.start - (inflow is None)), now.start, step), known]
+    )
+    # With this period, those before it make up the month that wetness looks at.
+    before = len(flows) - 2
+    if not (before and rule.looks_back):
         no_effect("it serves wetness at steps under a month", recent_inflow=recent is not None)
     elif recent is None:
-        notify(
-            f"recent_inflow: not given, so the last month is taken to have been like that {noun}."
-        )
+        notify(f"recent_inflow: not given, so the {before} {noun}s before are taken to be alike.")
     else:
-        daily = np.array(gauge.by_name("recent_inflow", recent, now.names)) * 12 / 365
-    flows = np.vstack([month_before(daily, now.start, step), known])
-    if inflow is None:
-        flows[-2] = known
+        rest = slice(1, -1 - (inflow is None))
+        total = gauge.by_name("recent_inflow", recent, now.names) - known * (inflow is None)
+        flows[rest] = total / len(flows[rest])
     seeing = replace(now, inflow_known=inflow is not None)
     cues = rule.cues(seeing, flows[None], len(flows) - 1)
     seen = cues.inflow if cues.expected is None else cues.expected
@@ -168,14 +171,18 @@ def _reservoirs(study: Study, row: dict[str, Any]) -> dict[str, dict[str, float]
     return found
 
 
-def _reasons(advice: Advice, rule: Rule, moment: Moment, study: Study) -> Iterator[str]:
+def _reasons(
+    advice: Advice, rule: Rule, moment: Moment, study: Study, period: int
+) -> Iterator[str]:
     def volume(value: float) -> str:
         return f"{number(value)} {study.unit}"
 
     step = study.calendar
+    name = step.season_names[moment.season]
+    name = "29 February" if step.season(period - 1) == moment.season else name
     yield (
         f"Release {volume(advice.release)} {'on' if step.name == 'day' else 'in'} "
-        f"{step.season_names[moment.season]}: {advice.share:.1%} of the demand of "
+        f"{name}: {advice.share:.1%} of the demand of "
         f"{volume(advice.demand)}."
     )
     if advice.expected_inflow is not None:

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from aohr_pyomo.ensembles.ensemble import synthetic
+from aohr_pyomo.ensembles.ensemble import can_generate, monthly_inflows, synthetic
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.calendar import MONTH
+from aohr_pyomo.records.calendar import MONTH, NAMES
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import operating_rule
 from aohr_pyomo.rules.seasons import month_before, month_length
@@ -22,7 +22,7 @@ from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
 from aohr_pyomo.support.calls import analysis
 from aohr_pyomo.support.counts import count
-from aohr_pyomo.support.unused import no_effect
+from aohr_pyomo.support.unused import no_effect, notify
 
 PERCENTILES = {"p5": 5, "p10": 10, "p25": 25, "median": 50, "p75": 75, "p90": 90, "p95": 95}
 TRACES, MOST_MONTHS, FEW = 1000, 120, 10
@@ -60,12 +60,12 @@ def outlook(
     level: Volumes | None = None,
     stage: int | str | None = None,
     ensemble: int | None = None,
-    last_inflow: Volumes | None = None,
+    last_month_inflow: Volumes | None = None,
     seed: int = 0,
 ) -> Outlook:
     """From the start of `month`, on each year of the record or on `ensemble` synthetic ones.
 
-    Given `last_inflow`, the last month's, the traces are synthetic and follow on from it. The other
+    Given `last_month_inflow`, the traces are synthetic and follow on from it. The other
     arguments are those of `advise`.
     """
     months, seed = count("months", months, (1, MOST_MONTHS)), count("seed", seed)
@@ -74,13 +74,13 @@ def outlook(
     starts, previous = gauge.storages(study, storage, level), rule.stage_named(stage, study)
     step, periods = study.calendar, _periods(study, first, months)
     coming, assumed = ahead(study, periods, starts)
-    if ensemble is None and last_inflow is None:
+    if ensemble is None and last_month_inflow is None:
         no_effect("the record's years are not drawn at random", seed=seed != 0)
         flows = _from_record(study, periods)
-        source = f"the {len(flows)} stretches of the record that start at this time of year"
+        source = f"each stretch of the record that starts at this time of year, {len(flows)} in all"
     else:
-        flows = _synthetic(study, periods, ensemble or TRACES, last_inflow, seed)
-        following = " that follow on from the last month's inflow" * (last_inflow is not None)
+        flows = _synthetic(study, periods, ensemble or TRACES, last_month_inflow, seed)
+        following = " that follow on from the last month's inflow" * (last_month_inflow is not None)
         source = f"{len(flows):,} synthetic traces{following}"
     seen = histories(coming, rule.cues(coming, flows, month_length(step)), rule, previous)
     empty, cut = ran_dry(study, seen.storage), seen.shortage > FAILURE
@@ -99,9 +99,8 @@ def outlook(
         table[name] = own.mean(axis=0)
     notices = [f"For {names[0]} the {label} is {how}, and so on." for label, how in assumed.items()]
     if len(flows) < FEW:
-        notices.append(
-            f"With only {len(flows)} traces the chances are rough; give more as ensemble."
-        )
+        cure = "; ask for more with ensemble" * can_generate(study)
+        notices.append(f"With so few traces the chances are rough{cure}.")
     return Outlook(
         *(study, coming, rule, float(np.array(starts)[study.serving].sum()), table),
         traces=len(flows),
@@ -142,7 +141,14 @@ def _synthetic(study: Study, periods: Ints, traces: int, last: Volumes | None, s
     years = -(-(len(periods) + lead) // step.seasons)
     if last is None:
         return synthetic(study, traces, years, rng, first - lead)[:, : lead + len(periods)]
-    known = np.array(gauge.by_name("last_inflow", last, study.names))
+    known = np.array(gauge.by_name("last_month_inflow", last, study.names))
+    month = (MONTH.containing(step.first_day(first)) - 1) % 12
+    seen, total = monthly_inflows(study)[month], known[study.serving].sum()
+    if len(seen) and not seen.min() <= total <= seen.max():
+        notify(
+            f"last_month_inflow: {total:g} is outside the record's {seen.min():g} to "
+            f"{seen.max():g} {study.unit} for {NAMES[month]}; check that it is a month's total."
+        )
     flows = synthetic(study, traces, years, rng, first, known)[:, : len(periods)]
     before = month_before(known / step.days(first + np.arange(-lead, 0)).sum(), first, step)
     return np.hstack([np.broadcast_to(before, (traces, *before.shape)), flows])

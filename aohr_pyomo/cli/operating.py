@@ -50,7 +50,7 @@ def advise(
     inflow: Annotated[Values, _named("The inflow expected in it.")] = None,
     last_inflow: Annotated[Values, _named("Or the last period's, if inflow_known = false.")] = None,
     recent_inflow: Annotated[
-        Values, _named("The last month's, for wetness at finer steps.")
+        Values, _named("Of the 2 ten-day periods, 3 weeks or 29 days before, for wetness.")
     ] = None,
     demand: Annotated[Values, _named("If not the study's.")] = None,
     stage: Stage = None,
@@ -94,9 +94,7 @@ def outlook(
     ensemble: Annotated[
         int | None, Option(metavar="YEARS", help="Synthetic years, in place of the record's.")
     ] = None,
-    last_inflow: Annotated[
-        Values, _named("Last month's, for synthetic traces to follow.", "--last-inflow", "--inflow")
-    ] = None,
+    last_month_inflow: Annotated[Values, _named("For synthetic traces to follow on from.")] = None,
     seed: Seed = 0,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write a page and a table here.")
@@ -113,7 +111,7 @@ def outlook(
             months=months,
             stage=stage,
             ensemble=ensemble,
-            last_inflow=_values("--last-inflow", last_inflow),
+            last_month_inflow=_values("--last-month-inflow", last_month_inflow),
             seed=seed,
         )
     from aohr_pyomo.report import outlook_text, summaries

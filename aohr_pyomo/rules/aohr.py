@@ -268,12 +268,12 @@ class AohrRule(ZonedRule):
         if not moment.demand:
             return
         line, share = self._line(moment), self.decide(*moment)[0] / moment.demand
-        stretch = f"from {number(line.swa)} to {number(line.ewa)} {study.unit} available"
+        stretch = f"{number(line.swa)} to {number(line.ewa)} {study.unit} of available water"
         if moment.available >= line.ewa:
-            yield f"That is enough to supply in full: the rule's last hedging line runs {stretch}."
+            yield f"That is enough to supply in full: the last hedging line spans {stretch}."
         elif moment.available >= line.swa:
-            yield f"That is on a hedging line, along which the release rises {stretch}."
+            yield f"That is on a hedging line, which spans {stretch}."
         else:
             held = any(abs(share - own) < 1e-9 for own in self.rationing)
             what = "Supply is held at this zone's share" if held else "Storage is held at its floor"
-            yield f"{what} until the next hedging line, along which the release rises {stretch}."
+            yield f"{what} until the next hedging line, which spans {stretch}."

@@ -30,7 +30,10 @@ def period_named(study: Study, when: int | str) -> tuple[int, bool]:
     if not found or not 1 <= int(found[1]) <= 12:
         forms = "or YYYY-MM" if step == MONTH else "MM-DD, or YYYY-MM-DD"
         raise InputError(f"month: {when!r} is not a month; give 1 to 12, a name, {forms}")
-    return step.parse(f"{year:04}-{found[0]}".replace("-02-29", "-02-28")), False
+    try:
+        return step.parse(f"{year:04}-{found[0]}".replace("-02-29", "-02-28")), False
+    except InputError:
+        raise InputError(f"month: no year has {when!r}; give it as MM-DD") from None
 
 
 @dataclass

@@ -73,7 +73,9 @@ def storages(study: Study, storage: Storages | None, level: Volumes | None) -> l
     if not all(isinstance(one, Mapping) for one in (typed, levels)) or sorted(
         [*typed, *levels]
     ) != sorted(names):
-        each = f", as NAME=VALUE once for each of {', '.join(names)}" * (len(names) > 1)
+        each = f", as NAME=VOLUME or NAME=LEVEL once for each of {', '.join(names)}" * (
+            len(names) > 1
+        )
         raise InputError(f"storage: give either a storage or a level{each}")
     found = {}
     for name, size in zip(names, full(study).tolist(), strict=True):

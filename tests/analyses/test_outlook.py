@@ -42,7 +42,7 @@ def test_the_stage_in_force_is_carried_in():
 def test_a_dry_last_month_lowers_it():
     study = lake(river(40), 10, 100)
     dry, wet = (
-        aohr.outlook(study, "sop", month="2040-03", storage=50, months=4, last_inflow=flow)
+        aohr.outlook(study, "sop", month="2040-03", storage=50, months=4, last_month_inflow=flow)
         for flow in (6, 35)
     )
     assert dry.traces == 1000 and dry.table["date"][0] == "2040-03"
@@ -53,7 +53,7 @@ def test_a_dry_last_month_lowers_it():
 def test_months_are_months_at_any_step(step, periods):
     lakes = {"lake": {"capacity": 100, "inflow": flashy_days(8)}}
     study = aohr.make_study(lakes, {"t": {"target": 9}}, step=step, inflow_known=False)
-    for more in ({}, {"ensemble": 20}, {"last_inflow": 5}):
+    for more in ({}, {"ensemble": 20}, {"last_month_inflow": 5}):
         result = aohr.outlook(study, wet_rule(), month="2001-07-02", storage=50, months=3, **more)
         assert len(result.table) == periods
         assert result.coming.demand.sum() == pytest.approx(27, rel=0.08)

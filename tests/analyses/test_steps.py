@@ -80,9 +80,7 @@ def test_advice_is_the_simulations_planned_release(step):
     hedged = table.query("0.82 * demand < planned_release < 0.98 * demand").index[3]
     options = {"month": table["date"][hedged], "storage": table["storage"][hedged - 1]}
     if step != "month":
-        # Of the month before, the period before is known, and the one before that is the rest.
-        days = study.calendar.days(study.start + hedged - 2)
-        options["recent_inflow"] = table["inflow"][hedged - 2] / days * 365 / 12
+        options["recent_inflow"] = table["inflow"][hedged - 2 : hedged].sum()
     advice = aohr.advise(study, rule, last_inflow=table["inflow"][hedged - 1], **options)
     assert advice.expected_inflow == pytest.approx(table["expected_inflow"][hedged])
     assert advice.release == pytest.approx(table["planned_release"][hedged])

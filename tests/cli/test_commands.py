@@ -134,7 +134,7 @@ def test_limits_not_met_exit_1(folder):
 
 
 def test_a_mismatch_exits_1(monkeypatch):
-    monkeypatch.setattr(AohrRule, "release", lambda *state: 0.0)
+    monkeypatch.setattr(AohrRule, "decide", lambda *state: (0.0, 0))
     assert "FAILED" in run("verify --cases 10", code=1).stdout
 
 

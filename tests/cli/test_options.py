@@ -113,7 +113,7 @@ TABLE = [
     option("advise", "--recent-inflow 3", says="--recent-inflow" + IDLE),
     option("outlook", "--months 3"),
     option("outlook", "--ensemble 9"),
-    option("outlook", "--last-inflow 3", "--last-inflow 9"),
+    option("outlook", "--last-month-inflow 5", "--last-month-inflow 3"),
     option("outlook", "--seed 1", "--ensemble 9"),
     option("outlook", "--seed 1", says="--seed" + IDLE),
     option("compare", "--rule taghian.toml"),
