@@ -119,8 +119,10 @@ def outlook(
     if out:
         aohr.save(result, out)
     terminal.notify(result.notices)
-    terminal.say(*outlook_text.sentences(result), f"From {result.source}, in {result.study.unit}:")
-    terminal.table(outlook_text.summary_table(result))
+    terminal.say(*outlook_text.sentences(result), f"From {result.source}.", "")
+    for caption, table in outlook_text.summary_tables(result):
+        terminal.say(caption)
+        terminal.table(table)
     terminal.say(
         f"Page: {out / 'outlook.html'}" if out else "Give --out DIR for a one-page report."
     )

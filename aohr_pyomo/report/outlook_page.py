@@ -8,9 +8,21 @@ from matplotlib.figure import Figure
 from aohr_pyomo.analyses.outlook import Outlook
 from aohr_pyomo.records.calendar import MONTH, NAMES
 from aohr_pyomo.report.html import fill
-from aohr_pyomo.report.outlook_text import month_ends, sentences, summary_table
-from aohr_pyomo.report.style import BLUE, GREY, NARROW, SERIES, legend, panels, storage_axis, styled
+from aohr_pyomo.report.outlook_text import month_ends, sentences, summary_tables
+from aohr_pyomo.report.style import (
+    BLUE,
+    GREY,
+    NARROW,
+    ORANGE,
+    PINK,
+    RED,
+    legend,
+    panels,
+    storage_axis,
+    styled,
+)
 
+WARMER = (ORANGE, RED, "#8B0000", PINK, "#332288", "black")
 BANDS = (("p5", "p95", "9 in 10 traces", 0.15), ("p25", "p75", "half of them", 0.3))
 
 
@@ -30,7 +42,7 @@ def fan_chart(outlook: Outlook) -> Figure:
     declared = rule.stages_in(outlook.study)
     curves = rule.curves_at(coming.season, coming.capacity)
     for k, name in enumerate(declared or rule.curve_names):
-        look = {"color": SERIES[k + 1], "linestyle": "--", "label": name}
+        look = {"color": WARMER[k], "linestyle": "--", "label": name}
         axes.plot(ends[:-1] if declared else ends[1:], curves[k], **look)
     storage_axis(axes, outlook.study, max(coming.capacity.max(), outlook.storage))
     ticks, labels = zip(*_ticks(outlook), strict=True)
@@ -56,6 +68,6 @@ def render(outlook: Outlook) -> str:
         {"fan": fan_chart(outlook)},
         outlook=outlook,
         sentences=list(sentences(outlook)),
-        summary=summary_table(outlook),
+        summaries=list(summary_tables(outlook)),
         dates=outlook.study.dates,
     )

@@ -1,6 +1,6 @@
 """An outlook in words and as a short table, for the page and the terminal alike."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -37,7 +37,10 @@ def sentences(outlook: Outlook) -> Iterator[str]:
 
     dry = f"the chance of running dry is {chance(outlook.chance_empty)}"
     dry = dry if outlook.chance_empty else f"none of the {outlook.traces:,} traces runs dry"
-    yield f"From {first} to {last['date']}, {dry}."
+    span = f"From {first} to {last['date']}"
+    if " to " in first:
+        span = f"In the {len(table)} {study.calendar.noun}s that begin with {first}"
+    yield f"{span}, {dry}."
     stages = [f"{chance(share)} for {name}" for name, share in outlook.stages.items()]
     if stages:
         yield f"The chance of reaching a stage at some time is {listed(stages)}."
@@ -50,16 +53,21 @@ def sentences(outlook: Outlook) -> Iterator[str]:
     )
 
 
-def summary_table(outlook: Outlook) -> Text:
-    """A row a month, or fewer for a long outlook."""
-    ends = month_ends(outlook)
-    storages = {"Dry (1 in 10)": "p10", "Median": "median", "Wet (1 in 10)": "p90"}
+def summary_tables(outlook: Outlook) -> Iterator[tuple[str, Text]]:
+    """Storages, then chances, with a row a month or fewer for a long outlook."""
+    study, ends = outlook.study, month_ends(outlook)
+    rows = outlook.table.iloc[ends[:: -len(ends) // MOST_ROWS][::-1]].to_dict("records")
+
+    def table(columns: dict[str, str], show: Callable[[float], str]) -> Text:
+        cells = [[row["date"], *(show(row[name]) for name in columns.values())] for row in rows]
+        return Text(
+            [study.calendar.noun.capitalize(), *columns], cells, [False] + [True] * len(columns)
+        )
+
+    def stored(volume: float) -> str:
+        return f"{number(volume, 3)}\n{beside(study, volume)}".rstrip()
+
+    storages = {"Dry (1 in 10)": "storage_p10", "Median": "storage_median"}
+    yield f"Storage at its end ({study.unit})", table(storages, stored)
     chances = {name: f"stage_{name}" for name in outlook.stages} or {"A cut": "chance_cut"}
-    rows = []
-    for row in outlook.table.iloc[ends[:: -len(ends) // MOST_ROWS][::-1]].to_dict("records"):
-        volumes = [row[f"storage_{name}"] for name in storages.values()]
-        cells = [f"{number(v, 3)}\n{beside(outlook.study, v)}".rstrip() for v in volumes]
-        shares = (row[column] for column in (*chances.values(), "chance_empty"))
-        rows.append([row["date"], *cells, *map(chance, shares)])
-    headings = ["End of", *storages, *chances, "Empty"]
-    return Text(headings, rows, [False] + [True] * (len(headings) - 1))
+    yield "Chances", table(chances | {"Runs dry": "chance_empty"}, chance)

@@ -23,6 +23,7 @@ def rule_tables(fit: Fit) -> Iterator[tuple[str, Text]]:
         return
     labels = [name[:3] for name in MONTH.season_names]
     labels = labels if rule.seasons == 12 else study.calendar.season_names
+    first = rule.curves_are_for if rule.seasons == study.seasons else "End of"
     # Every value gets the same decimals, enough for four digits of the capacity.
     decimals = len(number(capacity).partition(".")[2])
 
@@ -37,7 +38,7 @@ def rule_tables(fit: Fit) -> Iterator[tuple[str, Text]]:
 
     def table(columns: dict[str, list[str]]) -> Text:
         rows = [list(row) for row in zip(labels, *columns.values(), strict=True)]
-        return Text([rule.curves_are_for, *columns], rows, [False] + [True] * len(columns))
+        return Text([first, *columns], rows, [False] + [True] * len(columns))
 
     names = [name[0].upper() + name[1:] for name in rule.curve_names]
     if wetness := getattr(rule, "wetness", None):

@@ -103,13 +103,17 @@ def storage_axis(axes: Axes, study: Study, top: float) -> None:
     """Volume on the left; on the right the percent full, with the level where it is known."""
     axes.set(ylabel=f"Storage ({study.unit})", ylim=(0, 1.03 * top))
     full, table = total_full(study), level_table(study)
-    marks = [share * full for share in (0, 0.25, 0.5, 0.75, 1) if share * full <= 1.03 * top]
+    marks = [
+        share * full
+        for share in ((0, 0.5, 1) if table else (0, 0.25, 0.5, 0.75, 1))
+        if share * full <= 1.03 * top
+    ]
     labels = [
         f"{mark / full:.0%}" + (f"\n{table.at(mark):,.1f} {table.unit}" if table else "")
         for mark in marks
     ]
     right = axes.secondary_yaxis("right")
-    right.set_yticks(marks, labels)
+    right.set_yticks(marks, labels, fontsize=8)
 
 
 def as_svg(figure: Figure) -> str:
