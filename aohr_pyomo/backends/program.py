@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.block import BlockData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.repn import generate_standard_repn
 from pyomo.repn.util import categorize_valid_components
@@ -88,6 +89,11 @@ class Program(Problem):
         bounded = [c.to_bounded_expression(evaluate_bounds=True) for c in self.constraints]
         rows = self._read([*(b[1] for b in bounded), objective])
         for variable in self.variables:
+            if variable.ctype is not pyo.Var:
+                raise SolverError(
+                    f"{variable.name} is a {variable.ctype.__name__}, which this solver does not "
+                    "handle; discretise or transform the model first"
+                )
             if not variable.is_continuous():
                 raise SolverError(
                     f"{variable.name} is an integer variable, and this solver takes only "
@@ -99,8 +105,10 @@ class Program(Problem):
     @classmethod
     def of(cls, model: Any) -> "Program":
         """The active objective and constraints of a model that has nothing else active."""
-        if not getattr(model, "_constructed", True):
-            raise SolverError("the model is abstract; solve what create_instance() returns")
+        if not isinstance(model, BlockData) or not model.parent_component().is_constructed():
+            raise SolverError(
+                "give a ConcreteModel, one of its blocks, or what create_instance() returns"
+            )
         _, unknown = categorize_valid_components(model, active=True, valid=HANDLED)
         refuse_unknown([part for parts in unknown.values() for part in parts])
         objectives = list(model.component_data_objects(pyo.Objective, active=True))

@@ -14,6 +14,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 from pyomo.network import Arc, Port
@@ -98,6 +99,18 @@ def test_unknown_components_are_refused_by_name(make):
         Program.of(m)
     m.inner.deactivate()
     assert Program.of(m).size == 2
+
+
+def test_a_model_that_is_not_ready_is_refused():
+    m = bowl()
+    m.time = ContinuousSet(bounds=(0, 1))
+    m.level = pyo.Var(m.time)
+    m.rise = DerivativeVar(m.level)
+    m.rate = pyo.Constraint(expr=m.rise[1] == 1)
+    with pytest.raises(aohr.SolverError, match=r"rise\[1\] is a DerivativeVar"):
+        Program.of(m)
+    with pytest.raises(aohr.SolverError, match="create_instance"):
+        Program.of(pyo.AbstractModel())
 
 
 @needs_ipopt
