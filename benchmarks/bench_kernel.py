@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measure import fastest, repeated, show, timed
+from measure import case, fastest, repeated, show, timed
 from searching import HERE, in_release, scoring
 
 import aohr_pyomo as aohr
@@ -71,8 +71,9 @@ def pywr_sop(study: aohr.Study) -> tuple[float, np.ndarray]:
     return min(timed(model.run)[0] for _ in range(3)), np.array(releases.data)[:, 0]
 
 
-def main(cases: Path) -> None:
-    folsom = lossless(aohr.load_study(cases / "folsom.toml"))
+def main(cases: Path | None) -> None:
+    file = case(cases, "folsom")
+    folsom = lossless(aohr.load_study(file))
     job = scoring(HERE, folsom, CANDIDATES)
     ours = fastest(job, repeats=300)[0] / CANDIDATES / folsom.periods * 1e9
     with warnings.catch_warnings(action="ignore"):
@@ -80,7 +81,8 @@ def main(cases: Path) -> None:
     gc.collect()  # GLPK aborts if a later collection frees its memory from another thread
     theirs = seconds / SCENARIOS / folsom.periods * 1e9
     gap = np.abs(releases - aohr.simulate(folsom, "sop").table["release"]).max()
-    show(f"one core: {ours:.2f} ns a month; Pywr {theirs:,.0f} ns, {theirs / ours:,.0f} times that")
+    show(f"{file.stem}, one core: {ours:.2f} ns a month")
+    show(f"Pywr {theirs:,.0f} ns, {theirs / ours:,.0f} times that")
     show(f"Pywr's SOP releases differ from ours by {gap:.1e} Mm3 at most")
 
     def on(threads: int) -> Callable[[], object]:
@@ -89,7 +91,7 @@ def main(cases: Path) -> None:
     one, two = fastest(on(1), on(2), repeats=10)
     show(f"two cores: {one / two:.2f} times one")
 
-    beside_release(cases / "folsom.toml")
+    beside_release(file)
 
     flatbrook = aohr.load_study("flatbrook")
     studies = lossless(flatbrook), *(surveyed(flatbrook, rows) for rows in (8, 50, 500, 5000))

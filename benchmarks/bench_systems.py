@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measure import fastest, show, timed
+from measure import case, fastest, show, timed
 from searching import HERE, in_release, scoring
 
 import aohr_pyomo as aohr
@@ -60,15 +60,16 @@ def rates(jobs: list[Any]) -> np.ndarray:
     return (np.array(fastest(*jobs, repeats=8)) / COUNTS / RULES / TRACES / 1200 * 1e9).round(1)
 
 
-def main(cases: Path) -> None:
-    for name in ("nyc", "colorado"):
-        study = aohr.load_study(cases / f"{name}.toml")
+def main(cases: Path | None) -> None:
+    for file in dict.fromkeys(case(cases, name) for name in ("nyc", "colorado")):
+        name, study = file.stem, aohr.load_study(file)
         aohr.calibrate(study, evaluations=1000)
         seconds, fit = timed(partial(aohr.calibrate, study))
         missed = fit.run.table["unmet_min_release"]
+        pooled = f"({fit.metrics.msi / POOLED:.2f} of pooled) " * (name == "nyc")
         show(
             f"{name}: bound {aohr.bound(study).metrics.msi:.5f}; aohr {fit.metrics.msi:.4f} "
-            f"({fit.metrics.msi / POOLED:.2f} of pooled) in {seconds:.0f} s, within the limits: "
+            f"{pooled}in {seconds:.0f} s, within the limits: "
             f"{fit.feasible}; minimum releases missed in {(missed > 1e-6).sum()} months"
         )
     for shape, below in SHAPES.items():

@@ -1,6 +1,5 @@
-"""A search's call to its kernel, in this checkout and in the one that AOHR_RELEASE points to."""
+"""A search's call to its kernel, in this checkout and in the first release."""
 
-import os
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -9,6 +8,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from measure import release
 
 from aohr_pyomo.simulation.scoring import scorer
 
@@ -29,21 +29,21 @@ def _package() -> SimpleNamespace:
 
 def in_release(make: Callable[[Any], Callable[[], Any]]) -> Callable[[], Any] | None:
     """The job that `make` builds from the release's package, if there is one, ready compiled."""
-    if not (folder := os.environ.get("AOHR_RELEASE")):
+    if not (folder := release()):
         return None
 
     def unload() -> dict[str, Any]:
         return {k: sys.modules.pop(k) for k in list(sys.modules) if k.startswith("aohr_pyomo")}
 
     ours = unload()
-    sys.path.insert(0, folder)
+    sys.path.insert(0, str(folder))
     sys.modules.update(_released)
     try:
         job = make(_package())
         job()
     finally:
         _released.update(unload())
-        sys.path.remove(folder)
+        sys.path.remove(str(folder))
         sys.modules.update(ours)
     return job
 
