@@ -144,10 +144,19 @@ class Comparison:
             scores[name] = float(np.mean(own or fit.metrics.msi))
         return scores
 
+    @property
+    def held_out_change(self) -> dict[str, float]:
+        """Each method's MSI over both holdouts, as a relative change from no rationing's."""
+        ways = self.holdouts
+        if not any(way.has_drought for way in ways):
+            return {}
+        base = sum(way.unrationed.metrics.msi for way in ways)
+        return {n: sum(way.test[n].metrics.msi for way in ways) / base - 1 for n in self.fits}
+
     @cached_property
     def verdict(self) -> Verdict:
         fitted = {name: fit for name, fit in self.fits.items() if name not in self.given}
-        return decide(fitted, self.unseen_msi, self.unrationed, self.evidence)
+        return decide(fitted, self.unseen_msi, self.unrationed, self.evidence, self.held_out_change)
 
     @property
     def recommended(self) -> str:

@@ -17,10 +17,15 @@ class Verdict(NamedTuple):
 
 
 def decide(
-    fits: Mapping[str, Fit], unseen_msi: Mapping[str, float], sop: Run, evidence: Evidence | None
+    fits: Mapping[str, Fit],
+    unseen_msi: Mapping[str, float],
+    sop: Run,
+    evidence: Evidence | None,
+    held_out: Mapping[str, float],
 ) -> Verdict:
     """A plan or the robust rule, where one was fitted; else the best on unseen inflows.
 
+    `held_out` is each rule's change in MSI from no rationing over the holdouts, if one has a drought.
     The stochastic DP is a yardstick, not a rule that an operator can follow from a table.
     """
     ranked = sorted(fits, key=lambda n: (n == "sdp", not fits[n].feasible, round(unseen_msi[n], 9)))
@@ -36,9 +41,9 @@ def decide(
         pays, breaks = fits[name].metrics.msi < sop.metrics.msi, bool(sop.broken)
     else:
         baseline = evidence.outcomes["sop"]
-        pays = evidence.difference(name).high < 0 and not (
-            never_short and baseline.years_cut < RARE
-        )
+        mean, _, high = evidence.difference(name)
+        gains = high < 0 or max(mean, held_out.get(name, 0.0)) < 0
+        pays = gains and not (never_short and baseline.years_cut < RARE)
         breaks = bool(baseline.broken)
     if name != "sop" and (pays or breaks):
         return Verdict(name, "rationing pays" if pays else "keeps the limits")

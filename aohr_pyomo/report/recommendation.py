@@ -7,7 +7,7 @@ from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report.tables import title_of
 from aohr_pyomo.report.text import Text
 from aohr_pyomo.study.gauge import total_full
-from aohr_pyomo.support.words import index, listed, one_in, percent
+from aohr_pyomo.support.words import index, listed, odds, one_in, percent
 
 if TYPE_CHECKING:
     from aohr_pyomo.analyses.compare import Comparison
@@ -51,7 +51,7 @@ def _trade(comparison: "Comparison") -> str:
     (name, ground), evidence = comparison.verdict, comparison.evidence
     fit, sop = comparison.fits[name], comparison.unrationed.metrics
     if ground == "limits not met":
-        return f"The nearest is {name}: {listed(fit.broken)}."
+        return f"The nearest is {name}: {'; '.join(fit.broken)}."
     if evidence is None:
         return (
             f"On the record its deepest cut is {fit.metrics.msr:.0%}, "
@@ -62,7 +62,7 @@ def _trade(comparison: "Comparison") -> str:
         return f"With no rationing, supply falls short in {one_in(baseline.years_cut)}."
     cost = f"Expect a cut in {one_in(own.years_cut)}, typically of {own.usual_cut:.0%}"
     if own.broken:
-        return f"{cost}; but on fresh synthetic years it misses a limit: {listed(own.broken)}."
+        return f"{cost}; but on fresh synthetic years it misses a limit: {'; '.join(own.broken)}."
     if ground == "keeps the limits":
         return f"{cost}; it is chosen because it keeps the limits."
     return (
@@ -82,12 +82,11 @@ def _tested(comparison: "Comparison") -> str:
     ways, name = comparison.holdouts, _rationing_rule(comparison)
     if not ways:
         return "The record is too short to test that on years the rule has not seen."
-    if not any(way.has_drought for way in ways):
+    if not comparison.held_out_change:
         return "The record has no drought that would test a rule."
     if name == "sop":
         return "Add robust to the methods to learn whether rationing would pay."
-    own = sum(way.test[name].metrics.msi for way in ways)
-    change = own / sum(way.unrationed.metrics.msi for way in ways) - 1
+    change = comparison.held_out_change[name]
     who = "it" if name == comparison.recommended else f"the {name} rule"
     if change < 0:
         losses = (w.test[name].metrics.msi > w.unrationed.metrics.msi > 0 for w in ways)
@@ -107,21 +106,17 @@ def key_figures(comparison: "Comparison") -> Text:
     rows = [["Deepest cut on the record", *(f"{r.metrics.msr:.0%}" for r in runs.values())]]
     if evidence is None:
         shares = (1 - run.metrics.annual_reliability for run in runs.values())
-        rows.insert(0, ["Years with a cut, on the record", *map(_odds, shares)])
+        rows.insert(0, ["Years with a cut, on the record", *map(odds, shares)])
     else:
         outcomes = [evidence.outcomes[own] for own in runs]
-        rows.insert(0, ["Years with a cut", *(_odds(own.years_cut) for own in outcomes)])
+        rows.insert(0, ["Years with a cut", *(odds(own.years_cut) for own in outcomes)])
         rows.insert(1, ["Typical cut", *(f"{own.usual_cut:.0%}" for own in outcomes)])
-        rows.append(["Years it runs dry", *(_odds(own.years_dry) for own in outcomes)])
+        rows.append(["Years it runs dry", *(odds(own.years_dry) for own in outcomes)])
         for k, stage in list(enumerate(comparison.study.stages))[1:]:
             shares = (own.years_by_stage[k] for own in outcomes)
-            rows.append([f"Years of {stage.name} or worse", *map(_odds, shares)])
+            rows.append([f"Years of {stage.name} or worse", *map(odds, shares)])
     headings = ["No rationing" if own == "sop" else own for own in runs]
     return Text(["", *headings], rows, [False] + [True] * len(runs))
-
-
-def _odds(share: float) -> str:
-    return one_in(share).replace(" years in", " in").replace(" year in", " in")
 
 
 def findings(comparison: "Comparison") -> Iterator[str]:
@@ -132,7 +127,7 @@ def findings(comparison: "Comparison") -> Iterator[str]:
     for way in comparison.holdouts:
         dates, own, sop = way.unrationed.study.dates, way.test[name], way.unrationed.metrics
         scores = f"a shortage index (MSI) of {own.metrics.msi:.2f}"
-        missed = f" It missed a limit there: {listed(own.broken)}." * bool(own.broken)
+        missed = f" It missed a limit there: {'; '.join(own.broken)}." * bool(own.broken)
         yield f"Fitted without {dates[0]} to {dates[-1]} and run over those years, {name} had " + (
             f"{scores}, against {sop.msi:.2f} with no rationing.{missed}"
             if way.has_drought
@@ -146,7 +141,7 @@ def findings(comparison: "Comparison") -> Iterator[str]:
             "of those years, not a change of climate."
         )
         if own_years.broken:
-            yield f"It misses a limit on those years: {listed(own_years.broken)}."
+            yield f"It misses a limit on those years: {'; '.join(own_years.broken)}."
         elif own_years.years_over_cap:
             yield (
                 f"In {one_in(own_years.years_over_cap)} of them a cut exceeds the cap of "
@@ -181,7 +176,7 @@ def alternatives(comparison: "Comparison") -> Iterator[str]:
             f"{change} give an MSI {_against(comparison, name, other, other)}. Cuts would come in "
             f"{one_in(new.years_cut)} instead of {one_in(old.years_cut)}, and the water would run "
             f"out in {one_in(new.years_dry)} instead of {one_in(old.years_dry)}."
-            + f" On those years {other} misses a limit: {listed(old.broken)}."
+            + f" On those years {other} misses a limit: {'; '.join(old.broken)}."
             * bool(old.broken)
         )
     if name == "plan" and "robust" in fits and evidence:

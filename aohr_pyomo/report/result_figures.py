@@ -43,7 +43,7 @@ def _replay(
     if study.serving.all():
         storage_axis(storage, study, study.capacity[period].max())
     storage.set(ylabel=f"Storage ({study.unit})", ylim=(0, None))
-    shortage.set(ylabel="Cut (% of demand)", ylim=(0, None))
+    shortage.set(ylabel="Cut", ylim=(0, None))
     shortage.yaxis.set_major_formatter(PercentFormatter(1))
     date_axis(shortage, study, period)
     legend(figure, storage)

@@ -16,7 +16,7 @@ FIGURE_SPACE = "\u2007"
 
 
 def rule_tables(fit: Fit) -> Iterator[tuple[str, Text]]:
-    """Captions and tables with a row a month: one table, or one for each kind of month."""
+    """Captions and tables, a row a month: one table, or one for each kind of month or stage."""
     rule, study = fit.rule, fit.run.study
     own, capacity = rule.parameters(), study.capacity.max()
     if "curves" not in own:
@@ -57,11 +57,12 @@ def rule_tables(fit: Fit) -> Iterator[tuple[str, Text]]:
                 table(columns | dict(zip(names, moved, strict=True))),
             )
         return
-    columns = {}
-    for k, name in enumerate(names):
-        columns[f"{name} below" if "lift" in own else name] = cells(own["curves"][k], k)
-        if "lift" in own:
-            columns[f"{name} lifts at"] = cells(own["lift"][k])
+    if "lift" in own:
+        for name, trigger, lift in zip(names, own["curves"], own["lift"], strict=True):
+            columns = {"Begins below": cells(trigger), "Lifts at": cells(lift)}
+            yield f"{name} ({rule.unit})", table(columns)
+        return
+    columns = {name: cells(own["curves"][k], k) for k, name in enumerate(names)}
     if "weights" in own:
         columns["Weight on shortage"] = [f"{weight:.4f}" for weight in own["weights"]]
     yield f"The curves ({rule.unit})", table(columns)

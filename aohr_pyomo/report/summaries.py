@@ -4,7 +4,6 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.report.recommendation import headline
 from aohr_pyomo.simulation.run import Run
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report.text import Text
 from aohr_pyomo.rules import POLICIES
 from aohr_pyomo.simulation.run import Run
-from aohr_pyomo.support.words import index, number, one_in, percent
+from aohr_pyomo.support.words import index, number, odds, percent
 
 if TYPE_CHECKING:
     from aohr_pyomo.calibration.evidence import Evidence
@@ -128,11 +128,11 @@ def stage_table(
         years, fresh = own["every_years"], own.get("share_of_synthetic_years")
         row = {"Method": own["method"]} if "method" in own and len(methods) != 1 else {}
         row["Stage"] = own["name"]
-        row["Promised"] = "–" if pd.isna(years) else one_in(1 / years)
+        row["Years promised"] = "–" if pd.isna(years) else odds(1 / years)
         if fresh is not None:
-            row["Synthetic years"] = one_in(fresh)
-        row["Years on the record"] = f"{own['years']} of {own['record_years']}"
-        row["Share of time"] = percent(own["share_of_time"])
+            row["Synthetic years"] = odds(fresh)
+        row["On the record"] = f"{own['years']} of {own['record_years']}"
+        row["Time"] = percent(own["share_of_time"])
         row[f"Longest spell ({period}s)"] = str(own["longest_spell"])
         rows.append(row)
     numeric = [heading not in ("Method", "Stage") for heading in rows[0]]

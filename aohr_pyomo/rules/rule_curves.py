@@ -155,7 +155,7 @@ class RuleCurvesRule(ZonedRule):
     def _steps(self, period: str) -> Iterator[str]:
         yield f"Compare the storage at the start of the {period} with the table."
         for k, name in enumerate(self.curve_names, 1):
-            yield f"Below its value for {name}, make {self.cut_in_words(k)}."
+            yield f"{name[0].upper()}{name[1:]}: below that curve, make {self.cut_in_words(k)}."
         if self.lift:
             yield "Keep a stage in force until storage is back at its lift curve."
 

@@ -145,7 +145,7 @@ def as_it_stands(study: Study) -> tuple[Study, list[str]]:
     """
     if study.whole_years < 2:
         return study, []
-    step, changed = study.calendar, []
+    step, changed = study.calendar, list[str]()
     year = period_named(study, 1)[0] + np.arange(step.seasons)
     last = ahead(study, year, [lake.initial for lake in study.reservoirs])[0]
 

@@ -34,5 +34,10 @@ def one_in(share: float, fine: bool = False) -> str:
     return f"1 year in {round(years, 1 if fine or years < 10 else 0):,g}"
 
 
+def odds(share: float) -> str:
+    """As `one_in`, for a table whose heading says that these are years."""
+    return one_in(share).replace(" years in", " in").replace(" year in", " in")
+
+
 def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
