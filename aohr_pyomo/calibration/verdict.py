@@ -25,7 +25,7 @@ def decide(
 ) -> Verdict:
     """A plan or the robust rule, where one was fitted; else the best on unseen inflows.
 
-    `held_out` is each rule's change in MSI from no rationing over the holdouts, if one has a drought.
+    `held_out` is each rule's change in MSI over the holdouts, if one of them has a drought.
     The stochastic DP is a yardstick, not a rule that an operator can follow from a table.
     """
     ranked = sorted(fits, key=lambda n: (n == "sdp", not fits[n].feasible, round(unseen_msi[n], 9)))

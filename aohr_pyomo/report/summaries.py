@@ -99,6 +99,8 @@ def of_evidence(evidence: "Evidence") -> Summary:
 
 
 def of_comparison(comparison: "Comparison") -> Summary:
+    from aohr_pyomo.report.recommendation import headline
+
     methods = {name: dict(run.metrics) | _gap(run) for name, run in comparison.runs.items()}
     for name, fit in comparison.fits.items():
         methods[name] |= {
