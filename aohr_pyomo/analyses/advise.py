@@ -10,8 +10,8 @@ import numpy as np
 from aohr_pyomo.calibration.running import run_rule
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.base import Cues, Moment
 from aohr_pyomo.rules.files import operating_rule
+from aohr_pyomo.rules.form import Cues, Moment
 from aohr_pyomo.rules.seasons import month_before
 from aohr_pyomo.study import gauge
 from aohr_pyomo.study.ahead import ahead, period_named

@@ -10,7 +10,7 @@ import numpy as np
 from aohr_pyomo.calibration.running import run_rule
 from aohr_pyomo.calibration.shape import Shape
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.base import Cues
+from aohr_pyomo.rules.form import Cues
 from aohr_pyomo.rules.placement import default_targets, targets_of
 from aohr_pyomo.rules.seasons import spread, twelve
 from aohr_pyomo.rules.space import Frame, Range, Space

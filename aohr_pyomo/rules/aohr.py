@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from aohr_pyomo.records.calendar import Step
-from aohr_pyomo.rules.base import Exponent, Moment, Now, Tables
+from aohr_pyomo.rules.form import Exponent, Moment, Now, Tables
 from aohr_pyomo.rules.seasons import recent
 from aohr_pyomo.rules.space import Frame, Range
 from aohr_pyomo.rules.wetness import Wetness, describe_move

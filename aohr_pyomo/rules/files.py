@@ -10,7 +10,7 @@ import tomli_w
 
 from aohr_pyomo.errors import InputError, InputWarning
 from aohr_pyomo.rules import POLICIES, Rule, SopRule, policy_named
-from aohr_pyomo.rules.base import Target
+from aohr_pyomo.rules.form import Target
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.inputs import keeps_inputs

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from aohr_pyomo.rules.base import Exponent, Now, Rule, Tables
+from aohr_pyomo.rules.base import Rule
+from aohr_pyomo.rules.form import Exponent, Now, Tables
 from aohr_pyomo.rules.space import Frame, Range
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.lanes import on_lanes

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from aohr_pyomo.rules.base import Now, Rule, Tables
+from aohr_pyomo.rules.base import Rule
+from aohr_pyomo.rules.form import Now, Tables
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.lanes import on_lanes
 

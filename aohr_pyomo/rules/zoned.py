@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from aohr_pyomo.rules.base import Rule, Tables
+from aohr_pyomo.rules.base import Rule
+from aohr_pyomo.rules.form import Tables
 from aohr_pyomo.rules.space import Frame, Range
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.tables import Fraction, Volume

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aohr_pyomo.errors import InputWarning
-from aohr_pyomo.rules.base import Cues, Rule, Tables
+from aohr_pyomo.rules.base import Rule
+from aohr_pyomo.rules.form import Cues, Tables
 from aohr_pyomo.simulation import kernel, metrics, tally
 from aohr_pyomo.simulation.compiling import compiled
 from aohr_pyomo.simulation.deciding import policy_of

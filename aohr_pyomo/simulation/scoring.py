@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.base import Cues, Tables
+from aohr_pyomo.rules.form import Cues, Tables
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.lake import is_lake
 from aohr_pyomo.simulation.metrics import (

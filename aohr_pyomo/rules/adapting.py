@@ -1,0 +1,127 @@
+"""A rule meeting a study: its unit, its step, its reservoirs and its inflows."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from aohr_pyomo.errors import InputError
+from aohr_pyomo.records.calendar import STEPS, Step
+from aohr_pyomo.records.units import cubic_metres
+from aohr_pyomo.rules.forecast import Forecast, expected_inflow, fit_forecast
+from aohr_pyomo.rules.form import Cues, Form
+from aohr_pyomo.rules.seasons import spread
+from aohr_pyomo.study.model import ON_CURVE, Study
+from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.tables import nearest
+from aohr_pyomo.support.unused import notify
+
+
+class Adapted(Form):
+    def _forecasts(self, study: Study) -> list[Forecast | None]:
+        """A lone reservoir may have any name."""
+        own = self.forecast or {}
+        alone = len(own) == len(study.names) == 1
+        return [*own.values()] if alone else [own.get(name) for name in study.names]
+
+    def forecasting(self, study: Study) -> Self:
+        """With a forecast fitted to the study's record, if it needs one and has none."""
+        if study.inflow_known or self.forecast:
+            return self
+        step = study.calendar
+        lines = {r.name: fit_forecast(r.inflow, study.season, step) for r in study.reservoirs}
+        return self.model_copy(update={"forecast": lines})
+
+    def cues(self, study: Study, inflows: Floats | None = None, lead: int = 0) -> Cues:
+        """For traces of (member, period, reservoir), or else for the study's record.
+
+        The traces begin `lead` periods before the study, for the rule to look back on.
+        """
+        inflows = study.stack("inflow")[None] if inflows is None else inflows
+        step, expected = study.calendar, None
+        season = np.append((study.season[0] + np.arange(-lead, 0)) % step.seasons, study.season)
+        if not study.inflow_known:
+            lakes = zip(np.moveaxis(inflows, 2, 0), self._forecasts(study), strict=True)
+            expected = np.stack([expected_inflow(own, season, step, f) for own, f in lakes], 2)
+        total = inflows[..., study.serving].sum(axis=2)
+        seen = total if expected is None else expected[..., study.serving].sum(axis=2)
+        signal = self.signal(seen, total, season, step)[:, lead:]
+        expected = None if expected is None else expected[:, lead:]
+        return Cues(inflows[:, lead:], expected, signal, self.shares(study))
+
+    def fitted_to(self, study: Study, origin: str = "rule") -> Self:
+        """This rule in the study's unit and at its step, checked against its reservoirs."""
+        rule = self._in_unit(study.unit)
+        if problems := list(rule._problems(study)):
+            raise InputError(*(f"{origin}: {problem}" for problem in problems))
+        for notice in rule._notices(study):
+            notify(f"{origin}: {notice}.")
+        if rule.step != study.step:
+            rule = rule.model_copy(update={"forecast": None})
+        return rule.at_step(study.calendar)
+
+    def at_step(self, step: Step) -> Self:
+        """With one value a season, where this rule has twelve."""
+        if self.seasons == step.seasons:
+            return self
+        joined = self._changed(self.seasonal, lambda _, values: spread(values, step))
+        return self.model_validate(joined | {"step": step.name})
+
+    def resized(self, factor: float) -> Self:
+        """For reservoirs `factor` times as large: each curve keeps its percent full."""
+        return self.model_validate(self._scaled(self.volumes.keys() - self.flows, factor))
+
+    def _problems(self, study: Study) -> Iterator[str]:
+        serving = [name for name, flag in zip(study.names, study.serving, strict=True) if flag]
+        for name in sorted(self.targets.keys() - serving):
+            yield f"targets.{name}: no such reservoir serves; {nearest(name, serving)}"
+        if self.targets and (missing := [name for name in serving if name not in self.targets]):
+            yield f"targets: add {', '.join(missing)}, or remove all for the defaults"
+        if self.forecast and not study.inflow_known and None in self._forecasts(study):
+            yield f"forecast: give one for each of {', '.join(study.names)}, or remove them all"
+        own, curves = STEPS[self.step], self.parameters().get("curves")
+        if self.seasons not in (12, own.seasons):
+            each = f", or {own.seasons}, one a {own.noun}" * (own.seasons != 12)
+            yield f"curves: give 12 values a curve{each}, from January, or set the rule's step"
+        elif self.seasons not in (12, study.seasons):
+            yield f'step: the rule has a value a {own.noun}; write step = "{own.name}" in the study'
+        elif curves is not None and curves.max() > study.capacity.max() * (1 + ON_CURVE):
+            yield (
+                f"curves: {curves.max():g} is above the capacity of {study.capacity.max():g} "
+                f"{study.unit}; check the unit, and give active storage, without the dead storage"
+            )
+
+    def _notices(self, study: Study) -> Iterator[str]:
+        if self.targets and len(study.reservoirs) == 1:
+            yield "targets: has no effect with one reservoir"
+        if self.forecast and study.inflow_known:
+            yield "forecast: has no effect, as the study does not have inflow_known = false"
+        elif self.forecast and self.step != study.step:
+            yield "forecast: is for another step, so the study's earlier inflows are used instead"
+        if STEPS[self.step].seasons > study.seasons:
+            yield f'step: the rule was made for "{self.step}", and is run by {study.calendar.noun}'
+
+    def _changed(self, keys: Any, change: Callable[[str, Floats], Floats]) -> dict[str, Any]:
+        """The rule file's content, with each of these dotted keys that it has changed."""
+        content = self.model_dump()
+        for key in keys:
+            outer, _, name = key.rpartition(".")
+            table = content[outer] if outer else content
+            if table and table.get(name) is not None:
+                table[name] = change(key, np.array(table[name])).tolist()
+        return content
+
+    def _scaled(self, keys: Any, factor: float) -> dict[str, Any]:
+        content = self._changed(keys, lambda key, v: v * factor ** self.volumes[key])
+        for target in content["targets"].values():
+            target["intercept"] *= factor
+        return content
+
+    def _in_unit(self, unit: str) -> Self:
+        if unit == self.unit:
+            return self
+        factor = cubic_metres(self.unit) / cubic_metres(unit)
+        content = self._scaled(self.volumes, factor)
+        for lines in (content["forecast"] or {}).values():
+            lines["intercept"] = [value * factor**0.5 for value in lines["intercept"]]
+        return self.model_validate(content | {"unit": unit})

@@ -1,0 +1,64 @@
+"""A rule in words: how to apply it by hand, and why it releases what it does."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+from aohr_pyomo.rules.form import Form, Moment
+from aohr_pyomo.study.gauge import in_words
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.unused import no_effect
+from aohr_pyomo.support.words import number
+
+
+class Explained(Form):
+    title: ClassVar[str] = "a policy of your own"
+    curves_are_for: ClassVar[str] = "End of"
+
+    @property
+    def curve_names(self) -> list[str]:
+        count = len(getattr(self, "curves", ()))
+        return (
+            ["target curve", "firm curve"][:count]
+            if count < 3
+            else [f"curve {k + 1}" for k in range(count)]
+        )
+
+    def instructions(self, study: Study) -> Iterator[str]:
+        """How to apply the rule by hand, step by step."""
+        yield from self._steps(study.calendar.noun)
+        if self.targets:
+            aims = (
+                f"{n}: {number(t.intercept)} + {t.slope:.3f} V" for n, t in self.targets.items()
+            )
+            yield (
+                "The curves refer to the total storage V. Keep each reservoir as near as possible "
+                f"to its target, in {self.unit} ({'; '.join(aims)})."
+            )
+
+    def _steps(self, period: str) -> Iterator[str]:
+        yield from ()
+
+    def stages_in(self, study: Study) -> tuple[str, ...]:
+        """The names of the stages that it declares."""
+        return ()
+
+    def stage_named(self, stage: int | str | None, study: Study) -> int:
+        no_effect(f"{self.method} has no stages", stage=stage is not None)
+        return 0
+
+    def findings(self, moment: Moment, study: Study) -> dict[str, Any]:
+        """The fields of an `Advice` that are this policy's own."""
+        return {}
+
+    def explain_start(self, moment: Moment, study: Study) -> Iterator[str]:
+        """What the start storage means under this rule."""
+        curves = self.curves_at(moment.season, moment.capacity, moment.signal).tolist()
+        zone = int(self.zone(moment.season, moment.storage, moment.capacity, moment.signal))
+        sides = [f"below the curve at {in_words(study, c)}" for c in curves[: zone - 1][-1:]]
+        sides += [f"at or above the curve at {in_words(study, c)}" for c in curves[zone - 1 : zone]]
+        if sides:
+            stored = in_words(study, moment.storage)
+            yield f"The storage of {stored} is in zone {zone}: {' and '.join(sides)}."
+
+    def explain_release(self, moment: Moment, study: Study) -> Iterator[str]:
+        yield from ()

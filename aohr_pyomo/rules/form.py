@@ -1,0 +1,209 @@
+"""A policy's parameters and closed form, and what the kernels hand to it."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from aohr_pyomo.records.calendar import STEPS, Step
+from aohr_pyomo.rules.forecast import Forecast
+from aohr_pyomo.rules.space import Frame, Range
+from aohr_pyomo.study.model import ON_CURVE, Study
+from aohr_pyomo.study.schema import StepName, VolumeUnit
+from aohr_pyomo.support.arrays import Floats, Ints
+from aohr_pyomo.support.tables import Number, Table
+
+Exponent = Annotated[Number, Field(gt=1)]
+Tables = tuple[Floats, Floats]
+
+
+class Now(NamedTuple):
+    """What a closed form sees of a period.
+
+    `level` is the start storage plus the ON_CURVE margin, `signal` is the rule's own reading of
+    the inflow, and `stage` is what its `remember` last gave.
+    """
+
+    level: float
+    available: float
+    demand: float
+    capacity: float
+    signal: float
+    stage: float
+
+
+ClosedForm = Callable[[Floats, Floats, int, Now], float]
+
+
+class Moment(NamedTuple):
+    """The arguments of `Rule.decide`."""
+
+    season: int
+    storage: float
+    available: float
+    demand: float
+    capacity: float
+    signal: float
+    stage: int
+
+
+class Cues(NamedTuple):
+    """What the candidates of one search share, over traces of inflow.
+
+    `inflow` and `expected` are (member, period, reservoir), and `expected` is None where the inflow
+    is known. `signal` is (member, period). `shares` is (stage from 0, demand), the most that each
+    demand may get of its target, or None where the rule treats demands alike.
+    """
+
+    inflow: Floats
+    expected: Floats | None
+    signal: Floats
+    shares: Floats | None
+
+
+class Target(Table):
+    """One reservoir's share of a system's water: intercept + slope * total storage."""
+
+    intercept: Number
+    slope: Number
+
+
+class Form(Table):
+    """The mathematics of a `Rule`."""
+
+    method: ClassVar[str]
+    closed_form: ClassVar[ClosedForm]
+    remember: ClassVar[ClosedForm | None] = None
+    volumes: ClassVar[dict[str, int]] = {"curves": 1}
+    """The keys that change with the unit, each with its power of volume."""
+    flows: ClassVar[tuple[str, ...]] = ()
+    """Those of them that describe the inflow, and so do not grow with the reservoir."""
+    seasonal: ClassVar[tuple[str, ...]] = ("curves",)
+    """The keys that hold twelve values, or one a season, along their last axis."""
+
+    unit: VolumeUnit = "Mm3"
+    step: StepName = "month"
+    targets: dict[str, Target] = Field(default_factory=dict)
+    forecast: dict[str, Forecast] | None = None
+    provenance: dict[str, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def tables(cls, parameters: Mapping[str, Floats]) -> Tables:
+        """Parameters, candidates last, as (season, row, candidate) and (row, candidate) tables."""
+        raise NotImplementedError
+
+    @classmethod
+    def ranges(cls, frame: Frame) -> list[Range]:
+        """What a search may vary."""
+        return []
+
+    @classmethod
+    def parameter_names(cls) -> list[str]:
+        return [name for name in cls.model_fields if name not in Form.model_fields]
+
+    def parameters(self) -> dict[str, Floats]:
+        """The numbers that the closed form and the rule's block take."""
+        return {name: np.array(getattr(self, name), float) for name in self.parameter_names()}
+
+    def own_tables(self) -> Tables:
+        return self.tables({name: value[..., None] for name, value in self.parameters().items()})
+
+    def signal(self, seen: Floats, inflow: Floats, season: Ints, step: Step) -> Floats:
+        """The rule's reading of each period (the last axis), taking its inflow as `seen`."""
+        return seen
+
+    def shares(self, study: Study) -> Floats | None:
+        return None
+
+    def release(
+        self,
+        season: int,
+        storage: float,
+        available: float,
+        demand: float,
+        capacity: float,
+        inflow: float | None = None,
+        stage: int = 0,
+    ) -> float:
+        """The release in one period. Season 0 is January; `storage` is that at the start.
+
+        `inflow` is by default the gain from `storage` to `available`; `stage` is the last period's.
+        """
+        flow = np.array([available - storage if inflow is None else inflow], float)
+        step = STEPS[self.step] if self.seasons == STEPS[self.step].seasons else STEPS["month"]
+        signal = float(self.signal(flow, flow, np.array([season % step.seasons]), step)[0])
+        return self.decide(season, storage, available, demand, capacity, signal, stage)[0]
+
+    def decide(
+        self,
+        season: int,
+        storage: float,
+        available: float,
+        demand: float,
+        capacity: float,
+        signal: float = 0.0,
+        stage: float = 0,
+        tables: Tables | None = None,
+    ) -> tuple[float, int]:
+        """The release and the stage, from the signal and the last period's stage.
+
+        A caller that decides often passes `own_tables()`, which are slow to build.
+        """
+        (seasonal, constant), policy = tables or self.own_tables(), type(self)
+        table = seasonal[season % len(seasonal)]
+        now = Now(storage + ON_CURVE * capacity, available, demand, capacity, signal, stage)
+        now = now._replace(stage=policy.remember(table, constant, 0, now) if policy.remember else 0)
+        return max(float(policy.closed_form(table, constant, 0, now)), 0.0), int(now.stage)
+
+    @property
+    def seasons(self) -> int:
+        """How many values each curve has."""
+        return len(getattr(self, "curves", [range(12)])[0])
+
+    @property
+    def looks_back(self) -> bool:
+        """Whether its signal follows the last month's inflow."""
+        return False
+
+    def curves_at(self, season: Any, capacity: Any, signal: Any = 0.0) -> Floats:
+        """The curves in force, highest first. Takes arrays too."""
+        curves = np.array(getattr(self, "curves", np.empty((0, 1))), float)
+        return np.minimum(curves[:, season % curves.shape[1]], capacity)
+
+    def zone(self, season: Any, storage: Any, capacity: Any, signal: Any = 0.0) -> Any:
+        """The zone of a storage, from 1 at the top. Takes arrays too."""
+        level = storage + ON_CURVE * capacity
+        curves = self.curves_at(season, capacity, signal)
+        return np.ones_like(storage, dtype=int) + sum(level < curve for curve in curves)
+
+    def breakpoints(
+        self, season: int, storage: float, demand: float, capacity: float, signal: float = 0.0
+    ) -> list[float]:
+        """The water availabilities at which the release may change its slope."""
+        releases = demand * np.array([1.0, *self.parameters().get("rationing", ())])
+        levels = np.array([capacity, *self.curves_at(season, capacity, signal), 0.0])
+        return [0.0, *(levels[:-1] + releases), *(levels[1:] + releases)]
+
+    def branch(
+        self,
+        season: int,
+        storage: float,
+        available: float,
+        demand: float,
+        capacity: float,
+        signal: float = 0.0,
+        stage: int = 0,
+    ) -> str:
+        """The part of the closed form that a period falls on, as `verify` names it."""
+        release, now = self.decide(season, storage, available, demand, capacity, signal, stage)
+        kind = "full demand" if release >= demand else "rationing"
+        kind = "stage held" if now >= self.zone(season, storage, capacity, signal) else kind
+        return f"{self.method}: {'all released' if demand > release >= available else kind}"
+
+    @classmethod
+    def random_keys(
+        cls, curves: Floats, capacity: float, exponent: float, rng: np.random.Generator
+    ) -> dict[str, Any]:
+        """The keys of a rule for `verify` to try, on as many of these curves as it takes."""
+        return {}
