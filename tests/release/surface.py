@@ -26,7 +26,7 @@ RUNS = {
     "simulate": "simulate study.toml --rule aohr.toml --out simulate/run.csv",
     "simulate-system": "simulate system.toml --rule system-rule.toml --out simulate-system/run.csv",
     "calibrate": f"calibrate study.toml {QUICK} --ensemble 20 --out calibrate/rule.toml",
-    "bound": "bound study.toml --solver highs --out bound/run.csv",
+    "bound": "bound study.toml --solver dp --out bound/run.csv",
     "verify": "verify --cases 3 --solver highs",
     "holdout": f"holdout study.toml {QUICK} --methods sop,aohr --out holdout",
     "stress": "stress study.toml --rule aohr.toml --traces 3 --years 5 --out stress",
