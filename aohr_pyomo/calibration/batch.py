@@ -12,6 +12,9 @@ from aohr_pyomo.calibration.restart import (
 from aohr_pyomo.errors import ClusterError
 from aohr_pyomo.support.workers import Task, Workers
 
+# About a second of searching, in periods simulated; and a search just long enough to load a kernel.
+WORTH_FORKING, SAMPLE = 5 * 10**8, 64
+
 
 def calibrate_all(
     jobs: Mapping[str, Job], workers: Workers, stage: str = "Searching"
@@ -22,15 +25,24 @@ def calibrate_all(
         workers = replace(workers, threads=1)
     lost: list[ClusterError] = []
 
-    def run(stage: str, tasks: Sequence[Task]) -> tuple[Sequence[Any], bool]:
+    def run(stage: str, tasks: Sequence[Task], *prepare: Any) -> tuple[Sequence[Any], bool]:
         try:
-            return workers.run(stage, tasks)
+            return workers.run(stage, tasks, *prepare)
         except ClusterError as error:
             lost.append(error)
             return error.results or [None] * len(tasks), True
 
     tasks = [(name, restart) for name, job in jobs.items() for restart in job.restarts()]
-    results, interrupted = run(stage, [restart for _, restart in tasks])
+    samples: dict[str, Any] = {jobs[name].method: restart for name, restart in tasks}
+
+    def compile_kernels() -> None:
+        for restart in samples.values():
+            replace(restart, evaluations=SAMPLE)(lambda _: None)
+
+    long = sum(job.work for job in jobs.values()) > WORTH_FORKING
+    results, interrupted = run(
+        stage, [restart for _, restart in tasks], compile_kernels if long else None
+    )
     found: dict[str, list[Found]] = {}
     for (name, _), result in zip(tasks, results, strict=True):
         if result is not None:

@@ -132,6 +132,11 @@ class Job:
         return self.problem.policy not in (SopRule, SdpRule)
 
     @property
+    def work(self) -> int:
+        """The periods that its search simulates."""
+        return self.budget * self.problem.inflows.size if self.is_searched else 0
+
+    @property
     def _smoothing(self) -> int:
         return int(SMOOTHING_SHARE * self.budget) if self._annealed else 0
 

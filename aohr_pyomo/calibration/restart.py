@@ -10,11 +10,12 @@ from aohr_pyomo.search.anneal import anneal
 from aohr_pyomo.search.ipso import ipso
 from aohr_pyomo.search.problem import Tracker
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.lanes import LANES
 from aohr_pyomo.support.workers import Advance
 
 SEARCHES = ("anneal", "ipso")
 # The cost of a month beside the plain kernel's: with an area table, and for a system's reservoir.
-AREA_COST, SYSTEM_COST = 4, 35
+AREA_COST, SYSTEM_COST = 2, 25
 # A short record has few droughts to fit, and needs no more than this for each month.
 PER_MONTH = 20_000
 BY_SOLVER = 120
@@ -115,7 +116,7 @@ class Restart:
             if self.search == "anneal" and points is not None:
                 chains, tries = own.chains, own.tries
                 # A small budget needs steps more than width, but a block of lanes comes free.
-                least = 4 if problem.is_system or problem.solver else LEAST_BATCH
+                least = 4 if problem.solver else LANES if problem.is_system else LEAST_BATCH
                 while chains * tries > max(budget // MIN_STEPS, min(least, budget // 10), 1):
                     chains, tries = (
                         (chains // 2, tries) if chains > 2 * tries else (chains, tries // 2)

@@ -37,6 +37,8 @@ TRACE_YEARS = 50
 MOST_MARGIN = 0.5
 # The share of the budget for asking whether the limits can be met at some demand.
 PROBE = 0.15
+# CMA-ES needs more of its few evaluations on the real system than annealing does.
+DIRECT = 2.5
 
 
 def _search(
@@ -71,7 +73,7 @@ class SmoothRestart:
             start, budget, spread = self.start, self.evaluations, problem.settings.robust.spread
             spread /= 2 if len(start) else 1
             if (share := direct_share(problem)) < 1:
-                budget = ceil(share * budget)
+                budget = ceil(min(DIRECT * share, 0.5) * budget)
                 rough = _search(
                     problem.pooled(), start, self.evaluations - budget, spread, rng, note
                 )

@@ -134,3 +134,4 @@ def _span(first: tuple[str, int], last: tuple[str, int]) -> str:
 MONTH, TEN_DAY = Step("month", "month", 12), Step("ten-day", "ten-day period", 36)
 WEEK, DAY = Step("week", "week", 52), Step("day", "day", 365)
 STEPS = {step.name: step for step in (MONTH, TEN_DAY, WEEK, DAY)}
+BY_SEASONS = {step.seasons: step for step in STEPS.values()}

@@ -49,6 +49,8 @@ def release(curves: Floats, constant: Floats, i: int, now: Now) -> float:
 def hedging_slopes(parameters: Mapping[str, Floats]) -> Floats:
     """eta / (1 + eta), written so that it does not overflow as the exponent nears 1."""
     ratio = parameters["storage_penalties"][1:] / parameters["shortage_penalties"]
+    if parameters["exponent"].item() == 2:
+        return ratio / (1 + ratio)
     return 0.5 + 0.5 * np.tanh(0.5 * np.log(ratio) / (parameters["exponent"] - 1))
 
 

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from aohr_pyomo.records.calendar import MONTH, STEPS, Step
+from aohr_pyomo.records.calendar import BY_SEASONS, MONTH, Step
 from aohr_pyomo.support.arrays import Floats, Ints, frozen
 
 
@@ -27,7 +27,7 @@ def spread(values: Floats, step: Step, axis: int = -1) -> Floats:
 
 def twelve(values: Floats) -> Floats:
     """From one value a season (the last axis), those of the periods that end each month."""
-    step = next(step for step in STEPS.values() if step.seasons == values.shape[-1])
+    step = BY_SEASONS[values.shape[-1]]
     return values[..., step.season(step.containing(MONTH.first_day(MONTH.common_year + 1) - 1))]
 
 

@@ -68,15 +68,19 @@ def policy_of(
     build = _plain if lanes == 1 else _compiled
     made = build(*forms_of(policy), rows, constants) if called else 0
     values = np.empty((constants + seasons * rows, candidates), precision(lanes))
-    values[:constants], values[constants:].reshape(seasons, rows, candidates)[:] = (
-        constant,
-        seasonal,
-    )
     stages = max(constants, stage) if policy.remember else 0
     room, first = blank(lanes, ROWS + stages + len(values)), ROWS + stages
     tables_of_lanes = room[first:], room[:ROWS], room[ROWS:first]
     address = getattr(made, "address", made)
-    return Policy(address, policy.remember is not None, constants, rows, values, *tables_of_lanes)
+    laid = Policy(address, policy.remember is not None, constants, rows, values, *tables_of_lanes)
+    refill(laid, tables)
+    return laid
+
+
+def refill(policy: Policy, tables: Tables) -> None:
+    """Put in other candidates of the same shape."""
+    policy.values[: policy.constants] = tables[1]
+    policy.values[policy.constants :].reshape(tables[0].shape)[:] = tables[0]
 
 
 @inline_part

@@ -1,6 +1,7 @@
 """The search's kernel for one reservoir whose demands go short alike: a candidate in each lane."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from aohr_pyomo.simulation.deciding import (
     forms_of,
     load,
     policy_of,
+    refill,
 )
 from aohr_pyomo.simulation.lake import (
     AREA,
@@ -187,15 +189,25 @@ def lake_scorer(
     lanes, members = LANES * (1 + lake.rough), len(lake.gain)
     periods, years = lake.gain.size, members * (len(lake.year_edges) - 1)
 
-    def score(tables: Tables) -> Scores:
-        (_, rows, candidates), blind = tables[0].shape, cues.expected is not None
-        shape: Any = rows, len(tables[1]), blind, lake.rough, has_area
+    @lru_cache(maxsize=1)
+    def laid_out(rows: int, constants: int, candidates: int) -> tuple[Any, ...]:
+        """A search scores batches of one shape, and reuses their memory."""
+        shape: Any = rows, constants, cues.expected is not None, lake.rough, has_area
         kernel = _kernel(Variant(*forms_of(policy), *shape) if inline else Variant())
         # Candidates that fill only half of the lanes run on two members at once.
         apart = members // 2 if 2 * candidates <= lanes > LANES and members % 2 == 0 else 0
         out = blank(lanes, -(-candidates // lanes), AGAINST + len(lake.thresholds))
-        loaded = policy_of(policy, tables, lake.seasons, lanes, called=not inline)
-        in_kernel(kernel, lake, loaded, apart, blank(lanes, IN_YEAR + 1), out)
+        return kernel, apart, blank(lanes, IN_YEAR + 1), out, []
+
+    def score(tables: Tables) -> Scores:
+        _, rows, candidates = tables[0].shape
+        kernel, apart, spare, out, held = laid_out(rows, len(tables[1]), candidates)
+        if held:
+            refill(held[0], tables)
+        else:
+            held.append(policy_of(policy, tables, lake.seasons, lanes, called=not inline))
+        out.fill(0.0)
+        in_kernel(kernel, lake, held[0], apart, spare, out)
         every = out.transpose(1, 0, 2).astype(float, order="C").reshape(out.shape[1], -1)
         tally, worst = every[:, :candidates], every[WORST, :candidates]
         if apart:

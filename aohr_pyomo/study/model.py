@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aohr_pyomo.records.calendar import STEPS, Step
+from aohr_pyomo.records.calendar import BY_SEASONS, Step
 from aohr_pyomo.support.arrays import Flags, Floats, Ints, frozen
 
 # A storage within this share of capacity below a curve is on it. Rules steer storage exactly onto
@@ -105,7 +105,7 @@ class Study:
 
     @property
     def calendar(self) -> Step:
-        return next(step for step in STEPS.values() if step.seasons == self.seasons)
+        return BY_SEASONS[self.seasons]
 
     @property
     def step(self) -> str:

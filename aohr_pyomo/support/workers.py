@@ -1,10 +1,11 @@
 """Running independent tasks on local cores or a Dask cluster, with the same results on either."""
 
+import mmap
 import os
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.support.cluster import run_on_cluster
 from aohr_pyomo.support.counts import count
+from aohr_pyomo.support.forks import can_fork, forked
 from aohr_pyomo.support.turns import taking_turns
 from aohr_pyomo.support.unused import no_effect
 
@@ -46,8 +48,13 @@ class Workers:
         if self.progress:
             self.progress(stage, done)
 
-    def run(self, stage: str, tasks: Sequence[Task]) -> tuple[list[Any], bool]:
-        """The results in order, None for any that Ctrl-C cut off, and whether it was pressed."""
+    def run(
+        self, stage: str, tasks: Sequence[Task], prepare: Callable[[], None] | None = None
+    ) -> tuple[list[Any], bool]:
+        """The results in order, None for any that Ctrl-C cut off, and whether it was pressed.
+
+        With `prepare`, which loads what they all need, the tasks may run in forked processes.
+        """
         if not tasks:
             return [], False
         self.report(stage, 0.0)
@@ -55,30 +62,36 @@ class Workers:
             report = partial(self.report, stage)
             results, interrupted = run_on_cluster(self.scheduler, tasks, report)
         else:
-            results, interrupted = self._locally(stage, tasks)
+            results, interrupted = self._locally(stage, tasks, prepare)
         if not interrupted:
             self.report(stage, 1.0)
         return results, interrupted
 
-    def _locally(self, stage: str, tasks: Sequence[Task]) -> tuple[list[Any], bool]:
-        stop, turn, shares = threading.Event(), threading.Lock(), [0.0] * len(tasks)
+    def _locally(
+        self, stage: str, tasks: Sequence[Task], prepare: Callable[[], None] | None
+    ) -> tuple[list[Any], bool]:
+        # Memory that forks share: each task's progress, and last the call to stop.
+        shares = memoryview(mmap.mmap(-1, 8 * (len(tasks) + 1))).cast("d")
+        turn = threading.Lock()
 
         def run(k: int) -> Any:
             def advance(share: float) -> None:
                 shares[k] += share
-                if stop.is_set():
+                if shares[-1]:
                     raise Stop
 
             result = None
             with taking_turns(turn), suppress(Stop):
-                result = None if stop.is_set() else tasks[k](advance)
+                result = None if shares[-1] else tasks[k](advance)
             shares[k] = 1.0
             return result
 
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        # Threads suffice, because the kernels release the interpreter's lock.
-        with ThreadPoolExecutor(self.threads or cores) as pool:
-            futures = [pool.submit(run, k) for k in range(len(tasks))]
+        size, start = self.threads or cores or 1, _threaded
+        if prepare and min(size, len(tasks)) > 1 and can_fork():
+            prepare()
+            size, start = min(size, len(tasks)), forked
+        with start(run, len(tasks), size) as futures:
             try:
                 while (state := wait(futures, 0.1, "FIRST_EXCEPTION")).not_done:
                     for future in state.done:
@@ -88,5 +101,12 @@ class Workers:
             except KeyboardInterrupt:
                 interrupted = True
             finally:
-                stop.set()
+                shares[-1] = 1.0
             return [future.result() for future in futures], interrupted
+
+
+@contextmanager
+def _threaded(run: Callable[[int], Any], count: int, size: int) -> Iterator[list[Future[Any]]]:
+    """The kernels release the interpreter's lock."""
+    with ThreadPoolExecutor(size) as pool:
+        yield [pool.submit(run, k) for k in range(count)]
