@@ -36,7 +36,7 @@ from aohr_pyomo.support.workers import Workers
 from aohr_pyomo.verification.solver_loop import BLOCKS
 
 MIN_YEARS = 10
-HOLDOUT_EFFORT = 0.05
+HOLDOUT_EFFORT = 0.03
 # Enough to reach every kind of period; `verify` with the rule's file checks them all.
 VERIFIED_PERIODS = 40
 # Centuries of fresh synthetic inflow, half of which are stressed; fewer at fine steps.
