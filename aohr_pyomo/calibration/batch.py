@@ -25,24 +25,21 @@ def calibrate_all(
         workers = replace(workers, threads=1)
     lost: list[ClusterError] = []
 
-    def run(stage: str, tasks: Sequence[Task], *prepare: Any) -> tuple[Sequence[Any], bool]:
+    def run(stage: str, tasks: Sequence[Task], fork: bool = False) -> tuple[Sequence[Any], bool]:
         try:
-            return workers.run(stage, tasks, *prepare)
+            return workers.run(stage, tasks, fork)
         except ClusterError as error:
             lost.append(error)
             return error.results or [None] * len(tasks), True
 
-    tasks = [(name, restart) for name, job in jobs.items() for restart in job.restarts()]
-    samples: dict[str, Any] = {jobs[name].method: restart for name, restart in tasks}
-
-    def compile_kernels() -> None:
-        for restart in samples.values():
-            replace(restart, evaluations=SAMPLE)(lambda _: None)
-
-    long = sum(job.work for job in jobs.values()) > WORTH_FORKING
-    results, interrupted = run(
-        stage, [restart for _, restart in tasks], compile_kernels if long else None
-    )
+    restarts: list[tuple[str, Any]] = [(n, r) for n, job in jobs.items() for r in job.restarts()]
+    long = not workers.scheduler and sum(job.work for job in jobs.values()) > WORTH_FORKING
+    # A brief search by each method compiles its kernels here once, and not in every fork.
+    brief = {jobs[n].method: (n, replace(r, evaluations=SAMPLE)) for n, r in restarts if long}
+    for tasks, fork in ((list(brief.values()), False), (restarts, long)):
+        results, interrupted = run(stage, [restart for _, restart in tasks], fork)
+        if interrupted:
+            break
     found: dict[str, list[Found]] = {}
     for (name, _), result in zip(tasks, results, strict=True):
         if result is not None:

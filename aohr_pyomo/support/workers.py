@@ -48,12 +48,10 @@ class Workers:
         if self.progress:
             self.progress(stage, done)
 
-    def run(
-        self, stage: str, tasks: Sequence[Task], prepare: Callable[[], None] | None = None
-    ) -> tuple[list[Any], bool]:
+    def run(self, stage: str, tasks: Sequence[Task], fork: bool = False) -> tuple[list[Any], bool]:
         """The results in order, None for any that Ctrl-C cut off, and whether it was pressed.
 
-        With `prepare`, which loads what they all need, the tasks may run in forked processes.
+        With `fork`, they may run in copies of this process, whose kernels should be compiled.
         """
         if not tasks:
             return [], False
@@ -62,14 +60,12 @@ class Workers:
             report = partial(self.report, stage)
             results, interrupted = run_on_cluster(self.scheduler, tasks, report)
         else:
-            results, interrupted = self._locally(stage, tasks, prepare)
+            results, interrupted = self._locally(stage, tasks, fork)
         if not interrupted:
             self.report(stage, 1.0)
         return results, interrupted
 
-    def _locally(
-        self, stage: str, tasks: Sequence[Task], prepare: Callable[[], None] | None
-    ) -> tuple[list[Any], bool]:
+    def _locally(self, stage: str, tasks: Sequence[Task], fork: bool) -> tuple[list[Any], bool]:
         # Memory that forks share: each task's progress, and last the call to stop.
         shares = memoryview(mmap.mmap(-1, 8 * (len(tasks) + 1))).cast("d")
         turn = threading.Lock()
@@ -88,8 +84,7 @@ class Workers:
 
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         size, start = self.threads or cores or 1, _threaded
-        if prepare and min(size, len(tasks)) > 1 and can_fork():
-            prepare()
+        if fork and min(size, len(tasks)) > 1 and can_fork():
             size, start = min(size, len(tasks)), forked
         with start(run, len(tasks), size) as futures:
             try:

@@ -43,7 +43,7 @@ def test_a_dry_last_month_lowers_it():
     study = lake(river(40), 10, 100)
     dry, wet = (
         aohr.outlook(study, "sop", month="2040-03", storage=50, months=4, last_month_inflow=flow)
-        for flow in (6, 35)
+        for flow in np.quantile(river(40)[1::12], [0.02, 0.98])
     )
     assert dry.traces == 1000 and dry.table["date"][0] == "2040-03"
     assert dry.table["storage_median"][3] < wet.table["storage_median"][3] - 20

@@ -192,4 +192,4 @@ def test_forked_searches_find_the_same_rule(monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_a_killed_fork_ends_in_a_clear_error():
     with pytest.raises(aohr.AohrError, match="was killed"):
-        aohr.Workers(2).run("Dying", [lambda advance: os._exit(1)] * 2, lambda: None)
+        aohr.Workers(2).run("Dying", [lambda advance: os._exit(1)] * 2, fork=True)
