@@ -1,6 +1,7 @@
 """Tasks on a Dask cluster that may run other code, lose its workers or vanish."""
 
 import asyncio
+import gc
 import hashlib
 import time
 import warnings
@@ -59,6 +60,8 @@ def run_on_cluster(
         raise ClusterInputError(
             'scheduler: Dask is not installed; install the dask extra (pip install ".[dask]")'
         ) from None
+    # An old client, if collected on the new one's thread, would wait for the lock that starts it.
+    gc.collect()
     try:
         client = distributed.Client(address, timeout=CONNECTING, set_as_default=False)
     except (OSError, ValueError) as error:
