@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from itertools import combinations
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,6 @@ import pandas as pd
 from aohr_pyomo.analyses.bound import bound
 from aohr_pyomo.analyses.holdout import Holdout, hold_out, split
 from aohr_pyomo.analyses.stress import SEED_OFFSET, Stress, stress
-from aohr_pyomo.analyses.verify import Verification, verify
 from aohr_pyomo.calibration.batch import calibrate_all
 from aohr_pyomo.calibration.evidence import Evidence, weigh
 from aohr_pyomo.calibration.fit import Fit, keeping
@@ -33,7 +34,9 @@ from aohr_pyomo.support.calls import analysis
 from aohr_pyomo.support.settings import Settings, load_settings
 from aohr_pyomo.support.unused import accounting
 from aohr_pyomo.support.workers import Workers
-from aohr_pyomo.verification.solver_loop import BLOCKS
+
+if TYPE_CHECKING:
+    from aohr_pyomo.analyses.verify import Verification
 
 MIN_YEARS = 10
 HOLDOUT_EFFORT = 0.03
@@ -56,7 +59,7 @@ class Comparison:
     bound: Bound
     unrationed: Run
     critical: slice
-    verifications: dict[str, Verification]
+    verifications: dict[str, "Verification"]
     holdouts: Sequence[Holdout]
     stress: Stress | None
     evidence: Evidence | None
@@ -197,39 +200,51 @@ def compare(
     needed = ["seed"] * can_generate(study) + ["threads", "scheduler"] * long
     name_unused([jobs[name] for name in names], workers, needed)
     check_limits([jobs[name] for name in names])
-    workers.report("Solving the bound", 0.0)
-    best = bound(study, settings=settings)
-    workers.report("Solving the bound", 1.0)
-    fits = calibrate_all(jobs, workers)
+    found: dict[str, Any] = {"stress": None, "evidence": None, "holdouts": []}
+
+    def solve_bound() -> None:
+        found["bound"] = bound(study, settings=settings)
+        import_module("aohr_pyomo.analyses.verify")  # Pyomo takes a second to load
+
+    fits = calibrate_all(jobs, workers, meanwhile=solve_bound)
     rules = {name: fit.run.rule or fit.rule for name, fit in fits.items()}
     unrationed = run_rule(study, SopRule(unit=study.unit).forecasting(study), settings)
-    held, stressed, evidence = [], None, None
+
+    def test_rules() -> None:
+        found["verifications"] = _verified(study, rules, settings, workers)
+        traces, seed = FRESH_TRACES[study.step], options.seed
+        if can_generate(study):
+            fresh = generate(study, 100, traces=traces, seed=seed + SEED_OFFSET)
+            found["evidence"] = weigh(study, {"sop": unrationed.rule or SopRule()} | rules, fresh)
+        if long:
+            found["stress"] = stress(study, rules, traces=traces // 2, seed=seed, workers=workers)
+
     notices = list(ensemble.notices if isinstance(ensemble, Ensemble) else ())
     with keeping(fits), accounting():
-        rivals = [fit.run for fit in fits.values() if fit.metrics.msi < best.metrics.msi - 1e-9]
+        runs, best = [fit.run for fit in fits.values()], found["bound"]
+        rivals = [run for run in runs if run.metrics.msi < best.metrics.msi - 1e-9]
         if rivals and best.solver != "dp":
-            best = bound_of(study, settings, rivals=rivals)
-        checks = _verified(study, rules, settings, workers)
-        if can_generate(study):
-            traces = FRESH_TRACES[study.step]
-            fresh = generate(study, 100, traces=traces, seed=options.seed + SEED_OFFSET)
-            evidence = weigh(study, {"sop": unrationed.rule or SopRule()} | rules, fresh)
+            found["bound"] = bound_of(study, settings, rivals=rivals)
         if long:
             early, late = split(study)
-            ways = [(early, late), (late, early.starting_full())]
-            held = hold_out([(jobs_on(a, HOLDOUT_EFFORT), b) for a, b in ways], workers)
-            stressed = stress(study, rules, traces=traces // 2, seed=options.seed, workers=workers)
-            notices += [*held[0].notices, *held[1].notices, *stressed.notices]
+            pairs = [(early, late), (late, early.starting_full())]
+            ways = [(jobs_on(train, HOLDOUT_EFFORT), test) for train, test in pairs]
+            found["holdouts"] = hold_out(ways, workers, test_rules)
+            notices += [notice for way in found["holdouts"] for notice in way.notices]
         else:
+            test_rules()
             notices.append(f"Under {MIN_YEARS} years of record is too few to hold any out.")
-    period = period or worst_years([best, unrationed, *(fit.run for fit in fits.values())])
-    found = unrationed, period, checks, held, stressed, evidence, tuple(given)
-    return Comparison(study, fits, best, *found, options.seed, settings, tuple(notices))
+    found["critical"] = period or worst_years([found["bound"], unrationed, *runs])
+    found |= {"given": tuple(given), "seed": options.seed, "notices": tuple(notices)}
+    return Comparison(study, fits, unrationed=unrationed, settings=settings, **found)
 
 
 def _verified(
     study: Study, rules: Mapping[str, Rule], settings: Settings, workers: Workers
-) -> dict[str, Verification]:
+) -> dict[str, "Verification"]:
+    from aohr_pyomo.analyses.verify import verify
+    from aohr_pyomo.verification.solver_loop import BLOCKS
+
     checks, cases = {}, VERIFIED_PERIODS // min(len(study.reservoirs), 2)
     for k, (name, rule) in enumerate(rules.items()):
         if rule.method in BLOCKS:

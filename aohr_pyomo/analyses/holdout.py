@@ -21,7 +21,7 @@ from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.calls import analysis
 from aohr_pyomo.support.settings import Settings, load_settings
-from aohr_pyomo.support.workers import Workers
+from aohr_pyomo.support.workers import Chore, Workers
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,14 +122,18 @@ def split(study: Study, train_until: str | None = None) -> tuple[Study, Study]:
     return study.take(periods[:count]), study.take(periods[count:]).starting_full()
 
 
-def hold_out(ways: Sequence[tuple[Mapping[str, Job], Study]], workers: Workers) -> list[Holdout]:
+def hold_out(
+    ways: Sequence[tuple[Mapping[str, Job], Study]],
+    workers: Workers,
+    meanwhile: Chore = lambda: None,
+) -> list[Holdout]:
     """Each way is jobs on some years, and the years to test them on. All run as one batch."""
 
     def key(way: int, name: str) -> str:
         return f"{name}-{way}" if way else name
 
     batch = {key(k, name): job for k, (jobs, _) in enumerate(ways) for name, job in jobs.items()}
-    fitted = calibrate_all(batch, workers, "Fitting without the years to test on")
+    fitted = calibrate_all(batch, workers, "Fitting without the years to test on", meanwhile)
     settings, held = next(iter(batch.values())).options.settings, []
     best = cache(lambda part: best_plan(part, settings))
     with keeping(fitted):

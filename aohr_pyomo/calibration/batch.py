@@ -10,36 +10,50 @@ from aohr_pyomo.calibration.restart import (
     Found,
 )
 from aohr_pyomo.errors import ClusterError
-from aohr_pyomo.support.workers import Task, Workers
+from aohr_pyomo.support.workers import Chore, Task, Workers
 
 # About a second of searching, in periods simulated; and a search just long enough to load a kernel.
 WORTH_FORKING, SAMPLE = 5 * 10**8, 64
 
 
 def calibrate_all(
-    jobs: Mapping[str, Job], workers: Workers, stage: str = "Searching"
+    jobs: Mapping[str, Job],
+    workers: Workers,
+    stage: str = "Searching",
+    meanwhile: Chore = lambda: None,
 ) -> dict[str, Fit]:
-    """Every job's restarts as one batch of tasks, then each best point's smoothing as another."""
+    """Every job's restarts as one batch of tasks, then each best point's smoothing as another.
+
+    `meanwhile` is other work for this process, done beside a long search or before a short one.
+    """
     if any(job.solver for job in jobs.values()) and not workers.scheduler:
         # Pyomo models are built and solved under the interpreter's lock.
         workers = replace(workers, threads=1)
     lost: list[ClusterError] = []
 
-    def run(stage: str, tasks: Sequence[Task], fork: bool = False) -> tuple[Sequence[Any], bool]:
+    def run(
+        stage: str, tasks: Sequence[Task], *how: Any, on: Workers = workers
+    ) -> tuple[Sequence[Any], bool]:
         try:
-            return workers.run(stage, tasks, fork)
+            return on.run(stage, tasks, *how)
         except ClusterError as error:
             lost.append(error)
             return error.results or [None] * len(tasks), True
 
     restarts: list[tuple[str, Any]] = [(n, r) for n, job in jobs.items() for r in job.restarts()]
     long = not workers.scheduler and sum(job.work for job in jobs.values()) > WORTH_FORKING
+    if not long:
+        meanwhile()
     # A brief search by each method compiles its kernels here once, and not in every fork.
     brief = {jobs[n].method: (n, replace(r, evaluations=SAMPLE)) for n, r in restarts if long}
-    for tasks, fork in ((list(brief.values()), False), (restarts, long)):
-        results, interrupted = run(stage, [restart for _, restart in tasks], fork)
-        if interrupted:
-            break
+    tasks = list(brief.values())
+    starting = replace(workers, progress=lambda stage, done: workers.report(stage, 0.0))
+    results, interrupted = run(stage, [restart for _, restart in tasks], on=starting)
+    if not interrupted:
+        tasks = restarts
+        results, interrupted = run(
+            stage, [restart for _, restart in tasks], *(True, meanwhile) * long
+        )
     found: dict[str, list[Found]] = {}
     for (name, _), result in zip(tasks, results, strict=True):
         if result is not None:
@@ -48,7 +62,7 @@ def calibrate_all(
     last = {name: task for name, one in best.items() if (task := jobs[name].finishing(one))}
     finished: dict[str, Any] = {}
     if not interrupted:
-        results, interrupted = run("Smoothing", list(last.values()))
+        results, interrupted = run("Smoothing", list(last.values()), long)
         finished = dict(zip(last, results, strict=True))
     fits = {}
     for name, job in jobs.items():

@@ -1,5 +1,6 @@
 """The `aohr` command. Commands import what they need when they run, so that help is quick."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -55,4 +56,9 @@ app.command("yield", cls=Command)(command(planning.storage_yield))  # a keyword 
 
 
 def main() -> None:
-    app(prog_name="aohr")
+    # The libraries make millions of lasting objects, and sifting them took a tenth of a command.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="aohr")
+    finally:
+        gc.freeze()

@@ -10,13 +10,22 @@ from itertools import product
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from aohr_pyomo.support.arrays import Floats
 
 SLOW_SHARES, SLOW_YEARS = np.linspace(0, 0.9, 31), np.array([0.5, 1, 2, 4, 8])
 USUAL_SHARE, USUAL_YEARS = 0.15, 2
 SCORES = np.linspace(-5, 5, 801)
+
+
+def ranked(values: Floats) -> Floats:
+    """Mean ranks from 1 down each column; scipy.stats would take half a second to load."""
+
+    def column(own: Floats) -> Floats:
+        order = np.sort(own)
+        return (order.searchsorted(own) + order.searchsorted(own, "right") + 1) / 2
+
+    return np.apply_along_axis(column, 0, values)
 
 
 def _positions(ranks: Floats, count: int) -> Floats:
@@ -131,8 +140,8 @@ class Generator:
         scores, ranks = np.empty((2, *flows.shape))
         for s in range(seasons):
             own = flows[s::seasons]
-            ranks[s::seasons] = _standard(rankdata(own, axis=0))
-            scores[s::seasons] = _standard(_positions(rankdata(own, axis=0), len(own)))
+            ranks[s::seasons] = _standard(ranked(own))
+            scores[s::seasons] = _standard(_positions(ranked(own), len(own)))
         self.marginals = [[_marginal(site) for site in flows[s::seasons].T] for s in range(seasons)]
         later = [np.arange(s or seasons, len(flows), seasons) for s in range(seasons)]
         lag = _as_normal([correlation(ranks[t], ranks[t - 1]) for t in later])

@@ -7,9 +7,7 @@ from aohr_pyomo.support.arrays import Floats
 
 
 def statistics_of(inflows: Floats, start: int, step: Step) -> dict[str, float]:
-    from scipy.stats import rankdata
-
-    from aohr_pyomo.ensembles.generator import correlation
+    from aohr_pyomo.ensembles.generator import correlation, ranked
 
     # A few thousand years settle these figures, and keep the ranking quick.
     inflows = inflows[: max(20_000 // max(inflows.shape[1] // step.seasons, 1), 1)]
@@ -21,10 +19,10 @@ def statistics_of(inflows: Floats, start: int, step: Step) -> dict[str, float]:
     flows = flows.reshape(len(flows), years, seasons, -1)
     total = flows.sum(axis=3)
 
-    def ranked(values: Floats) -> Floats:
-        return rankdata(values.reshape(-1, *values.shape[2:]), axis=0).reshape(values.shape)
+    def ranks(values: Floats) -> Floats:
+        return ranked(values.reshape(-1, *values.shape[2:])).reshape(values.shape)
 
-    months, yearly = ranked(total).reshape(len(flows), -1), total.sum(axis=2)
+    months, yearly = ranks(total).reshape(len(flows), -1), total.sum(axis=2)
     found = {
         "yearly mean": yearly.mean(),
         "yearly spread": yearly.std(ddof=1),
@@ -34,7 +32,7 @@ def statistics_of(inflows: Floats, start: int, step: Step) -> dict[str, float]:
         "year-to-year correlation": correlation(yearly[:, 1:].ravel(), yearly[:, :-1].ravel()),
     }
     if flows.shape[3] > 1:
-        sites = ranked(flows).reshape(-1, flows.shape[3])
+        sites = ranks(flows).reshape(-1, flows.shape[3])
         first, second = np.triu_indices(flows.shape[3], 1)
         pairs = [correlation(sites[:, i], sites[:, j]) for i, j in zip(first, second, strict=True)]
         found["rank correlation between sites"] = np.mean(pairs)

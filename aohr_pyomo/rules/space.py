@@ -73,8 +73,9 @@ class Space:
     def __init__(self, ranges: list[Range]) -> None:
         self.ranges = ranges
         ends = np.cumsum([0] + [prod(r.shape) for r in ranges])
-        self.rows = {r.name: slice(ends[k], ends[k + 1]) for k, r in enumerate(ranges)}
+        self.rows = {r.name: slice(int(ends[k]), int(ends[k + 1])) for k, r in enumerate(ranges)}
         self.size = int(ends[-1])
+        self._layout = [(r.name, self.rows[r.name], (*r.shape, -1)) for r in ranges]
         scalings = [r._scaling() for r in ranges]
         self._offset, self._span = (
             np.concatenate([np.ravel(pair[side]) for pair in scalings]) for side in (0, 1)
@@ -97,7 +98,7 @@ class Space:
 
     def decode(self, points: Floats) -> dict[str, Floats]:
         values = _decoder()(np.ascontiguousarray(points), self._swaps, self._offset, self._span)
-        return {r.name: values[self.rows[r.name]].reshape(*r.shape, -1) for r in self.ranges}
+        return {name: values[rows].reshape(shape) for name, rows, shape in self._layout}
 
     def encode(self, parameters: Mapping[str, Floats]) -> Floats:
         """The point nearest to these parameters; any that are absent take the middle."""

@@ -7,7 +7,7 @@ from aohr_pyomo.search.problem import Tracker
 from aohr_pyomo.support.arrays import Floats
 
 DRAWS = 10
-QUENCH_FROM, EXACT_FROM = 0.8, 0.94
+QUENCH_FROM, EXACT_FROM = 0.8, 0.98
 
 
 @njit(cache=True)

@@ -7,7 +7,7 @@ from aohr_pyomo.support.arrays import Floats
 
 # Missing a limit by a hundredth weighs as much as a tenth more of the objective.
 PENALTY = 10.0
-EXACT_FROM = 0.94
+EXACT_FROM = 0.97
 
 
 def cma(

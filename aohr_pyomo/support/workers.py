@@ -24,6 +24,12 @@ Advance = Callable[[float], None]
 Task = Callable[[Advance], Any]
 """Reports each further share of its own work. That call raises `Stop` after Ctrl-C."""
 
+Chore = Callable[[], object]
+
+
+def _nothing() -> None:
+    pass
+
 
 class Stop(Exception):
     """Raised through a search to end it early; the tracker still holds the best point."""
@@ -48,11 +54,20 @@ class Workers:
         if self.progress:
             self.progress(stage, done)
 
-    def run(self, stage: str, tasks: Sequence[Task], fork: bool = False) -> tuple[list[Any], bool]:
+    def run(
+        self, stage: str, tasks: Sequence[Task], fork: bool = False, meanwhile: Chore = _nothing
+    ) -> tuple[list[Any], bool]:
         """The results in order, None for any that Ctrl-C cut off, and whether it was pressed.
 
-        With `fork`, they may run in copies of this process, whose kernels should be compiled.
+        With `fork`, they may run in copies of this process, whose kernels should be compiled. This
+        process then does `meanwhile` beside them; otherwise it does that first.
         """
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        size = self.threads or cores or 1
+        pool: Any = partial(forked, size=min(size, len(tasks)))
+        if not (fork and min(size, len(tasks)) > 1 and not self.scheduler and can_fork()):
+            meanwhile()
+            pool, meanwhile = partial(_threaded, size=size), _nothing
         if not tasks:
             return [], False
         self.report(stage, 0.0)
@@ -60,12 +75,14 @@ class Workers:
             report = partial(self.report, stage)
             results, interrupted = run_on_cluster(self.scheduler, tasks, report)
         else:
-            results, interrupted = self._locally(stage, tasks, fork)
+            results, interrupted = self._locally(stage, tasks, pool, meanwhile)
         if not interrupted:
             self.report(stage, 1.0)
         return results, interrupted
 
-    def _locally(self, stage: str, tasks: Sequence[Task], fork: bool) -> tuple[list[Any], bool]:
+    def _locally(
+        self, stage: str, tasks: Sequence[Task], pool: Any, meanwhile: Chore
+    ) -> tuple[list[Any], bool]:
         # Memory that forks share: each task's progress, and last the call to stop.
         shares = memoryview(mmap.mmap(-1, 8 * (len(tasks) + 1))).cast("d")
         turn = threading.Lock()
@@ -82,12 +99,9 @@ class Workers:
             shares[k] = 1.0
             return result
 
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        size, start = self.threads or cores or 1, _threaded
-        if fork and min(size, len(tasks)) > 1 and can_fork():
-            size, start = min(size, len(tasks)), forked
-        with start(run, len(tasks), size) as futures:
+        with pool(run, len(tasks)) as futures:
             try:
+                meanwhile()
                 while (state := wait(futures, 0.1, "FIRST_EXCEPTION")).not_done:
                     for future in state.done:
                         future.result()
