@@ -31,29 +31,27 @@ def calibrate_all(
         workers = replace(workers, threads=1)
     lost: list[ClusterError] = []
 
-    def run(
-        stage: str, tasks: Sequence[Task], *how: Any, on: Workers = workers
-    ) -> tuple[Sequence[Any], bool]:
+    def run(stage: str, tasks: Sequence[Task], *how: Any) -> tuple[Sequence[Any], bool]:
         try:
-            return on.run(stage, tasks, *how)
+            return workers.run(stage, tasks, *how)
         except ClusterError as error:
             lost.append(error)
             return error.results or [None] * len(tasks), True
 
-    restarts: list[tuple[str, Any]] = [(n, r) for n, job in jobs.items() for r in job.restarts()]
+    tasks: list[tuple[str, Any]] = [(n, r) for n, job in jobs.items() for r in job.restarts()]
     long = not workers.scheduler and sum(job.work for job in jobs.values()) > WORTH_FORKING
     if not long:
         meanwhile()
-    # A brief search by each method compiles its kernels here once, and not in every fork.
-    brief = {jobs[n].method: (n, replace(r, evaluations=SAMPLE)) for n, r in restarts if long}
-    tasks = list(brief.values())
-    starting = replace(workers, progress=lambda stage, done: workers.report(stage, 0.0))
-    results, interrupted = run(stage, [restart for _, restart in tasks], on=starting)
-    if not interrupted:
-        tasks = restarts
-        results, interrupted = run(
-            stage, [restart for _, restart in tasks], *(True, meanwhile) * long
-        )
+        results, interrupted = run(stage, [restart for _, restart in tasks])
+    else:
+        # A brief search by each method compiles its kernels here once, and not in every fork.
+        brief = [*{jobs[n].method: (n, replace(r, evaluations=SAMPLE)) for n, r in tasks}.values()]
+        starting = Workers(workers.threads, progress=lambda stage, _: workers.report(stage, 0.0))
+        results, interrupted = starting.run(stage, [restart for _, restart in brief])
+        if interrupted:
+            tasks = brief
+        else:
+            results, interrupted = run(stage, [restart for _, restart in tasks], True, meanwhile)
     found: dict[str, list[Found]] = {}
     for (name, _), result in zip(tasks, results, strict=True):
         if result is not None:
