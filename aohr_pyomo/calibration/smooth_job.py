@@ -102,7 +102,9 @@ class SmoothJob(Job):
         if isinstance(ensemble, Ensemble):
             self.ensemble = ensemble
         elif ensemble is not None or can_generate(study):
-            years = count("ensemble", ensemble) or own.years
+            years = count("ensemble", ensemble) or ceil(
+                own.years / (1 if study.step == "month" else 2)
+            )
             traces = ceil(years / TRACE_YEARS)
             rng, years = np.random.default_rng(options.seed), ceil(years / traces)
             flows = synthetic(study, traces, years, rng, steadied=True)
