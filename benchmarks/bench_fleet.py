@@ -13,7 +13,10 @@ import numpy as np
 from measure import STAND_INS, case
 
 import aohr_pyomo as aohr
+from aohr_pyomo.calibration.batch import calibrate_all
 from aohr_pyomo.calibration.evidence import weigh
+from aohr_pyomo.calibration.job import Options
+from aohr_pyomo.calibration.methods import job_for
 from aohr_pyomo.rules import SopRule
 from aohr_pyomo.study.model import Stage
 from aohr_pyomo.study.resizing import with_demand
@@ -86,11 +89,16 @@ def plan(studies: dict[str, aohr.Study], seed: int = 0) -> None:
         own, sop = weigh(study, {"plan": rule, "sop": SopRule()}, fresh).outcomes.values()
         between = " and ".join(f"{1 / max(share, 1e-9):.1f}" for share in own.years_by_stage)
         line = f"{name}: {between}, {own.msi / sop.msi:.2f}, returns {own.returning or 0:.0%}"
-        try:
-            runs, unrationed, _ = unseen(study, "plan", seed=seed)
-        except aohr.LimitsError:
-            print(f"{line}; one half is refused; {seconds:.1f} s")
-            continue
+        # A half on which the levels seem out of reach is fitted all the same, and so counted.
+        parts, options = (
+            halves(study),
+            Options(seed, "anneal", None, None, None, aohr.load_settings()),
+        )
+        jobs = {str(k): job_for(part, "plan", options) for k, part in enumerate(parts)}
+        fits = list(calibrate_all(jobs, aohr.Workers(1)).values())
+        runs = [aohr.simulate(part, fit.rule) for part, fit in zip(parts[::-1], fits, strict=True)]
+        unrationed = [aohr.simulate(part, "sop") for part in parts]
+        line += " (a half misses the levels)" * (not all(fit.feasible for fit in fits))
         years = np.sum([[(s.years, s.record_years) for s in run.stages] for run in runs], axis=0)
         counts = " and ".join(f"{count}" for count in years[:, 0])
         print(
