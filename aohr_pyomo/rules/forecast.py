@@ -16,6 +16,8 @@ from aohr_pyomo.support.tables import Number, Table
 Twelve = Annotated[tuple[Number, ...], Field(min_length=12, max_length=12)]
 # A line through fewer pairs, or a steeper one, is more chance than pattern.
 LEAST_PAIRS, STEEPEST = 5, 3.0
+# Beyond this the mean is that of a few floods, or of flows that cancel.
+MOST_LIFT = 1.25
 
 
 class Forecast(Table):
@@ -43,8 +45,12 @@ def _lines(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     spread = squares - mean_x**2
     slope = np.zeros(spread.shape)
     np.divide(mean(x * y) - mean_x * mean_y, spread, slope, where=spread > 1e-9 * squares)
-    slope = np.where(count < LEAST_PAIRS, 1.0, slope.clip(0, STEEPEST))
-    return np.where(count < LEAST_PAIRS, 0.0, mean_y - slope * mean_x), slope
+    slope = slope.clip(0, STEEPEST)
+    # A root's square falls short of the mean flow, so the line is scaled to keep the pairs' mean.
+    fitted, lift = mean_y**2 + slope**2 * spread.clip(min=0), np.ones(spread.shape)
+    lift = np.sqrt(np.divide(mean(y * y), fitted, lift, where=fitted > 0)).clip(max=MOST_LIFT)
+    few = count < LEAST_PAIRS
+    return np.where(few, 0.0, lift * (mean_y - slope * mean_x)), np.where(few, 1.0, lift * slope)
 
 
 def fit_forecast(inflow: Floats, season: Ints, step: Step) -> Forecast:

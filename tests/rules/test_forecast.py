@@ -11,10 +11,12 @@ SEASON = np.arange(240) % 12
 DAYS = np.tile([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31], 20)
 
 
-def test_the_lines_are_least_squares_in_roots():
+def test_the_lines_are_least_squares_in_roots_and_keep_the_mean():
     flows = river(20)
     roots, lines = np.sqrt(flows / DAYS), fit_forecast(flows, SEASON, MONTH)
     slope, intercept = np.polyfit(roots[5::12], roots[6::12], 1)
+    kept = flows[6::12].mean() / (31 * np.polyval([slope, intercept], roots[5::12]) ** 2).mean()
+    slope, intercept = slope * kept**0.5, intercept * kept**0.5
     assert (lines.intercept[6], lines.slope[6]) == pytest.approx((intercept, slope))
     expected = expected_inflow(flows[None], SEASON, MONTH, lines)[0]
     assert expected[6] == pytest.approx(31 * (intercept + slope * roots[5]) ** 2)
