@@ -30,6 +30,7 @@ from aohr_pyomo.simulation.service import broken_on_traces
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.counts import count
 from aohr_pyomo.support.settings import Settings
+from aohr_pyomo.support.words import listed
 from aohr_pyomo.support.workers import Task
 from aohr_pyomo.version import __version__
 
@@ -180,7 +181,13 @@ class Job:
         return {"search": self.options.search}, {"ipso", "space", self.options.search}
 
     def _notices(self, best: Found | None) -> Iterator[str]:
-        yield from ()
+        if self.start is None or not self.is_searched:
+            return
+        start, problem = self.start, self.problem
+        used = problem.rule_at(problem.point_of(start)).at_step(self.study.calendar).parameters()
+        own = start.parameters()
+        if moved := [k for k in own if k not in used or not np.allclose(used[k], own[k], 1e-6)]:
+            yield f"start: its {listed(moved)} could not be kept, being outside what is searched."
 
     def fit(self, rule: Rule, found: list[Found], **details: Any) -> Fit:
         problem, best = self.problem, min(found, key=Found.rank, default=None)

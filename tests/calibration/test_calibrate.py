@@ -193,3 +193,12 @@ def test_forked_searches_find_the_same_rule(monkeypatch):
 def test_a_killed_fork_ends_in_a_clear_error():
     with pytest.raises(aohr.AohrError, match="was killed"):
         aohr.Workers(2).run("Dying", [lambda advance: os._exit(1)] * 2, fork=True)
+
+
+def test_what_a_search_cannot_keep_of_its_start_is_named(study):
+    inside = flat_rule(
+        curves=(30, 10), storage_penalties=[55, 60, 140], shortage_penalties=[60, 70]
+    )
+    outside = inside.model_copy(update={"storage_penalties": (55.0, 60.0, 900.0)})
+    kept, moved = (aohr.calibrate(study, start=rule, evaluations=200) for rule in (inside, outside))
+    assert not kept.notices and "its storage_penalties could not be kept" in moved.notices[0]
