@@ -77,7 +77,7 @@ def test_advice_is_the_simulations_planned_release(step):
     study = at(step, inflow_known=False)
     rule = wet_rule().fitted_to(study).forecasting(study)
     table = aohr.simulate(study, rule).table
-    hedged = table.query("0.82 * demand < planned_release < 0.98 * demand").index[3]
+    hedged = table.query("0.82 * demand < planned_release < 0.98 * demand").index[-1]
     options = {"month": table["date"][hedged], "storage": table["storage"][hedged - 1]}
     if step != "month":
         options["recent_inflow"] = table["inflow"][hedged - 2 : hedged].sum()
