@@ -8,7 +8,7 @@ import pandas as pd
 
 from aohr_pyomo.ensembles.ensemble import can_generate, monthly_inflows, synthetic
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.calendar import MONTH, NAMES
+from aohr_pyomo.records.calendar import MONTH, NAMES, begins_season
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import operating_rule
 from aohr_pyomo.rules.seasons import month_before, month_length
@@ -127,7 +127,7 @@ def _periods(study: Study, first: int, months: int) -> Ints:
 def _from_record(study: Study, periods: Ints) -> Floats:
     """Each trace has about a month before it, for the rule to look back on."""
     step = study.calendar
-    begins = (study.season == step.season(periods[0])) & (np.diff(study.season, prepend=-1) != 0)
+    begins = (study.season == step.season(periods[0])) & begins_season(study.season)
     firsts = np.flatnonzero(begins[: max(study.periods - len(periods) + 1, 0)])
     if not len(firsts):
         raise InputError("months: no stretch of the record is that long; ask for fewer")

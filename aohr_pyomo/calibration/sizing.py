@@ -5,6 +5,7 @@ from math import inf
 
 import numpy as np
 
+from aohr_pyomo.records.calendar import begins_season
 from aohr_pyomo.rules import Rule, SopRule
 from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.search.edge import Edge, greatest
@@ -26,7 +27,7 @@ SHORT, MISSED = "some demand is not met", "a minimum release is missed"
 
 def yearly(study: Study, volumes: Floats) -> float:
     """The mean volume a year. A leap day adds water, but no time."""
-    seasons = np.count_nonzero(np.diff(study.season, prepend=-1))
+    seasons = np.count_nonzero(begins_season(study.season))
     return float(volumes.sum() * study.seasons / seasons)
 
 

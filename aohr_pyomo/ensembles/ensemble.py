@@ -13,7 +13,7 @@ from aohr_pyomo.ensembles.fragments import Fragments
 from aohr_pyomo.ensembles.statistics import statistics_of
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records import SeriesFile, read_traces
-from aohr_pyomo.records.calendar import MONTH
+from aohr_pyomo.records.calendar import MONTH, begins_season
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats, Ints, frozen
 from aohr_pyomo.support.counts import count
@@ -58,13 +58,13 @@ class Ensemble:
 
 def common_years(study: Study) -> Ints:
     """The periods of the study's whole years, less any 29 February."""
-    periods = np.flatnonzero(np.diff(study.season, prepend=-1))
+    periods = np.flatnonzero(begins_season(study.season))
     return periods[: len(periods) // study.seasons * study.seasons]
 
 
 def _without_leap_days(inflows: Floats, season: Ints) -> Floats:
     """The water of 29 February goes to the 28th."""
-    return np.add.reduceat(inflows, np.flatnonzero(np.diff(season, prepend=-1)), axis=1)
+    return np.add.reduceat(inflows, np.flatnonzero(begins_season(season)), axis=1)
 
 
 def generate(study: Study, years: int, *, traces: int | None = None, seed: int = 0) -> Ensemble:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.support.arrays import Ints
+from aohr_pyomo.support.arrays import Flags, Ints
 
 NAMES = (
     *("January", "February", "March", "April", "May", "June"),
@@ -93,6 +93,11 @@ class Step:
         return self.containing(_first_day(np.array(12 * 2001))) + np.arange(self.seasons)
 
     @property
+    def months(self) -> Ints:
+        """The calendar month, from 0, in which each season begins."""
+        return MONTH.season(MONTH.containing(self.first_day(self.common_year)))
+
+    @property
     def season_names(self) -> list[str]:
         if self.name == "month":
             return list(NAMES)
@@ -118,6 +123,11 @@ class Step:
         if not 1 <= int(dated[2]) <= MONTH.days(month):
             raise InputError(f"{text!r} is not a day; write it as YYYY-MM-DD, such as 1985-09-30")
         return int(self.containing(MONTH.first_day(month) + int(dated[2]) - 1))
+
+
+def begins_season(season: Ints) -> Flags:
+    """For consecutive periods' seasons: true but for a 29 February that follows the 28th."""
+    return np.diff(season, prepend=-1) != 0
 
 
 def _month_and_day(day: int) -> tuple[str, int]:

@@ -81,8 +81,7 @@ def line_of(method: str) -> dict[str, Any]:
 
 def months_of(study: Study) -> Ints:
     """The calendar month in which each period begins."""
-    step = study.calendar
-    return MONTH.season(MONTH.containing(step.first_day(step.common_year)))[study.season]
+    return study.calendar.months[study.season]
 
 
 def month_axis(axes: Axes) -> None:

@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from aohr_pyomo.records.calendar import MONTH, Step
+from aohr_pyomo.records.calendar import Step
 from aohr_pyomo.support.arrays import Floats, Ints
 from aohr_pyomo.support.tables import Number, Table
 
@@ -30,8 +30,7 @@ class Forecast(Table):
 def _roots(inflow: Floats, season: Ints, step: Step) -> tuple[Floats, Floats, Ints]:
     """Each period's root, the one before it, and its calendar month."""
     roots = np.sign(inflow) * np.sqrt(np.abs(inflow) / step.days(step.common_year)[season])
-    months = MONTH.season(MONTH.containing(step.first_day(step.common_year)))
-    return roots[..., 1:], roots[..., :-1], months[season[1:]]
+    return roots[..., 1:], roots[..., :-1], step.months[season[1:]]
 
 
 def _lines(x: Floats, y: Floats) -> tuple[Floats, Floats]:

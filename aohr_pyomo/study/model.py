@@ -7,7 +7,7 @@ from typing import Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aohr_pyomo.records.calendar import BY_SEASONS, Step
+from aohr_pyomo.records.calendar import BY_SEASONS, Step, begins_season
 from aohr_pyomo.support.arrays import Flags, Floats, Ints, frozen
 
 # A storage within this share of capacity below a curve is on it. Rules steer storage exactly onto
@@ -114,7 +114,7 @@ class Study:
     @property
     def year_edges(self) -> Ints:
         """Where each year begins, counted from the first period; then the number of periods."""
-        begins = (self.season == self.season[0]) & (np.diff(self.season, prepend=-1) != 0)
+        begins = (self.season == self.season[0]) & begins_season(self.season)
         return np.append(np.flatnonzero(begins), self.periods)
 
     @property
