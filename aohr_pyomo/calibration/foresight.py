@@ -16,6 +16,7 @@ from aohr_pyomo.rules import SopRule
 from aohr_pyomo.simulation.following import follow_plan
 from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.study.model import ON_CURVE, Study
+from aohr_pyomo.study.resizing import with_demand
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.settings import Settings, changed_keys
 
@@ -168,8 +169,7 @@ class _Search:
 
     def _rationed(self, share: float) -> Run:
         """The standard operating policy on a share of every demand."""
-        demands = tuple(replace(own, target=share * own.target) for own in self.study.demands)
-        study = replace(self.study, demands=demands, inflow_known=True)
+        study = replace(with_demand(self.study, share), inflow_known=True)
         return run_rule(study, SopRule(), self.planner.settings)
 
     def _emptying_may_pay(self, run: Run) -> bool:

@@ -11,7 +11,7 @@ from aohr_pyomo.calibration.running import run_rule
 from aohr_pyomo.calibration.shape import Shape
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.form import Cues
-from aohr_pyomo.rules.placement import default_targets, targets_of
+from aohr_pyomo.rules.placement import by_reservoir, default_targets, targets_of
 from aohr_pyomo.rules.seasons import spread, twelve
 from aohr_pyomo.rules.space import Frame, Range, Space
 from aohr_pyomo.search.problem import Cost, Tracker
@@ -112,8 +112,7 @@ class Problem:
         parameters, targets = self._decode(point[:, None])
         content: dict[str, Any] = {name: v[..., 0].tolist() for name, v in parameters.items()}
         if self.is_system:
-            rows = zip(self.study.names, self.study.serving, *targets[0].tolist(), strict=True)
-            content["targets"] = {n: {"intercept": a, "slope": b} for n, on, a, b in rows if on}
+            content["targets"] = by_reservoir(self.study, targets[0])
         given = dict(self.given)
         return self.policy(
             **self._shape.written(content, given) if self._shape else content | given

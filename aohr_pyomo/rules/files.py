@@ -10,8 +10,7 @@ import tomli_w
 
 from aohr_pyomo.errors import InputError, InputWarning
 from aohr_pyomo.rules import POLICIES, Rule, SopRule, policy_named
-from aohr_pyomo.rules.form import Target
-from aohr_pyomo.rules.placement import targets_of
+from aohr_pyomo.rules.placement import by_reservoir, targets_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.inputs import keeps_inputs
 from aohr_pyomo.support.output import write_text
@@ -74,6 +73,4 @@ def operating_rule(study: Study, rule: Rule | str | Path) -> Rule:
     rule = rule_for(study, rule).forecasting(study)
     if not study.reservoirs[1:]:
         return rule
-    rows = zip(study.names, study.serving, *targets_of(rule, study).tolist(), strict=True)
-    targets = {name: Target(intercept=a, slope=b) for name, on, a, b in rows if on}
-    return rule.model_copy(update={"targets": targets})
+    return rule.model_copy(update={"targets": by_reservoir(study, targets_of(rule, study))})

@@ -3,6 +3,7 @@
 import numpy as np
 
 from aohr_pyomo.rules.base import Rule
+from aohr_pyomo.rules.form import Target
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 
@@ -38,3 +39,9 @@ def targets_of(rule: Rule, study: Study) -> Floats:
         return default_targets(study)
     given = [rule.targets.get(name) for name in study.names]
     return np.array([(t.intercept, t.slope) if t else (0.0, 0.0) for t in given]).T.copy()
+
+
+def by_reservoir(study: Study, targets: Floats) -> dict[str, Target]:
+    """The reverse of `targets_of`: a rule's key, for the reservoirs that serve."""
+    rows = zip(study.names, study.serving, *targets.tolist(), strict=True)
+    return {name: Target(intercept=a, slope=b) for name, serves, a, b in rows if serves}

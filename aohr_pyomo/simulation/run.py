@@ -12,7 +12,7 @@ from aohr_pyomo.rules.placement import targets_of
 from aohr_pyomo.simulation.metrics import Metrics, measure, measure_several, shortage_ratio
 from aohr_pyomo.simulation.network import CUT, END, LOSS, OUTFLOW, START, SUPPLY, WATER
 from aohr_pyomo.simulation.runs import System, Trace
-from aohr_pyomo.simulation.service import Level, broken_levels, levels_of
+from aohr_pyomo.simulation.service import Level, broken_levels, deliveries, levels_of
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.support.arrays import Floats
 
@@ -51,8 +51,7 @@ class Run:
 
     def metrics_over(self, periods: slice) -> Metrics:
         study = self.study
-        names = [f"delivered_{d.name}" for d in study.demands] if self.study.demands[1:] else []
-        delivered = self.table[names or ["release"]].to_numpy()[periods].T
+        delivered = deliveries(study, self.columns)[:, periods]
         wanted = np.array([demand.target[periods] for demand in study.demands])
         years = study.take(np.arange(study.periods)[periods]).year_edges
         return measure_several(delivered, wanted, study.demand_weights, years)

@@ -37,11 +37,15 @@ def _spells(flags: Flags) -> tuple[Any, Any]:
     return edges[::2], edges[1::2]
 
 
+def deliveries(study: Study, table: Any) -> Floats:
+    """From a run's table, what each demand got, as (demand, period)."""
+    names = [f"delivered_{d.name}" for d in study.demands] if study.demands[1:] else ["release"]
+    return np.array([table[name] for name in names])
+
+
 def levels_of(study: Study, table: Any) -> list[Level]:
     """From a run's table. Shortages count, not declarations, so running dry counts too."""
-    names = [f"delivered_{d.name}" for d in study.demands] if study.demands[1:] else ["release"]
-    pairs = zip(names, study.demands, strict=True)
-    ratios = np.array([shortage_ratio(np.asarray(table[n]), d.target) for n, d in pairs])
+    ratios = shortage_ratio(deliveries(study, table), np.array([d.target for d in study.demands]))
     levels, edges = [], study.year_edges
     for k, (stage, limit) in enumerate(zip(study.stages, study.stage_thresholds, strict=True)):
         counted = (ratios > limit[:, None] + FAILURE).any(axis=0)
