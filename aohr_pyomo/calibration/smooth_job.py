@@ -200,6 +200,9 @@ class SmoothJob(Job):
     def _reaches(self, factor: float, share: float) -> bool:
         def stop_within_limits(tracker: Tracker, count: int) -> None:
             if not tracker.violation:
+                # Only the exact score may end it: the rough one can pass a rule that just fails.
+                tracker.sharpen()
+            if not tracker.violation:
                 raise Stop
 
         problem = replace(self.problem, study=with_demand(self.problem.study, factor))

@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 import aohr_pyomo as aohr
+from aohr_pyomo.calibration.job import Options
+from aohr_pyomo.calibration.methods import job_for
+from aohr_pyomo.calibration.problem import Problem
 
 from support import flat_rule, monthly, river
 
@@ -88,3 +91,18 @@ def test_compare_recommends_it_and_weighs_todays_rule(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert "Changing from today to plan" in page and "What fixed steps cost" in page
     assert set(result.stages["method"]) == {"robust", "plan", "today"}
+
+
+def test_levels_are_not_refused_for_a_rough_score_that_flattered_a_rule(monkeypatch):
+    exact = Problem.cost
+
+    def flattering(self, rough=False, finishing=True):
+        cost = exact(self, rough, finishing)
+        return (lambda points: (cost(points)[0], np.zeros(points.shape[1]))) if rough else cost
+
+    # So strict that the rules of least MSI break it, and only an exact score leads away from them.
+    study = town(river(60), 8, [{"name": "Watch", "cut": 0.1, "every_years": 20}])
+    job = job_for(study, "plan", Options(0, "anneal", None, None, None, aohr.load_settings()), 500)
+    job.check_levels()
+    monkeypatch.setattr(Problem, "cost", flattering)
+    assert job._reaches(1.0, 1.0)
