@@ -9,22 +9,12 @@ from pyomo.core.base.constraint import ConstraintData
 
 from aohr_pyomo.backends.programs.arrays import Options, Outcome
 from aohr_pyomo.backends.programs.from_pyomo import Program
-from aohr_pyomo.backends.solve import check_solver, failure, solve_checked
+from aohr_pyomo.backends.solve import CAUTIOUS, check_solver, failure, solve_checked, solve_retrying
 from aohr_pyomo.errors import InfeasibleError
 from aohr_pyomo.formulations.choices import holding
 from aohr_pyomo.formulations.one_period import OnePeriodData, Piece
 from aohr_pyomo.support.settings import Settings, load_settings
 
-# On a curve a high power is scaled so steeply that Ipopt's usual first steps can strand it, and
-# at a breakpoint there is no interior. These are tried in turn; the KKT check judges each.
-CAUTIOUS: Options = {"mu_strategy": "monotone", "bound_push": 1e-7}
-RETRIES: tuple[Options, ...] = (
-    CAUTIOUS,
-    {"bound_relax_factor": 1e-6, "tol": 1e-6},
-    {"bound_relax_factor": 1e-9, "tol": 1e-7, "mu_strategy": "monotone"},
-    {"bound_push": 1e-12, "tol": 1e-13, "acceptable_tol": 1e-10, "mu_min": 1e-16},
-)
-"""Ipopt's options for each further attempt at a piece."""
 # Keeps Ipopt near its starting point.
 NEARBY: Options = {**CAUTIOUS, "mu_init": 1e-7, "bound_frac": 1e-7}
 
@@ -63,10 +53,7 @@ def _outcomes(
 ) -> Iterator[Outcome]:
     """From set starting points, so that no answer depends on the one before."""
     program.start = np.zeros(program.size).clip(program.lower, program.upper)
-    outcome = solve_checked(program, solver, settings)
-    for options in RETRIES:
-        if solver == "ipopt" and outcome.status in ("error", "iteration limit"):
-            outcome = solve_checked(program, solver, settings, options)
+    outcome = solve_retrying(program, solver, settings)
     yield outcome
     if outcome.status == "optimal" and block.has_own_cost and not program.is_convex_quadratic:
         # A term that is not convex may have another minimum at either end of the release's range.

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import aohr_pyomo as aohr
+from aohr_pyomo.backends import ipopt
 from aohr_pyomo.verification import cases, checker
 
-from support import SOLVERS, flat_rule, lake, river
+from support import SOLVERS, flat_rule, lake, needs_ipopt, river
 
 MONTH = {"start": "2001-01", "end": "2001-01"}
 
@@ -47,6 +48,21 @@ def test_the_solver_in_the_loop_shares_as_the_kernel_does(seed, solver):
     kernel, solved = (aohr.simulate(study, rule, solver=s).table for s in (None, solver))
     for column in kernel.columns.drop(["date", "planned_release"], errors="ignore"):
         assert solved[column].tolist() == pytest.approx(kernel[column], abs=1e-6), column
+
+
+@needs_ipopt
+def test_a_system_is_solved_again_where_ipopt_stalls(monkeypatch):
+    real = ipopt.run_ipopt
+
+    def stalls_unless_cautious(program, time_limit, options):
+        outcome = real(program, time_limit, options)
+        cautious = options["mu_strategy"] == "monotone"
+        return outcome if cautious else outcome._replace(status="error")
+
+    monkeypatch.setattr(ipopt, "run_ipopt", stalls_unless_cautious)
+    study = aohr.load_study("three-lakes").take(np.arange(3))
+    assert aohr.verify(study, "sop", solver="ipopt").passed
+    assert delivered(shared_lake(12), "sop", "ipopt") == pytest.approx([4, 8])
 
 
 def failing(study, rule, plant, monkeypatch):
