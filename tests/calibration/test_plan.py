@@ -5,6 +5,7 @@ import pytest
 
 import aohr_pyomo as aohr
 from aohr_pyomo.calibration.methods import job_for
+from aohr_pyomo.calibration.methods.plan import Plan
 from aohr_pyomo.calibration.objective import Problem
 from aohr_pyomo.calibration.options import Options
 
@@ -41,6 +42,16 @@ def test_it_has_the_studys_stages(plan):
     assert aohr.advise(plan.run.study, plan.rule, month=2, storage=1, inflow=50).stage == 2
     assert (np.array(plan.rule.lift) >= plan.rule.curves).all()
     assert aohr.verify(plan.run.study, plan.rule, cases=200, solver="highs").passed
+
+
+def test_no_two_curves_are_too_close_to_tell_apart():
+    shape = Plan(town(river(5)), 2)
+    plans = shape.decode(np.random.default_rng(0).uniform(-0.5, 0.5, (shape.size, 500)))
+    (watch, warning), lift = plans["curves"], plans["lift"]
+    room = 0.02 * 90 - 1e-9
+    assert (warning >= room).all()
+    assert (watch >= np.minimum(warning + room, 90)).all()
+    assert (lift >= np.minimum(plans["curves"] + room, 90)).all() and lift.max() <= 90
 
 
 def test_levels_of_service_by_hand():

@@ -28,12 +28,25 @@ from aohr_pyomo.support.parallel.tasks import Stop
 
 BAND = 0.08
 """The first guess of a lift curve's height above its trigger, as a share of capacity."""
-FLOOR = 0.02
-"""The least room under each trigger, so that a nearly empty reservoir is in the deepest stage."""
-ALL_FLOORS = 0.12
-"""The most that all of those may take together."""
+ROOM = 0.02
+"""The least share of capacity under each trigger, and between it and its lift curve.
+
+Curves that are closer cannot be told apart on a gauge, and a stage between them would be skipped.
+"""
+ALL_ROOM = 0.12
+"""The most that the room under all the triggers may take together."""
 PROBE = 0.15
 """The share of the budget for asking whether the limits can be met at some demand."""
+
+
+def _spaced(curves: Floats, room: Floats) -> Floats:
+    """The triggers, each raised if need be to stand `room` above the next, or above empty."""
+    spaced = np.empty_like(curves)
+    below = np.zeros_like(room)
+    for stage in reversed(range(len(curves))):
+        spaced[stage] = np.maximum(curves[stage], below + room)
+        below = spaced[stage]
+    return spaced
 
 
 class Plan(Shape):
@@ -57,10 +70,9 @@ class Plan(Shape):
         return {"bands": self.count}
 
     def _own_parameters(self, x: dict[str, Floats], curves: Floats) -> dict[str, Floats]:
-        room = min(FLOOR, ALL_FLOORS / self.count)
-        floors = room * np.arange(self.count, 0, -1)[:, None, None] * self.capacity
-        curves = np.maximum(curves, floors)
-        bands = self.scale * (BAND + x["bands"] / 2).clip(min=0)[:, None]
+        room = min(ROOM, ALL_ROOM / self.count)
+        curves = _spaced(curves, room * self.capacity).clip(max=self.capacity)
+        bands = self.scale * (BAND + x["bands"] / 2).clip(min=room)[:, None]
         factors = 1 - np.min([stage.cuts for stage in self.study.stages], axis=1)
         if cuts_vary_by_month(self.study):
             factors = np.ones(self.count)
