@@ -85,6 +85,13 @@ def test_impossible_levels_are_refused_with_a_demand_that_works(dry_every_years)
     assert aohr.calibrate(asking(12 * factor), "plan", ensemble=500).feasible
 
 
+def test_a_refusal_names_the_promise_that_fails():
+    # Demand is twice the inflow, so every year has a shortage, and a Warning is never promised.
+    stages = [{"name": "Watch", "cut": 0.1, "every_years": 5}, {"name": "Warning", "cut": 0.25}]
+    with pytest.raises(aohr.LimitsError, match=r"nearest, Watch comes in .*, where 1 year in 5 is"):
+        aohr.calibrate(town(river(30), 20, stages), "plan", ensemble=100)
+
+
 def test_a_cut_may_differ_by_demand():
     stages = [{"name": "Ban", "cut": {"farms": 0.3, "town": 0.1}}]
     study = town(river(30), {"town": {"target": 5}, "farms": {"target": 4}}, stages)
@@ -129,4 +136,4 @@ def test_levels_are_not_refused_for_a_rough_score_that_flattered_a_rule(monkeypa
     job = job_for(study, "plan", Options(0, "anneal", None, None, None, aohr.load_settings()), 500)
     job.check_limits()
     monkeypatch.setattr(Problem, "cost", flattering)
-    assert job._reaches(job.problem, 1.0, 1.0)
+    assert not job._misses(job.problem, 1.0, 1.0)

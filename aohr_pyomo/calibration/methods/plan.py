@@ -18,12 +18,11 @@ from aohr_pyomo.rules import Rule, RuleCurvesRule
 from aohr_pyomo.rules.stage_cuts import rationing_of
 from aohr_pyomo.search.bisection import greatest
 from aohr_pyomo.search.tracker import Tracker
-from aohr_pyomo.simulation.performance.limits import RunningDry
+from aohr_pyomo.simulation.performance.limits import Breach, RunningDry, breaches, in_a_sentence
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.resizing import with_demand
 from aohr_pyomo.study.terms import check_promised, cuts_vary_by_month
 from aohr_pyomo.support.arrays import Floats
-from aohr_pyomo.support.formatting import one_in
 from aohr_pyomo.support.parallel.tasks import Stop
 
 BAND = 0.08
@@ -110,43 +109,41 @@ class PlanJob(SmoothJob):
     def check_limits(self) -> None:
         """Refuse levels of service that a short search cannot meet, with a demand that would do."""
         study = self.request.study
-        promises = [
-            f"{stage.name} in {one_in(1 / stage.every_years)}"
-            for stage in study.stages
-            if stage.every_years
-        ]
-        if not promises:
+        if not any(stage.every_years for stage in study.stages):
             return
         # A plan that runs dry too often is reported as such, and is no reason to refuse the study.
         limits = [limit for limit in self.problem.limits if not isinstance(limit, RunningDry)]
         lenient = replace(self.problem, held_to=limits)
-        if self._reaches(lenient, 1.0, PROBE) or self._reaches(lenient, 1.0, 1.0):
+        if not self._misses(lenient, 1.0, PROBE):
+            return
+        missed = self._misses(lenient, 1.0, 1.0)
+        if not missed:
             return
         # The demand that is offered must pass all that the fit itself will ask.
         problems = self.problems_to_pass()
 
         def would_do(factor: float) -> bool:
-            return factor < 1 and all(self._reaches(own, factor, PROBE) for own in problems)
+            return factor < 1 and not any(self._misses(own, factor, PROBE) for own in problems)
 
         most = greatest(would_do, 0.9, 0.01, stride=0.1)
         factor = floor(100 * most.value) / 100
         if factor:
             yearly = factor * study.demand.mean() * study.seasons
             cure = (
-                f"A search found one at {factor:.0%} of today's demand, "
+                f"A search found a plan at {factor:.0%} of today's demand, "
                 f"{yearly:.4g} {study.unit} a year. Lower the demand, promise less, or cut deeper"
             )
         else:
             cure = "No lower demand would do either; check the losses and minimum releases"
         inflows = self.ensemble.label if self.ensemble else "the record"
         raise LimitsError(
-            f"stages: no plan was found that keeps every_years ({', '.join(promises)}) within the "
-            f"study's limits, on {inflows}. {cure}",
+            f"stages: no plan was found that keeps every_years within the study's limits, on "
+            f"{inflows}. Under the nearest, {in_a_sentence(missed)}. {cure}",
             demand_factor=factor,
         )
 
-    def _reaches(self, problem: Problem, factor: float, share: float) -> bool:
-        """Whether this share of the budget finds a plan within limits, at `factor` of demand."""
+    def _misses(self, problem: Problem, factor: float, share: float) -> list[Breach]:
+        """What the best plan breaks at `factor` of the demand, after this `share` of the budget."""
 
         def stop_within_limits(tracker: Tracker, evaluations: int) -> None:
             if not tracker.violation:
@@ -162,7 +159,9 @@ class PlanJob(SmoothJob):
         rng = np.random.default_rng(self.request.options.seed)
         budget = int(share * settings.evaluations)
         best = smooth_search(problem, NO_START, budget, settings.spread, rng, stop_within_limits)
-        return not best.violation
+        assert best.point is not None
+        scores = problem.scoring()(best.point[:, None]).of_candidate(0)
+        return list(breaches(problem.limits, scores))
 
 
 def _has_stages(study: Study) -> bool:
