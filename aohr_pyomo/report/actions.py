@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from aohr_pyomo.records.calendar import BY_SEASONS, NAMES
 from aohr_pyomo.report.text import Text, of_actions
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.actions import lost_without_stages, trigger_months
 from aohr_pyomo.study.gauge import level_table, total_full, whose
-from aohr_pyomo.study.model import Study, Triggers
-from aohr_pyomo.study.terms import has_terms, seasons_of_change
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.terms import has_terms, seasons_of_change, supplies_in_order
 from aohr_pyomo.support.formatting import listed, number
 
 
@@ -50,27 +51,53 @@ def term_tables(run: Run) -> Iterator[tuple[str, Text]]:
 
 
 def first_trigger(study: Study, rule: Rule) -> str:
-    """Such as "storage in mead is below 42% full (1,090.0 ft) at the start of January".
+    """When rationing begins, as a clause.
 
-    It is empty for a rule whose top curve is held against all the storage, all year.
+    An example is "storage in mead is below 42% full (1,090.0 ft) at the start of January".
     """
-    if not rule.stages_in(study) or study.triggers == Triggers():
-        return ""
-    counted = study.triggering
-    curve = rule.at_step(study.calendar).storage_curves[0, seasons_of_change(study)]
-    ends = np.array([curve.min(), curve.max()])
-    shares = dict.fromkeys(f"{share:.0%}" for share in ends / total_full(study, counted))
-    words = f"storage{whose(study, counted)} is below {' to '.join(shares)} full"
+    counted = rule.curve_reservoirs(study)
+    set_months = trigger_months(study) if rule.stages_in(study) else []
+    if set_months:
+        rule = rule.at_step(study.calendar)
+        seasons = seasons_of_change(study)
+        months = set_months
+    else:
+        seasons = np.arange(rule.seasons)
+        months = [NAMES[month] for month in BY_SEASONS[rule.seasons].months]
+    curve = rule.curves_at(seasons, rule.curve_capacity(study).max())[0]
     table = level_table(study, counted)
-    if table:
-        levels = dict.fromkeys(f"{level:,.1f}" for level in table.at(ends))
-        words += f" ({' to '.join(levels)} {table.unit})"
-    if len(shares) > 1:
-        words += ", by season"
-    months = trigger_months(study)
-    if months:
-        words += f"{',' if len(shares) > 1 else ''} at the start of {listed(months)}"
+
+    def height(volume: float) -> str:
+        words = f"{volume / total_full(study, counted):.0%} full"
+        return f"{words} ({float(table.at(volume)):,.1f} {table.unit})" if table else words
+
+    lowest = height(curve.min())
+    highest = height(curve.max())
+    line = lowest
+    if lowest != highest:
+        line = (
+            f"a curve that runs from {lowest} in {months[curve.argmin()]} "
+            f"to {highest} in {months[curve.argmax()]}"
+        )
+    words = f"storage{whose(study, counted)} is below {line}"
+    if set_months:
+        words += f"{',' if lowest != highest else ''} at the start of {listed(set_months)}"
+    if rule.looks_back:
+        words += ", and sooner after a dry month"
     return words
+
+
+def beyond_cuts(study: Study) -> str:
+    """A sentence on the water that the stages find in other ways; empty if they only cut."""
+    actions = [
+        f"starts {supply.name} in {study.stages[supply.stage - 1].name}"
+        for supply in supplies_in_order(study)
+        if supply.stage
+    ]
+    lowering = [stage.name for stage in study.stages if stage.min_release]
+    if lowering:
+        actions.append(f"lowers a minimum release in {listed(lowering)}")
+    return f"Besides its cuts, it {listed(actions)}." if actions else ""
 
 
 def stageless_sentence(runs: Mapping[str, Run]) -> str:

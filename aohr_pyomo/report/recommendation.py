@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from aohr_pyomo.report.actions import first_trigger
+from aohr_pyomo.report.actions import beyond_cuts, first_trigger
 from aohr_pyomo.report.findings import untested
 from aohr_pyomo.report.tables import title_of
 from aohr_pyomo.report.wording import (
@@ -16,7 +16,7 @@ from aohr_pyomo.report.wording import (
 )
 from aohr_pyomo.rules import RuleCurvesRule
 from aohr_pyomo.simulation.performance.limits import in_a_sentence
-from aohr_pyomo.study.gauge import total_full
+from aohr_pyomo.study.model import Triggers
 from aohr_pyomo.support.chances import how_often, record_count
 
 if TYPE_CHECKING:
@@ -50,15 +50,13 @@ def _advice(comparison: "Comparison") -> str:
         return f"Use {name}{instead}."
     if not fit.rule.has_curves:
         return f"Use {title_of(name, fit)}{instead}."
-    where = _top_curve(comparison)
-    trigger = first_trigger(comparison.study, fit.rule)
-    if trigger:
-        first = fit.rule.stages_in(comparison.study)[0]
-        return f"Adopt the plan{instead}: declare {first} when {trigger}."
-    if isinstance(fit.rule, RuleCurvesRule) and fit.rule.names:
-        first = fit.rule.names[0]
-        return f"Adopt the plan{instead}: declare {first} when storage is below {where}."
-    return f"Ration by the {name} rule{instead}: start cutting as storage falls below {where}."
+    study = comparison.study
+    trigger = first_trigger(study, fit.rule)
+    if isinstance(fit.rule, RuleCurvesRule) and (fit.rule.names or study.triggers != Triggers()):
+        first = fit.rule.stages_in(study)[0]
+        advice = f"Adopt the plan{instead}: declare {first} when {trigger}."
+        return f"{advice} {beyond_cuts(study)}".strip()
+    return f"Ration by the {name} rule{instead}: start cutting when {trigger}."
 
 
 def _none_found(comparison: "Comparison") -> str:
@@ -88,20 +86,6 @@ def _supply_in_full(comparison: "Comparison") -> str:
     if name == "sop":
         return f"Supply in full: {verdict} here."
     return f"Here {verdict}; if you need a rule all the same, use {called(name)}."
-
-
-def _top_curve(comparison: "Comparison") -> str:
-    """Where rationing begins, to follow "below"."""
-    rule = comparison.fits[comparison.recommended].rule
-    top_curve = rule.storage_curves[0] / total_full(comparison.study)
-    low = f"{top_curve.min():.0%}"
-    high = f"{top_curve.max():.0%}"
-    if low == high:
-        return f"{low} full"
-    by = "by season and recent inflow" if rule.looks_back else "by season"
-    if low == "0%":
-        return f"a curve that reaches {high} full, {by}"
-    return f"{low} to {high} full, {by}"
 
 
 def _trade(comparison: "Comparison") -> str:

@@ -11,10 +11,10 @@ import aohr_pyomo as aohr
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.calibration.term_notices import left_out_notices
 from aohr_pyomo.cli import app
-from aohr_pyomo.report.actions import first_trigger
+from aohr_pyomo.report.actions import beyond_cuts, first_trigger
 from aohr_pyomo.report.rule_tables import rule_tables
 
-from support import monthly, river
+from support import flashy_days, monthly, river
 
 # From 100 with no inflow, 10 a month is drawn. Below 75, from April, the wells give 4 a month:
 # 36 in the first year and 48 in the second.
@@ -95,6 +95,30 @@ def test_tiers_decided_each_january_are_one_table_of_levels():
     assert first_trigger(fit.run.study, fit.rule) == (
         "storage in lower is below 60% full (1,020.0 ft) at the start of January"
     )
+
+
+@pytest.mark.parametrize("step", ["month", "week"])
+def test_the_headline_says_in_which_months_the_trigger_is_lowest_and_highest(step):
+    lakes = {"lake": {"capacity": 200, "inflow": flashy_days(2)}}
+    study = aohr.make_study(lakes, {"town": {"target": 10}}, step=step)
+    curve = [40, 40, 10, 10, 40, 40, 40, 120, 120, 40, 40, 40]
+    rule = aohr.make_rule("rule-curves", curves=[curve], rationing=[0.9])
+    assert first_trigger(study, rule) == (
+        "storage is below a curve that runs from 5% full in March to 60% full in August"
+    )
+
+
+def test_the_headline_names_what_the_stages_do_besides_cut():
+    study = aohr.make_study(
+        {"lake": {"capacity": 50, "inflow": monthly(river(2)), "min_release": 1}},
+        {"town": {"target": 10}},
+        stages=[{"name": "Watch", "cut": 0.1}, {"name": "Ban", "cut": 0.2, "min_release": 0.5}],
+        supplies={"wells": {"capacity": 1, "to": "town", "stage": "Watch"}},
+    )
+    assert beyond_cuts(study) == (
+        "Besides its cuts, it starts wells in Watch and lowers a minimum release in Ban."
+    )
+    assert beyond_cuts(twelve_tiers().run.study) == ""
 
 
 @pytest.mark.parametrize("triggers", [{}, {"months": [1]}])
