@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 
 from aohr_pyomo.records.faults import runs_of
 from aohr_pyomo.report.figures.style import GREY
+from aohr_pyomo.simulation.performance.critical_period import with_drawdown
 from aohr_pyomo.simulation.run import Run
-from aohr_pyomo.study.model import ON_CURVE, Study
+from aohr_pyomo.study.model import Study
 
 
 def hatch_filled(axes: Axes, study: Study, period: slice, left: float, width: float) -> None:
@@ -31,11 +32,8 @@ def drought_warning(unrationed: Run, drought: slice) -> str | None:
     study = unrationed.study
     if study.filled is None:
         return None
-    capacity = study.stack("capacity").sum(axis=1)
-    is_full = unrationed.columns["storage"] >= capacity * (1 - ON_CURVE)
-    refills = np.flatnonzero(is_full[: drought.start])
-    first = refills[-1] + 1 if len(refills) else 0
-    filled = first + np.flatnonzero(study.filled[first : drought.stop])
+    drawdown = with_drawdown(unrationed, drought)
+    filled = drawdown.start + np.flatnonzero(study.filled[drawdown])
     if not len(filled):
         return None
     dates = study.dates

@@ -69,3 +69,12 @@ def test_a_given_rule_keeps_clear_of_the_methods_names(tmp_path):
     aohr.save_rule(flat_rule(), tmp_path / "sop.toml")
     result = aohr.compare(lake(river(3), 9.5, 90), methods=["sop"], rule=tmp_path / "sop.toml")
     assert list(result.fits) == ["sop", "sop-given"] and result.recommended == "sop-given"
+
+
+def test_the_worst_drought_is_drawn_from_the_start_of_its_drawdown():
+    # The lake is last full at the end of 2001. It then loses 1 a month, and is empty by mid-2004.
+    study = lake([6] * 24 + [4] * 72, 5, 30)
+    result = aohr.compare(study, methods=["sop"])
+    assert study.dates[result.critical.start] == "2003-01"
+    storage, _ = aohr.figures(result)["worst_drought"].axes[:2]
+    assert storage.lines[0].get_ydata()[:3].tolist() == pytest.approx([30, 29, 28])

@@ -8,9 +8,13 @@ from aohr_pyomo.report.figures import choice_figure, record_figures, result_figu
 from aohr_pyomo.report.filled import drought_warning
 from aohr_pyomo.report.pages.html import fill
 from aohr_pyomo.report.rule_tables import rule_tables, table_notes
+from aohr_pyomo.simulation.performance.critical_period import with_drawdown
 from aohr_pyomo.simulation.performance.promises import has_limits
 from aohr_pyomo.study.terms import has_terms
 from aohr_pyomo.support.chances import chance_in_percent
+
+LEAD_IN = 10
+"""The most years of drawdown that are shown before the worst drought."""
 
 
 def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
@@ -20,7 +24,9 @@ def comparison_figures(comparison: Comparison) -> dict[str, Figure]:
     with_curves = {name: fit for name, fit in fits.items() if fit.rule.has_curves}
     replayed = {name: runs[name] for name in (chosen, *comparison.given)}
     replayed["sop"] = comparison.unrationed
-    drawn = {"worst_drought": result_figures.worst_drought(replayed, period)}
+    drawdown = with_drawdown(comparison.unrationed, period)
+    with_lead_in = slice(max(drawdown.start, period.start - LEAD_IN * study.seasons), period.stop)
+    drawn = {"worst_drought": result_figures.worst_drought(replayed, with_lead_in)}
     if comparison.choices:
         drawn["choices"] = choice_figure.cuts_against_running_dry(comparison.choices)
     drawn["inflow_and_demand"] = record_figures.inflow_and_demand(study, period)

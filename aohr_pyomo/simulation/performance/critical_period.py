@@ -7,7 +7,7 @@ import numpy as np
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.simulation.run import Run
-from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.support.arrays import Floats
 
 YEARS = 5
@@ -32,6 +32,14 @@ def worst_years(runs: Sequence[Run]) -> slice:
     mean_storage = in_each_window(storage) / (lasts - firsts)
     worst = np.lexsort((mean_storage, -harm))[0]
     return slice(int(firsts[worst]), int(lasts[worst]))
+
+
+def with_drawdown(unrationed: Run, drought: slice) -> slice:
+    """The drought, from the last period before it that ends with all the storage full."""
+    capacity = unrationed.study.stack("capacity").sum(axis=1)
+    is_full = unrationed.columns["storage"] >= capacity * (1 - ON_CURVE)
+    refills = np.flatnonzero(is_full[: drought.start + 1])
+    return slice(int(refills[-1]) if len(refills) else 0, drought.stop)
 
 
 def given_years(study: Study, text: str) -> slice:
