@@ -53,11 +53,13 @@ class Holdout(Saveable):
     ensemble: Ensemble | None = None
     on_methods: tuple[str, ...] = ()
     """Notices of the methods that were left out."""
+    trained_on_drought: bool = False
+    """Whether the training years run short under the standard operating policy."""
 
     @property
     def is_informative(self) -> bool:
         """Whether the inflows fitted to ever force a shortage; if not, the fits are arbitrary."""
-        return self.ensemble is not None or self.train["bound"].metrics.reliability < 1
+        return self.ensemble is not None or self.trained_on_drought
 
     @property
     def has_drought(self) -> bool:
@@ -197,12 +199,14 @@ class Trial:
         fits = {name: fitted[name + self.suffix] for name in self.jobs}
         seen = {name: fit.run for name, fit in fits.items()}
         unseen = {name: run_rule(self.test, fit.rule, settings) for name, fit in fits.items()}
-        unrationed = unseen.get("sop")
-        if unrationed is None:
-            unrationed = run_rule(self.test, SopRule().forecasting(self.train), settings)
+        sop = SopRule().forecasting(self.train)
+        unrationed = unseen.get("sop") or run_rule(self.test, sop, settings)
+        # The bound is no test of a drought here, as it has every backup supply.
+        in_training = seen.get("sop") or run_rule(self.train, sop, settings)
         seen["bound"] = bounds[self.train]
         unseen["bound"] = bounds[self.test]
-        return Holdout(fits, seen, unseen, unrationed, self._ensemble())
+        drought = in_training.metrics.reliability < 1
+        return Holdout(fits, seen, unseen, unrationed, self._ensemble(), trained_on_drought=drought)
 
     def _ensemble(self) -> Ensemble | None:
         """Only if every searched method had traces are the fits safe from a calm record."""

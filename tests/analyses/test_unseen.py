@@ -5,7 +5,7 @@ import pytest
 
 import aohr_pyomo as aohr
 
-from support import flat_rule, lake, river
+from support import flat_rule, lake, monthly, river
 
 
 @pytest.mark.parametrize("ensemble", [None, 50])
@@ -29,6 +29,19 @@ def test_the_test_years_start_full():
         0,
         0.5,
     )
+
+
+@pytest.mark.parametrize(("inflow", "informative"), [(4, True), (5, False)])
+def test_a_drought_that_backup_wells_could_cover_still_teaches_a_rule(inflow, informative):
+    study = aohr.make_study(
+        {"lake": {"capacity": 6, "inflow": monthly([inflow] * 48)}},
+        {"town": {"target": 5}},
+        stages=[{"name": "Watch", "cut": 0.1}],
+        supplies={"wells": {"capacity": 2, "to": "town", "stage": "Watch"}},
+    )
+    result = aohr.holdout(study, methods=["sop"])
+    assert result.train["bound"].metrics.reliability == 1
+    assert result.is_informative == informative
 
 
 def test_a_split_outside_the_record_is_refused():
