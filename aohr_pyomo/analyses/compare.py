@@ -196,7 +196,8 @@ class _Entrants:
         for name, given in self.given.items():
             notices += given.cut_notices(study, name)
         for held in holdouts:
-            notices += held.notices
+            # The notices of a run over half the record only repeat those of the whole.
+            notices += held.fitting_notices
         if not holdouts:
             notices.append(
                 f"Under {MIN_YEARS} years of record is too short to test the rules on years that "

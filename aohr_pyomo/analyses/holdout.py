@@ -68,15 +68,20 @@ class Holdout(Saveable):
 
     @property
     def notices(self) -> list[str]:
-        """Those of the fits, traces and test runs, and whether either half lacks a drought."""
+        """Those on the methods, on the fitting and on the test runs."""
+        stageless = stageless_notices(self.unrationed.study, self.fits)
+        of_runs = by_notice({name: run.notices for name, run in self.test.items()})
+        tested = [f"Tested on {_years_of(self.unrationed)}: {notice}" for notice in of_runs]
+        return [*self.on_methods, *stageless, *self.fitting_notices, *tested]
+
+    @property
+    def fitting_notices(self) -> list[str]:
+        """Those of the fits and traces, and whether either half lacks a drought."""
         training = _years_of(self.train["bound"])
         fitted = dict.fromkeys(notice for fit in self.fits.values() for notice in fit.notices)
-        notices = [*self.on_methods, *stageless_notices(self.unrationed.study, self.fits)]
-        notices += [f"Fitted to {training}: {notice}" for notice in fitted]
+        notices = [f"Fitted to {training}: {notice}" for notice in fitted]
         if self.ensemble:
             notices += self.ensemble.notices
-        of_runs = by_notice({name: run.notices for name, run in self.test.items()})
-        notices += [f"Tested on {_years_of(self.unrationed)}, {notice}" for notice in of_runs]
         on_record = any(fit.restarts and not fit.ensemble_metrics for fit in self.fits.values())
         if on_record and not self.is_informative:
             notices.append(

@@ -43,12 +43,16 @@ def odds(share: float) -> str:
 
 
 def by_notice(notices: Mapping[str, Iterable[str]]) -> list[str]:
-    """Each notice once, after the names of all that gave it."""
+    """Each notice once, after the names of those that gave it, unless all of several did."""
     givers: dict[str, list[str]] = {}
     for name, own in notices.items():
         for notice in own:
             givers.setdefault(notice, []).append(name)
-    return [f"{', '.join(names)}: {notice}" for notice, names in givers.items()]
+    sentences = []
+    for notice, names in givers.items():
+        from_all = len(names) == len(notices) > 1
+        sentences.append(notice if from_all else f"{', '.join(names)}: {notice}")
+    return sentences
 
 
 def listed(words: Sequence[str]) -> str:

@@ -78,3 +78,10 @@ def test_the_worst_drought_is_drawn_from_the_start_of_its_drawdown():
     assert study.dates[result.critical.start] == "2003-01"
     storage, _ = aohr.figures(result)["worst_drought"].axes[:2]
     assert storage.lines[0].get_ydata()[:3].tolist() == pytest.approx([30, 29, 28])
+
+
+def test_a_note_on_every_run_is_given_once():
+    study = lake(river(12), 9, 60, {"dry_every_years": 100})
+    notes = aohr.compare(study, methods=["sop"]).all_notices
+    (untested,) = (note for note in notes if "too few to test" in note)
+    assert untested.startswith("Running dry is promised") and "12 whole years" in untested
