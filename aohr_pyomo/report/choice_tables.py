@@ -11,7 +11,7 @@ from aohr_pyomo.simulation.performance.promises import has_limits
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import ON_CURVE
 from aohr_pyomo.support.chances import chance_in_table
-from aohr_pyomo.support.formatting import listed, number
+from aohr_pyomo.support.formatting import listed, number, percent
 
 if TYPE_CHECKING:
     from aohr_pyomo.analyses.comparison import Comparison
@@ -91,14 +91,27 @@ def choices_table(comparison: "Comparison") -> Text:
     return Text(headings, rows, [False] + [True] * (len(headings) - 1))
 
 
+def _cost_of_safety(comparison: "Comparison") -> str:
+    """Two rules may cut in as many years, and yet one of them cut for longer."""
+    outcome = comparison.contest.outcome(comparison.recommended)
+    assert outcome is not None
+    safer = [f"{percent(1 - one.outcome.reliability)} under {one.name}" for one in comparison.safer]
+    return (
+        "Safety costs earlier cuts or deeper ones, and MSI counts both. Supply is cut "
+        f"{percent(1 - outcome.reliability)} of the time under {called(comparison.recommended)}, "
+        f"against {listed(safer)}."
+    )
+
+
 def choices_notes(comparison: "Comparison") -> Iterator[str]:
     """Where the safer rules are and what they give up, and how to choose another risk."""
     yield MSI_NOTE
+    yield "Here the MSI, the chances and the typical cut are from synthetic years."
     safer = comparison.safer
     if safer:
         files = listed([f"{choice.name}.toml" for choice in safer])
         yield f"The safer {'rules are' if len(safer) > 1 else 'rule is'} saved as {files}."
-        yield "Safety costs more cuts or deeper ones, and MSI counts both."
+        yield _cost_of_safety(comparison)
     elif comparison.fits.keys() & {"robust", "plan"}:
         yield f"No rule was found that is measurably safer than {called(comparison.recommended)}."
     else:

@@ -172,3 +172,5 @@ def test_safer_rules_are_saved_and_are_safer(tmp_path):
     seen = [dry_years(aohr.simulate(later, tmp_path / f"{row['rule']}.toml")) for row in rows]
     assert seen == sorted(seen) and seen[0] < seen[2] / 2
     assert rows[-1]["record_years_dry"] == dry_years(aohr.simulate(study, "sop"))
+    page = (tmp_path / "report.html").read_text()
+    assert "% of the time under the robust rule, against" in page and "% under safer-2." in page
