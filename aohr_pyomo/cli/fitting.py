@@ -91,7 +91,9 @@ def compare(
     if known:
         terminal.say("How we know:", *(f"- {sentence}" for sentence in known))
     terminal.say("", "Every method on the record:")
-    terminal.table(tables.as_text(result.table, "msi", "msr", "reliability", "limits_broken"))
+    terminal.table(tables.every_method(result))
+    if result.holdouts:
+        terminal.say(wording.HALVES_NOTE)
     terminal.say(wording.YARDSTICKS_NOTE, "`aohr compare --help` describes the other methods.", "")
     rule_is = "Nearest rule" if result.verdict.ground == "limits not met" else "Rule"
     terminal.say(f"{rule_is}: {out / result.recommended}.toml", f"Report: {out / 'report.html'}")

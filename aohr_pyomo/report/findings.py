@@ -4,7 +4,14 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.report.wording import called, challenger, with_count, yardstick, years_dry
+from aohr_pyomo.report.wording import (
+    called,
+    challenger,
+    held_out_msi,
+    with_count,
+    yardstick,
+    years_dry,
+)
 from aohr_pyomo.simulation.performance.limits import in_a_sentence, limits_of, safety_limits
 from aohr_pyomo.simulation.performance.promises import untested_notices
 from aohr_pyomo.study.gauge import full
@@ -150,7 +157,8 @@ def alternatives(comparison: "Comparison") -> Iterator[str]:
 
 def on_controllers(comparison: "Comparison") -> Iterator[str]:
     """How each one scores beside the recommended rule, and the limits that it breaks."""
-    chosen, ways = comparison.recommended, comparison.holdouts
+    chosen = comparison.recommended
+    unseen = held_out_msi(comparison)
     for name in comparison.controllers:
         run = comparison.fits[name].run
         theirs = comparison.contest.run(chosen).metrics.msi
@@ -158,12 +166,10 @@ def on_controllers(comparison: "Comparison") -> Iterator[str]:
             f"As a yardstick, {name} has an MSI of {run.metrics.msi:.3g} on the record, "
             f"and {called(chosen)} {theirs:.3g}"
         )
-        if ways and name in ways[0].test:
-            own = sum(way.test[name].metrics.msi for way in ways) / len(ways)
-            theirs = sum(way.test[chosen].metrics.msi for way in ways) / len(ways)
+        if name in unseen:
             sentence += (
-                f"; on the halves of the record that they were not fitted to, {own:.3g} and "
-                f"{theirs:.3g}"
+                f"; on the halves of the record that they were not fitted to, {unseen[name]:.3g} "
+                f"and {unseen[chosen]:.3g}"
             )
         if run.broken:
             sentence += f". On the record {name} misses a limit: {'; '.join(run.broken)}"

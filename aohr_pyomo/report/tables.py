@@ -7,6 +7,7 @@ import pandas as pd
 
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report.text import Text
+from aohr_pyomo.report.wording import held_out_msi
 from aohr_pyomo.rules import POLICIES
 from aohr_pyomo.rules.controller import runs_only_once
 from aohr_pyomo.simulation.performance.promises import has_limits, is_testable
@@ -15,6 +16,7 @@ from aohr_pyomo.support.chances import chance_in_table
 from aohr_pyomo.support.formatting import index, number, odds, percent
 
 if TYPE_CHECKING:
+    from aohr_pyomo.analyses.comparison import Comparison
     from aohr_pyomo.analyses.stress import Stress
     from aohr_pyomo.analyses.verify import Verification
     from aohr_pyomo.evaluation.perfect_foresight import SolverTrial
@@ -89,6 +91,15 @@ def metrics_frame(metrics: Mapping[str, Mapping[str, object]], label: str) -> pd
     """A row for each name, under the heading `label`."""
     rows = {name: dict(own) for name, own in metrics.items()}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(label)
+
+
+def every_method(comparison: "Comparison") -> Text:
+    """Each method's scores on the record, and on unseen years if the record is long enough."""
+    frame = comparison.table[["msi", "msr", "reliability", "limits_broken"]]
+    unseen = held_out_msi(comparison)
+    if unseen:
+        frame.insert(3, "test_msi", pd.Series(unseen))
+    return as_text(frame)
 
 
 def reservoir_frame(run: Run) -> pd.DataFrame:

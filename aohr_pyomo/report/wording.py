@@ -16,6 +16,11 @@ YARDSTICKS_NOTE = (
     "sop is the standard operating policy, which never rations; bound has perfect foresight."
 )
 """Printed with a table that has a row for each method."""
+HALVES_NOTE = (
+    "For the unseen years, each method is refitted to half of the record and run over the other "
+    "half. The figure is the mean of both ways round."
+)
+"""Printed with a table that has `held_out_msi`."""
 TRACE_NOTE = "A trace is one possible sequence of inflows."
 """Printed where the inflows that were used are named."""
 KKT_NOTE = (
@@ -54,6 +59,13 @@ def with_count(chance: float, count: int, run: Run) -> str:
 def of_years(count: int, run: Run) -> str:
     """For a table: "2 of 72"."""
     return f"{count} of {run.scores.years}"
+
+
+def held_out_msi(comparison: "Comparison") -> dict[str, float]:
+    """The mean MSI on the halves that a method was not fitted to, for each that took that test."""
+    ways = comparison.holdouts
+    tested = ways[0].test if ways else {}
+    return {name: sum(way.test[name].metrics.msi for way in ways) / len(ways) for name in tested}
 
 
 def challenger(comparison: "Comparison") -> str:

@@ -8,6 +8,7 @@ import aohr_pyomo as aohr
 from aohr_pyomo.ensembles.uncertainty import SEED_OFFSET, years_to_come
 from aohr_pyomo.report.findings import findings
 from aohr_pyomo.report.recommendation import headline
+from aohr_pyomo.report.tables import every_method
 
 from support import flat_rule, lake, river
 
@@ -85,3 +86,10 @@ def test_a_note_on_every_run_is_given_once():
     notes = aohr.compare(study, methods=["sop"]).all_notices
     (untested,) = (note for note in notes if "too few to test" in note)
     assert untested.startswith("Running dry is promised") and "12 whole years" in untested
+
+
+def test_the_last_table_has_each_methods_msi_on_unseen_years():
+    # Six empty years from full: 2 months are met and 70 are not. The other six are never short.
+    result = aohr.compare(lake([0] * 72 + [9] * 72, 5, 10), methods=["sop"])
+    table = every_method(result)
+    assert table.rows[0][table.headings.index("MSI, unseen years")] == f"{100 * 70 / 72 / 2:.4f}"
