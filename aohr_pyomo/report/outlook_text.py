@@ -51,12 +51,24 @@ def sentences(outlook: Outlook) -> Iterator[str]:
     stages = [f"{chance(share)} for {name}" for name, share in outlook.stages.items()]
     if stages:
         yield f"The chance of reaching a stage at some time is {listed(stages)}."
+        yield from _dry_before_the_last_stage(outlook)
     else:
         yield f"The chance of a cut in supply at some time is {chance(outlook.chance_cut)}."
     yield _storage_sentence(outlook, "storage", outlook.storage, study.serving)
     if outlook.trigger_storage is not None:
         today = outlook.trigger_storage
         yield _storage_sentence(outlook, "trigger_storage", today, study.triggering)
+
+
+def _dry_before_the_last_stage(outlook: Outlook) -> Iterator[str]:
+    """Why running dry is the more likely of the two, if it is."""
+    declared = outlook.rule.stages_in(outlook.study)
+    if not declared or round(outlook.chance_empty, 2) <= round(outlook.stages[declared[-1]], 2):
+        return
+    yield (
+        f"The supply can run dry before {declared[-1]} is declared, because a stage depends on "
+        f"the storage at the start of a {outlook.study.calendar.noun}."
+    )
 
 
 def source_notes(outlook: Outlook) -> Iterator[str]:

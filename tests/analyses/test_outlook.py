@@ -34,6 +34,15 @@ def test_it_is_one_simulation_for_each_year(rule):
         assert result.stages == {"=Watch": 1, "<b>Ban": (stages.max(axis=1) == 2).mean()}
 
 
+@pytest.mark.parametrize(("storage", "explained"), [(65, True), (25, False)])
+def test_running_dry_without_the_deepest_stage_is_explained(storage, explained):
+    # One month's demand empties the lake, and the deepest stage begins below 30.
+    study = lake([0] * 120, 200, 100)
+    result = aohr.outlook(study, STAGED, month=1, storage=storage, stage=0, months=1)
+    assert result.chance_empty == 1
+    assert ("run dry before <b>Ban is declared" in " ".join(sentences(result))) == explained
+
+
 def test_the_stage_in_force_is_carried_in():
     study = lake(river(), 10, 100)
     first = [
