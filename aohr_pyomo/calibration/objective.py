@@ -41,7 +41,7 @@ class Problem:
     `given` has the rule's keys that are not searched. With a `shape` the search varies its few
     values, and tries to leave the share `margin` of each limit unused. It is `held_to` the study's
     limits unless others are given, and to the `conditions` as well. The `aims` are limits that it
-    pays to break, but may.
+    pays to break, but may. `strictness` multiplies what it pays to break the others.
     """
 
     study: Study
@@ -59,6 +59,7 @@ class Problem:
     aims: Sequence[Limit] = ()
     conditions: Sequence[Condition] = ()
     stands_for: "Problem | None" = None
+    strictness: float = 1.0
 
     @property
     def is_system(self) -> bool:
@@ -214,7 +215,7 @@ class Problem:
             violation = self.violation(scores)
             for penalty in penalties:
                 violation += penalty(tables, targets)
-            return self._objective(points, scores), violation
+            return self._objective(points, scores), self.strictness * violation
 
         return cost
 

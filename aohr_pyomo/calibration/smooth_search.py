@@ -22,8 +22,12 @@ RECORD_EFFORT = 0.4
 """The share of the budget that is added to make a rule safe on the record."""
 DEAR = 1.2
 """If that raises MSI by more than this factor, the rule has moved far and is searched further."""
-FRESH_EFFORT = 0.12
-"""The share that is added to mend a miss on the fresh years, which is seldom by much."""
+NEAR = 0.03
+"""A rule whose violation of the limits is no more than this is worth a last search."""
+LAST_EFFORTS = (0.12, 0.4)
+"""The shares of the budget for that search, and for a second if it fails."""
+STRICTNESS = 10.0
+"""What multiplies the cost of a miss there, or the search would settle just outside the limits."""
 
 
 def smooth_search(
@@ -141,8 +145,8 @@ class SmoothRestart:
                 break
         if best is None:
             return None
-        if not (best.violation or best.attempt or searches.stopped):
-            best = self._kept_on_fresh_years(searches, best)
+        if best.violation <= NEAR and not (best.attempt or searches.stopped):
+            best = self._kept_everywhere(searches, best)
         return searches.counted(best)
 
     def _safe_on_record(self, searches: Searches, problem: Problem, free: Found) -> Found:
@@ -168,18 +172,22 @@ class SmoothRestart:
             best = mended(RECORD_EFFORT, reach=0.5)
         return best._replace(msi_without_record=free.msi)
 
-    def _kept_on_fresh_years(self, searches: Searches, best: Found) -> Found:
-        """The rule itself, unless it misses a limit there and a short search can mend that."""
+    def _kept_everywhere(self, searches: Searches, best: Found) -> Found:
+        """The rule itself, unless it misses a limit on some inflows and a search can mend that."""
         problem = self.problems[0]
-        if self.fresh is None or not problem.missed_by(self.fresh, best.point):
+        misses_fresh = self.fresh and problem.missed_by(self.fresh, best.point)
+        if not (best.violation or misses_fresh):
             return best
-        conditions = (self.record, self.fresh) if self.record else (self.fresh,)
-        held = replace(problem, conditions=conditions)
-        found = searches.run(held, best.point, effort=FRESH_EFFORT, reach=0.25, mending=True)
-        if found is None or found.violation:
-            return best
-        price = best.msi_without_record
-        if price and best.msi:
-            # The record's price stays the same share of MSI.
-            price *= found.msi / best.msi
-        return found._replace(msi_without_record=price, saw_fresh_years=True)
+        conditions = [condition for condition in (self.record, self.fresh) if condition]
+        held = replace(problem, conditions=conditions, strictness=STRICTNESS)
+        for effort in LAST_EFFORTS:
+            found = searches.run(held, best.point, effort=effort, reach=0.25, mending=True)
+            if found and not found.violation:
+                price = best.msi_without_record
+                if price and best.msi:
+                    # The record's price stays the same share of MSI.
+                    price *= found.msi / best.msi
+                return found._replace(msi_without_record=price, saw_fresh_years=bool(self.fresh))
+            if searches.stopped:
+                break
+        return best

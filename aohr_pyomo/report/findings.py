@@ -201,8 +201,8 @@ def allowances(fit: Fit, subject: str = "it") -> Iterator[str]:
         yield from _price_of_the_record(fit)
     if fitted.get("saw_fresh_years"):
         yield (
-            "It first missed a limit on the fresh synthetic years, and was then refitted to keep "
-            "the limits on those too, so the chances stated for it are a little optimistic."
+            "It first missed a limit, and was then refitted to keep the limits on the fresh "
+            "synthetic years too, so the chances stated for it are a little optimistic."
         )
 
 

@@ -8,6 +8,7 @@ from aohr_pyomo.calibration.methods import job_for
 from aohr_pyomo.calibration.methods.plan import Plan
 from aohr_pyomo.calibration.objective import Problem
 from aohr_pyomo.calibration.options import Options
+from aohr_pyomo.calibration.smooth_search import Searches
 
 from support import flat_rule, monthly, river
 
@@ -137,3 +138,19 @@ def test_levels_are_not_refused_for_a_rough_score_that_flattered_a_rule(monkeypa
     job.check_limits()
     monkeypatch.setattr(Problem, "cost", flattering)
     assert not job._misses(job.problem, 1.0, 1.0)
+
+
+@pytest.mark.parametrize(("missed_by", "mended"), [(0.001, True), (0.5, False)])
+def test_only_a_narrow_miss_gets_a_last_search(missed_by, mended, monkeypatch):
+    search = Searches.run
+
+    def first_one_misses(self, problem, start, **options):
+        found = search(self, problem, start, **options)
+        return found if options.get("mending") else found._replace(violation=missed_by)
+
+    monkeypatch.setattr(Searches, "run", first_one_misses)
+    settings = aohr.load_settings({"robust": {"doubt": 0}})
+    options = Options(0, "anneal", None, 1600, None, settings)
+    (restart,) = job_for(town(river(60), 7), "plan", options, 500).restarts()
+    found = restart(lambda share: None)
+    assert (found.violation == 0, found.saw_fresh_years) == (mended, mended)
