@@ -107,6 +107,4 @@ def stageless_sentence(runs: Mapping[str, Run]) -> str:
     names = [name for name, run in runs.items() if run.rule and not run.rule.stages_in(study)]
     if not (lost and names):
         return ""
-    return (
-        f"A policy without stages runs with the terms of no stage: under {listed(names)}, {lost}."
-    )
+    return f"No stage is ever declared under {listed(names)}, so {lost}."
