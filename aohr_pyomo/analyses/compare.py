@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from aohr_pyomo.analyses.comparison import Comparison
-from aohr_pyomo.analyses.holdout import STAGE, Holdout, Trial, best_plans, split
+from aohr_pyomo.analyses.halves import split_between_droughts, split_notices
+from aohr_pyomo.analyses.holdout import STAGE, Holdout, Trial, best_plans
 from aohr_pyomo.analyses.stress import Stress, stress
 from aohr_pyomo.analyses.verified_rules import verified_rules
 from aohr_pyomo.calibration.fit import Fit, keeping
@@ -181,7 +182,7 @@ class _Entrants:
 
     def trials(self, study: Study) -> list[Trial]:
         """Fit to the early years and test on the late ones, and the other way round."""
-        early, late = split(study)
+        early, late = split_between_droughts(study, self.options.settings)
         return [
             Trial(early, late, self._quick_jobs(early)),
             Trial(late, early.starting_full(), self._quick_jobs(late), suffix="-1"),
@@ -195,6 +196,9 @@ class _Entrants:
         notices += stageless_notices(study, fits)
         for name, given in self.given.items():
             notices += given.cut_notices(study, name)
+        if holdouts:
+            parts = holdouts[0].train["bound"].study, holdouts[0].unrationed.study
+            notices += split_notices(study, parts, self.options.settings)
         for held in holdouts:
             # The notices of a run over half the record only repeat those of the whole.
             notices += held.fitting_notices

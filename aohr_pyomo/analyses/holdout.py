@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
+from aohr_pyomo.analyses.halves import split, split_notices
 from aohr_pyomo.calibration.fit import Fit, keeping
 from aohr_pyomo.calibration.idle_options import name_unused, name_unused_solvers
 from aohr_pyomo.calibration.job import Job
@@ -15,7 +15,6 @@ from aohr_pyomo.calibration.record_run import run_rule, solvers_for
 from aohr_pyomo.calibration.runner import Calibration
 from aohr_pyomo.calibration.term_notices import left_out_notices, stageless_notices
 from aohr_pyomo.ensembles.ensemble import Ensemble
-from aohr_pyomo.errors import InputError
 from aohr_pyomo.evaluation.perfect_foresight import Bound, best_plan
 from aohr_pyomo.rules import SopRule
 from aohr_pyomo.simulation.run import Run
@@ -52,7 +51,7 @@ class Holdout(Saveable):
     unrationed: Run
     ensemble: Ensemble | None = None
     on_methods: tuple[str, ...] = ()
-    """Notices of the methods that were left out."""
+    """Notices of the methods that were left out, and on the split."""
     trained_on_drought: bool = False
     """Whether the training years run short under the standard operating policy."""
 
@@ -90,8 +89,8 @@ class Holdout(Saveable):
             )
         if not self.has_drought:
             notices.append(
-                f"Tested on {_years_of(self.unrationed)}: those years have no drought, "
-                "so they are not evidence for any rule."
+                f"Tested on {_years_of(self.unrationed)}: those years have no drought that "
+                "causes a shortage, so they are not evidence for any rule."
             )
         return notices
 
@@ -154,30 +153,9 @@ def holdout(
     for best in bounds.values():
         solvers |= best.solvers_called
     name_unused_solvers(options.settings, solvers | solvers_for(study))
-    on_methods = tuple(left_out_notices(study, methods_chosen=bool(methods)))
-    return replace(held, on_methods=on_methods, inputs=files_of(study, ensemble, settings))
-
-
-def split(study: Study, train_until: str | None = None) -> tuple[Study, Study]:
-    """The early years, and the late ones starting full."""
-    step = study.calendar
-    edges = study.year_edges
-    periods = np.arange(study.periods)
-    if study.whole_years < 2:
-        raise InputError(
-            f"{study.name}: fitting to some years and testing on others needs two years of record "
-            "or more"
-        )
-    count = int(edges[study.whole_years // 2])
-    if train_until is not None:
-        count = step.parse(train_until, last=True) - study.start + 1
-    if not edges[1] <= count <= study.periods - study.seasons:
-        first, last = step.labels(study.start - 1 + np.array([edges[1], periods[-study.seasons]]))
-        raise InputError(
-            f"train_until: leave at least a year on each side; "
-            f"give a {step.noun} from {first} to {last}"
-        )
-    return study.take(periods[:count]), study.take(periods[count:]).starting_full()
+    notices = left_out_notices(study, methods_chosen=bool(methods))
+    notices += split_notices(study, (train, test), options.settings)
+    return replace(held, on_methods=tuple(notices), inputs=files_of(study, ensemble, settings))
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,8 +87,8 @@ def _on_held_out_years(comparison: "Comparison", name: str) -> Iterator[str]:
         )
         if not way.has_drought:
             yield (
-                f"{sentence}. Those years have no drought, so they show only what needless cuts "
-                "cost."
+                f"{sentence}. Those years have no drought that causes a shortage, so they show "
+                "only what needless cuts cost."
             )
             continue
         sentence += (

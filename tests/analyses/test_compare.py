@@ -93,3 +93,21 @@ def test_the_last_table_has_each_methods_msi_on_unseen_years():
     result = aohr.compare(lake([0] * 72 + [9] * 72, 5, 10), methods=["sop"])
     table = every_method(result)
     assert table.rows[0][table.headings.index("MSI, unseen years")] == f"{100 * 70 / 72 / 2:.4f}"
+
+
+def test_the_holdout_is_not_split_within_the_drought():
+    # Two years with no inflow span the middle. A full lake outlasts either, but not both.
+    study = lake([9] * 60 + [0] * 24 + [9] * 60, 5, 60)
+    result = aohr.compare(study, methods=["sop"])
+    assert result.holdout.unrationed.study.dates[0] == "2005-01"
+    assert result.holdout.test["sop"].metrics.reliability == pytest.approx(1 - 12 / 84)
+    assert not any("too kind" in notice for notice in result.all_notices)
+    at_the_middle = aohr.holdout(study, methods=["sop"])
+    assert any("split at 2006-01" in notice for notice in at_the_middle.notices)
+
+
+def test_a_drought_that_no_split_can_keep_is_on_the_first_screen(tmp_path):
+    # The lake lasts for 11 of the 12 years.
+    aohr.save(aohr.compare(lake([0] * 144, 1, 132), methods=["sop"]), tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert '<p class="warning">Warning: the record is split at 2006-01' in page
