@@ -18,7 +18,8 @@ YARDSTICKS_NOTE = (
 """Printed with a table that has a row for each method."""
 HALVES_NOTE = (
     "For the unseen years, each method is refitted to half of the record and run over the other "
-    "half. The figure is the mean of both ways round."
+    "half. The figure is the mean of both ways round. Methods that are fitted to the record get a "
+    "shorter search there than `aohr holdout` gives them."
 )
 """Printed with a table that has `held_out_msi`."""
 TRACE_NOTE = "A trace is one possible sequence of inflows."

@@ -111,3 +111,8 @@ def test_a_drought_that_no_split_can_keep_is_on_the_first_screen(tmp_path):
     aohr.save(aohr.compare(lake([0] * 144, 1, 132), methods=["sop"]), tmp_path)
     page = (tmp_path / "report.html").read_text()
     assert '<p class="warning">Warning: the record is split at 2006-01' in page
+
+
+def test_a_small_budget_is_not_cut_further_for_the_holdout():
+    result = aohr.compare(lake(river(12), 9, 60), methods=["shiau"], evaluations=2000)
+    assert [way.fits["shiau"].rule.provenance["budget"] for way in result.holdouts] == [2000, 2000]

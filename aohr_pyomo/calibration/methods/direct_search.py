@@ -65,7 +65,9 @@ class DirectSearchJob(MethodJob):
         default = default_evaluations(problem, options.search)
         if options.search == "ipso":
             default *= self.count
-        self.budget = max(int((options.evaluations or default) * options.effort), 1)
+        asked = options.evaluations or default
+        # A budget that is small already is not scaled down to nothing.
+        self.budget = max(min(asked, int(max(asked, default) * options.effort)), 1)
         self._smoothing = int(SMOOTHING_SHARE * self.budget) if annealed else 0
 
     @property
