@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import combinations
+from statistics import fmean
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,6 +49,7 @@ class Comparison(Saveable):
             safest first.
         holdout: the `Holdout` that was fitted to the early years.
         holdouts: that one, and then the one that was fitted to the late years.
+        held_out_msi: each method's mean MSI on the test years of those two, by name.
         stress: the `Stress` test.
         stages: each method's levels of service, on the record and on fresh synthetic years.
         verified: whether a solver confirmed some rule, and every one but the fitted yardsticks.
@@ -229,6 +231,13 @@ class Comparison(Saveable):
                 unseen.append(self.evidence.outcomes[name].msi)
             scores[name] = float(np.mean(unseen)) if unseen else fit.metrics.msi
         return scores
+
+    @property
+    def held_out_msi(self) -> dict[str, float]:
+        """The mean over both holdouts, for each method that took them."""
+        ways = self.holdouts
+        tested = ways[0].test if ways else {}
+        return {name: fmean(way.test[name].metrics.msi for way in ways) for name in tested}
 
     @property
     def held_out_change(self) -> dict[str, float]:

@@ -7,7 +7,6 @@ from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report.wording import (
     called,
     challenger,
-    held_out_msi,
     with_count,
     yardstick,
     years_dry,
@@ -158,7 +157,7 @@ def alternatives(comparison: "Comparison") -> Iterator[str]:
 def on_controllers(comparison: "Comparison") -> Iterator[str]:
     """How each one scores beside the recommended rule, and the limits that it breaks."""
     chosen = comparison.recommended
-    unseen = held_out_msi(comparison)
+    unseen = comparison.held_out_msi
     for name in comparison.controllers:
         run = comparison.fits[name].run
         theirs = comparison.contest.run(chosen).metrics.msi

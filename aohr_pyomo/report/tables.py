@@ -7,7 +7,6 @@ import pandas as pd
 
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report.text import Text
-from aohr_pyomo.report.wording import held_out_msi
 from aohr_pyomo.rules import POLICIES
 from aohr_pyomo.rules.controller import runs_only_once
 from aohr_pyomo.simulation.performance.promises import has_limits, is_testable
@@ -96,7 +95,7 @@ def metrics_frame(metrics: Mapping[str, Mapping[str, object]], label: str) -> pd
 def every_method(comparison: "Comparison") -> Text:
     """Each method's scores on the record, and on unseen years if the record is long enough."""
     frame = comparison.table[["msi", "msr", "reliability", "limits_broken"]]
-    unseen = held_out_msi(comparison)
+    unseen = comparison.held_out_msi
     if unseen:
         frame.insert(3, "test_msi", pd.Series(unseen))
     return as_text(frame)

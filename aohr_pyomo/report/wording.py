@@ -21,7 +21,7 @@ HALVES_NOTE = (
     "half. The figure is the mean of both ways round. Methods that are fitted to the record get a "
     "shorter search there than `aohr holdout` gives them."
 )
-"""Printed with a table that has `held_out_msi`."""
+"""Printed with a table that has a comparison's `held_out_msi`."""
 TRACE_NOTE = "A trace is one possible sequence of inflows."
 """Printed where the inflows that were used are named."""
 KKT_NOTE = (
@@ -60,13 +60,6 @@ def with_count(chance: float, count: int, run: Run) -> str:
 def of_years(count: int, run: Run) -> str:
     """For a table: "2 of 72"."""
     return f"{count} of {run.scores.years}"
-
-
-def held_out_msi(comparison: "Comparison") -> dict[str, float]:
-    """The mean MSI on the halves that a method was not fitted to, for each that took that test."""
-    ways = comparison.holdouts
-    tested = ways[0].test if ways else {}
-    return {name: sum(way.test[name].metrics.msi for way in ways) / len(ways) for name in tested}
 
 
 def challenger(comparison: "Comparison") -> str:
