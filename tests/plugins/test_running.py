@@ -225,3 +225,16 @@ def test_in_pywr_it_gives_the_same_releases_and_the_same_stop(tmp_path):
     exported = aohr.export(study, aohr.make_rule("faulty", fault=1), out=tmp_path / "bad")
     with pytest.raises(aohr.InputError, match=r"2000-03.*more than is wanted"):
         pywr.Model.load(str(exported.model)).run()
+
+
+@pytest.mark.parametrize("months", [SHORT, LONG])
+def test_a_formula_may_divide_by_the_demand(months):
+    def by_months_in_store(state):
+        return state.demand * min(state.available / state.demand / 4, 1.0)
+
+    aohr.register_policy("months", by_months_in_store)
+    demand = np.tile([10.0, 0.0], months // 2)
+    run = aohr.simulate(lake([5] * months, demand, 20), "months")
+    # 25 is available at first, and a quarter of it is released.
+    assert run.table["release"][0] == pytest.approx(6.25)
+    assert not run.table["release"][1::2].any()

@@ -95,7 +95,7 @@ class Definition:
         """What a result says of it, where no solver has checked it."""
         if self.model is None:
             return f"{self.name} is not verified: {NO_MODEL}."
-        return f"{self.name} is not verified here: `verify` and `compare` check it by its model."
+        return f"{self.name} is not verified by this command; `verify` checks it against its model."
 
     @cached_property
     def formula(self) -> Callable[[State, Sequence[float]], Any]:
@@ -108,6 +108,8 @@ class Definition:
 
     def release(self, state: State, values: Sequence[float]) -> float:
         """The function's release, run as Python. One that cannot be made raises `PolicyError`."""
+        if not state.demand:
+            return 0.0  # the only release there is, and a formula may well divide by the demand
         try:
             answer = self.formula(state, values)
         except Exception as error:

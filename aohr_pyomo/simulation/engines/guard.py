@@ -84,7 +84,7 @@ def _decision(count: int, stride: int, formula: Formula) -> Decision:
             storage = max(run.start, 0.0)
             available = max(run.foreseen, 0.0)
             state = State(period.season, storage, available, period.demand, period.capacity)
-            release = formula(state, values[:, lane])
+            release = formula(state, values[:, lane]) if period.demand else 0.0
             most = min(period.demand, available)
             slack = ROUNDING * (available + period.demand)
             if -slack <= release <= most + slack:
