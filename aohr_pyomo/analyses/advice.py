@@ -122,7 +122,7 @@ def on_water(advice: Advice, rule: Rule, moment: Moment, study: Study) -> Iterat
 
 
 def on_outlets(advice: Advice, now: Study) -> Iterator[str]:
-    """The minimum releases that the terms set, and the outlets that are at their limits."""
+    """The minimum releases, and the outlets that are at their limits."""
     lowered = {name for stage in now.stages[: advice.stage or 0] for name, _ in stage.min_release}
     for reservoir in now.reservoirs:
         name = reservoir.name
@@ -133,6 +133,8 @@ def on_outlets(advice: Advice, now: Study) -> Iterator[str]:
                 f"Let {_volume(now, flows['min_release'])} go to the river from {name}, whose "
                 f"full minimum release is {_volume(now, reservoir.min_release[0])}."
             )
+        elif flows["min_release"] > 0:
+            yield f"Let {_volume(now, flows['min_release'])} go to the river from {name} as well."
         if reservoir.max_release is not None:
             most = float(reservoir.max_release[0])
             if flows["supply"] >= most * (1 - ON_CURVE):

@@ -170,3 +170,10 @@ def test_a_level_a_percent_and_a_volume_are_the_same():
     assert others == [first, first]
     with pytest.raises(aohr.InputError, match=r"level: 330 is outside 340 \(empty\) to 390 ft"):
         aohr.advise(study, "sop", month=1, inflow=4, level=330)
+
+
+@pytest.mark.parametrize("min_release", [0, 3])
+def test_the_operator_is_told_what_the_river_is_owed(min_release):
+    study = lake(river(2), 10, 100, min_release=min_release)
+    reasons = " ".join(aohr.advise(study, "sop", month=7, storage=65, inflow=4).reasons)
+    assert ("Let 3.000 Mm3 go to the river" in reasons) == bool(min_release)
