@@ -31,7 +31,7 @@ def test_from_a_flow_file_to_a_plan_and_an_outlook(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "Adopt the plan in place of today" in done.stdout
     assert aohr.load_rule(tmp_path / "brook/results/plan.toml").names == ("Watch", "Warning")
-    assert "chance of reaching a stage" in (tmp_path / "brook/board/outlook.html").read_text()
+    assert "Watch is in force" in (tmp_path / "brook/board/outlook.html").read_text()
 
     # `init` and `yield` search for no rule, so the page's figures for them hold on any machine.
     shown = re.findall(r"```text\n(.*?)```", PAGE, re.DOTALL)

@@ -258,7 +258,9 @@ def _caveat(time: Coming) -> str:
     cure = "give --last-month-inflow, or bring the record up to date and give the year with --month"
     if not can_generate(study):
         cure = "give a forecast as --traces-file"
-    elif not time.dated and step.season(after_record) == step.season(time.first):
+    elif time.dated:
+        cure = "give --last-month-inflow, or bring the record up to that month"
+    elif step.season(after_record) == step.season(time.first):
         cure = f"give --last-month-inflow, or --month {step.label(after_record)} if that is now"
     return f"These chances ignore how dry the river now is. To allow for that, {cure}."
 

@@ -48,9 +48,8 @@ def sentences(outlook: Outlook) -> Iterator[str]:
         years = record_count(outlook.on_record.dry, outlook.on_record.years)
         before = " before this date" if outlook.on_record.earlier_only else ""
         yield f"From this storage, it would have run dry in {years}{before}."
-    stages = [f"{chance(share)} for {name}" for name, share in outlook.stages.items()]
-    if stages:
-        yield f"The chance of reaching a stage at some time is {listed(stages)}."
+    if outlook.stages:
+        yield from _on_stages(outlook)
         yield from _dry_before_the_last_stage(outlook)
     else:
         yield f"The chance of a cut in supply at some time is {chance(outlook.chance_cut)}."
@@ -58,6 +57,24 @@ def sentences(outlook: Outlook) -> Iterator[str]:
     if outlook.trigger_storage is not None:
         today = outlook.trigger_storage
         yield _storage_sentence(outlook, "trigger_storage", today, study.triggering)
+
+
+def _on_stages(outlook: Outlook) -> Iterator[str]:
+    """The stage in force at the start, if the rule declares one, and the chance of each deeper."""
+    first = outlook.table.iloc[0]
+    declared = outlook.rule.stages_in(outlook.study)
+    begun = [name for name in declared if first[f"stage_{name}"] == 1]
+    if declared:
+        in_force = begun[-1] if begun else "No stage"
+        yield f"{in_force} is in force in the first {outlook.study.calendar.noun}."
+    chances = [
+        f"{chance_in_percent(share, outlook.traces)} for {name}"
+        for name, share in outlook.stages.items()
+        if name not in begun
+    ]
+    if chances:
+        stage = "a deeper stage" if begun else "a stage"
+        yield f"The chance of reaching {stage} at some time is {listed(chances)}."
 
 
 def _dry_before_the_last_stage(outlook: Outlook) -> Iterator[str]:

@@ -43,6 +43,16 @@ def test_running_dry_without_the_deepest_stage_is_explained(storage, explained):
     assert ("run dry before <b>Ban is declared" in " ".join(sentences(result))) == explained
 
 
+def test_the_page_says_which_stage_is_in_force():
+    study = lake(river(), 10, 100)
+
+    def words(storage):
+        return " ".join(sentences(aohr.outlook(study, STAGED, month=1, storage=storage, stage=1)))
+
+    assert "=Watch is in force in the first month. The chance of reaching a deeper" in words(65)
+    assert "No stage is in force in the first month." in words(75)
+
+
 def test_the_stage_in_force_is_carried_in():
     study = lake(river(), 10, 100)
     first = [

@@ -104,6 +104,7 @@ def _mark_months(axes: Axes, outlook: Outlook, most: int) -> None:
     if outlook.table["date"][0] == coming.dates[0]:
         labels = [f"{name}\n{month // 12}" for name, month in zip(labels, months, strict=True)]
     axes.set_xticks(ticks, labels)
+    axes.set_xlabel("Start of month")
 
 
 def _caption(outlook: Outlook) -> str:
