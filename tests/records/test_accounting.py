@@ -280,3 +280,10 @@ def test_a_table_of_percentiles_is_a_summary_only_if_headed_so(read):
     assert (found.values, "left out 19 rows" in found.notices) == ([*range(1, 13)], True)
     with pytest.raises(InputError, match="have no date"):
         read(f"{rows}\nMore,Flow\n{block}")
+
+
+def test_a_line_with_some_empty_cells_is_not_called_empty(read):
+    months = "Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec\n"
+    found = read(months + "2000,,,,,,,1,2,3,4,5,6\n2001,7,8,9,10,11,12,,,,,,\n")
+    assert found.values == list(range(1, 13))
+    assert "6 dates with no value before 2000-07 (the first gap is at line 2)" in found.notices

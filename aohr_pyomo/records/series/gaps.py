@@ -163,10 +163,12 @@ def _span(series: Series, has_value: Flags, is_log: bool, notices: list[str]) ->
     ):
         if rows := np.flatnonzero(outside).tolist():
             shown = next((index for index in rows[:400] if series.text(index)), rows[0])
-            holds = f"holds {quoted(series.text(shown))}" if series.text(shown) else "is empty"
+            text = series.text(shown)
+            spot = series.spot(shown)
+            example = f"{spot} holds {quoted(text)}" if text else f"the first gap is at {spot}"
             notices.append(
                 f"{series.origin}: left out {counted(len(rows), 'date')} with no value {side} "
-                f"{timeline.label(edge)} ({series.spot(shown)} {holds}){hint}."
+                f"{timeline.label(edge)} ({example}){hint}."
             )
     opening, closing = timeline.edges[[first, last + 1]].tolist()
     if MONTH.containing(closing) - MONTH.containing(opening - 1) < 2:
