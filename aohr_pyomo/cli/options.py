@@ -24,6 +24,7 @@ STUDY_HELP = (
     "flatbrook-stages, xujiahe-like or three-lakes."
 )
 """The help for a study, whether or not the command needs one."""
+OWN_METHOD = "You can also name a policy from --plugin."
 METHOD_NAMES = (
     "robust (a hedging rule fitted for droughts that the record does not have), "
     "plan (trigger curves for the study's drought stages), "
@@ -52,7 +53,7 @@ Seed = Annotated[
 ]
 """`--seed`, for a command that draws at random."""
 Method = Annotated[
-    str, Option(help=f"Fit the rule by this method. The methods are {METHOD_NAMES}.")
+    str, Option(help=f"Fit the rule by this method. The methods are {METHOD_NAMES}. {OWN_METHOD}")
 ]
 """`--method`, for a command that fits one method."""
 Methods = Annotated[
@@ -60,7 +61,7 @@ Methods = Annotated[
     Option(
         metavar="A,B",
         help="Fit only these methods, with commas between them. By default all that suit the "
-        f"study are fitted, except mpc. The methods are {METHOD_NAMES}.",
+        f"study are fitted, except mpc. The methods are {METHOD_NAMES}. {OWN_METHOD}",
     ),
 ]
 """`--methods`, for a command that fits several."""

@@ -163,7 +163,8 @@ def verify(
         Option(
             metavar="FILE",
             help="Check this rule file in every period of the study. A policy of your own can be "
-            "checked without a study. By default random cases are checked.",
+            "checked without a study, by its name or its rule file. By default random cases are "
+            "checked.",
         ),
     ] = None,
     cases: Annotated[
@@ -237,7 +238,8 @@ def verify(
         terminal.say(finding)
     if out or result.smallest:
         aohr.save(replace(result, inputs=terminal.inputs), out or MISMATCHES)
-        terminal.say(f"Every check, and a plot of each failing policy: {out or MISMATCHES}")
+        plots = ", and a plot of each failing policy," if result.smallest else ""
+        terminal.say(f"The checks{plots} are saved in {out or MISMATCHES}")
     terminal.result(summaries.of_verification(result))
     if not result.passed:
         sys.exit(1)

@@ -71,7 +71,7 @@ class Mismatch:
                 binding = ", ".join(answer.binding) or "none"
                 lines.append(
                     f"{who} releases {answer.release:.9g} at a cost of {answer.cost:.12g}; "
-                    f"constraints that bind: {binding}."
+                    f"constraints that bind or are broken: {binding}."
                 )
         return [*lines, self.fault] if self.fault else lines
 

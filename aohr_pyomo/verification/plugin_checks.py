@@ -42,7 +42,10 @@ def able_solvers(block: PluginBlockData, solvers: Sequence[str]) -> list[str]:
     if "highs" not in solvers or all(program_of(p).is_convex_quadratic for p in block.pieces()):
         return list(solvers)
     if "ipopt" not in solvers:
-        raise SolverError("a model that is not convex and quadratic needs the solver ipopt")
+        raise SolverError(
+            "HiGHS takes only linear and convex quadratic models, so this one needs the "
+            "solver ipopt"
+        )
     return ["ipopt"]
 
 

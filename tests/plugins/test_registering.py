@@ -155,3 +155,9 @@ def test_draper_and_lund_equate_the_marginal_losses():
     rule = aohr.make_rule("draper-lund", target=[0.5] * 12, weight=0.25)
     # 10 - R = 0.25 * (50 - (40 - R)) gives R = 6.
     assert rule.release(0, storage=30, available=40, demand=10, capacity=100) == pytest.approx(6)
+
+
+def test_one_number_for_a_seasonal_parameter_is_refused_with_the_cure():
+    aohr.register_policy("by-month", lambda state, share: 0.0, {"share": [(0, 1)] * 12})
+    with pytest.raises(aohr.InputError, match="share: give 12 values, from January"):
+        aohr.make_rule("by-month", share=0.5)

@@ -33,6 +33,14 @@ class PluginRule(Rule):
     definition: ClassVar[Definition]
     volumes: ClassVar[dict[str, int]] = {}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_single_number_for_a_year(cls, keys: Any) -> Any:
+        for name in cls.seasonal:
+            if isinstance(keys, Mapping) and isinstance(keys.get(name), int | float):
+                raise ValueError(f"{name}: give 12 values, from January")
+        return keys
+
     @model_validator(mode="after")
     def _one_value_a_season(self) -> Self:
         step = STEPS[self.step]
@@ -140,7 +148,7 @@ class PluginRule(Rule):
             )
 
     def _steps(self, period: str) -> Iterator[str]:
-        yield f"The release is that of the function {self.method}; `aohr advise` applies it."
+        yield f"The release comes from the formula of {self.title}; `aohr advise` applies it."
         for name, values in self.parameters().items():
             when = ", from January," if name in self.seasonal else ""
             yield f"Its {name}{when} is {', '.join(f'{value:.4g}' for value in values.ravel())}."
