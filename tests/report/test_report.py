@@ -63,9 +63,11 @@ def test_a_method_outside_the_limits_is_flagged_and_not_recommended(result):
 def test_among_the_papers_methods_the_recommendation_rests_on_unseen_inflows():
     methods = ["shiau", "taghian", "rule-curves"]
     comparison = aohr.compare(lake(river(), 10, 80), methods=methods, evaluations=4000)
+    # The early years never run short, so the rules fitted to them are arbitrary, and do not count.
+    assert aohr.simulate(lake(river()[:120], 10, 80), "sop").metrics.msi == 0
+    fitted_late = comparison.holdouts[1]
     unseen = {
-        name: sum(way.test[name].metrics.msi for way in comparison.holdouts) / 2
-        + comparison.evidence.outcomes[name].msi
+        name: fitted_late.test[name].metrics.msi + comparison.evidence.outcomes[name].msi
         for name in methods
     }
     assert comparison.recommended == min(unseen, key=unseen.get)
