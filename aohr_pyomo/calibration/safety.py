@@ -97,8 +97,8 @@ class Safety:
                 fit = replace(fit, breaches=(*fit.breaches, breach))
             else:
                 notice = (
-                    "On synthetic years that allow more fully for a river drier than its record, "
-                    f"it misses a limit: {breach}."
+                    "On fresh synthetic years, which allow more fully for a river drier than its "
+                    f"record, it misses a limit: {breach.limit.in_breach(breach.value)}."
                 )
                 fit = replace(fit, notices=(*fit.notices, notice))
         return fit

@@ -25,7 +25,7 @@ def supply_table(runs: Mapping[str, Run]) -> tuple[str, Text]:
     study = next(iter(runs.values())).study
     costed = any(supply.cost is not None for supply in study.supplies)
     names = ["Method", "Supply"] if len(runs) > 1 else ["Supply"]
-    figures = ["Mean year", "Worst year", "Which began"]
+    figures = ["Mean year", "Worst year", "Worst year began"]
     if costed:
         figures += ["Cost, mean year", "Cost, worst year"]
     rows = []
@@ -97,7 +97,7 @@ def beyond_cuts(study: Study) -> str:
     lowering = [stage.name for stage in study.stages if stage.min_release]
     if lowering:
         actions.append(f"lowers a minimum release in {listed(lowering)}")
-    return f"Besides its cuts, it {listed(actions)}." if actions else ""
+    return f"Besides cutting demand, the plan {listed(actions)}." if actions else ""
 
 
 def stageless_sentence(runs: Mapping[str, Run]) -> str:

@@ -74,7 +74,8 @@ def label(choice: Choice) -> str:
 
 def choices_table(comparison: "Comparison") -> Text:
     """A row for each choice, the safest first."""
-    headings = ["Rule", "Years with a cut", "On the record", "Years run dry", "On the record"]
+    headings = ["Rule", "Years with a cut", "Cut on the record"]
+    headings += ["Years run dry", "Dry on the record"]
     headings += ["Typical cut", "Deepest cut on the record", "MSI"]
     limited = has_limits(comparison.study)
     if limited:
@@ -122,7 +123,7 @@ def choices_notes(comparison: "Comparison") -> Iterator[str]:
     if comparison.study.limits.dry_every_years:
         return
     if comparison.today:
-        yield f"The risk of running dry is held to that of {called(comparison.today)}."
+        yield f"A recommended rule may run dry no more often than {called(comparison.today)}."
     else:
         yield "The study does not limit the risk of running dry."
-    yield "To choose it yourself, set dry_every_years under [limits] and compare again."
+    yield "To set a limit of your own, give dry_every_years under [limits] and compare again."

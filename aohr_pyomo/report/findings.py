@@ -4,13 +4,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.report.wording import (
-    called,
-    challenger,
-    with_count,
-    yardstick,
-    years_dry,
-)
+from aohr_pyomo.records.calendar import NAMES
+from aohr_pyomo.report.wording import called, challenger, with_count, yardstick, years_dry
 from aohr_pyomo.simulation.performance.limits import in_a_sentence, limits_of, safety_limits
 from aohr_pyomo.simulation.performance.promises import untested_notices
 from aohr_pyomo.study.gauge import full
@@ -45,6 +40,12 @@ def study_in_words(study: Study) -> str:
     return f"The capacity is {capacity}, and a mean year has {listed(amounts)}."
 
 
+def year_in_words(study: Study) -> str:
+    """Where a year begins changes how many years a drought touches."""
+    month = NAMES[study.calendar.months[study.season[0]]]
+    return f"Years are counted from {month}, as the record begins then."
+
+
 def untested(comparison: "Comparison") -> str:
     """Sentences on the promises that the longest test was too short for; empty if none was."""
     study, evidence = comparison.study, comparison.evidence
@@ -70,6 +71,7 @@ def findings(comparison: "Comparison") -> Iterator[str]:
     if name not in comparison.given:
         yield from _on_held_out_years(comparison, name)
     yield from _on_fresh_years(comparison, name)
+    yield from _under_stress(comparison, name)
     close = [a if b == name else b for a, b in comparison.too_close if name in (a, b)]
     if close:
         yield f"Its MSI is too close to that of {' or '.join(close)} for the search to rank them."
@@ -115,6 +117,20 @@ def _on_fresh_years(comparison: "Comparison", name: str) -> Iterator[str]:
         often = with_count(own.years_over_cap, int(run.scores.total("years_over_cap")), run)
         cap = f"{100 * comparison.study.limits.max_shortage:g}%"
         yield f"Its cuts exceed the cap of {cap} {often}, so the cap is no guarantee."
+
+
+def _under_stress(comparison: "Comparison", name: str) -> Iterator[str]:
+    if comparison.stress is None:
+        return
+    points = comparison.stress.breaking_points[name]
+    inflow, demand = points["inflow_factor"], points["demand_factor"]
+    changes = []
+    if inflow is not None and inflow < 1:
+        changes.append(f"{1 - inflow:.0%} less inflow")
+    if demand is not None and demand > 1:
+        changes.append(f"{demand - 1:.0%} more demand")
+    if changes:
+        yield f"In the stress test it first breaks a limit with {' or with '.join(changes)}."
 
 
 def _against(comparison: "Comparison", name: str, other: str) -> str:

@@ -175,7 +175,7 @@ def _why_changed(comparison: "Comparison", today: str) -> str:
     sentences = []
     if comparison.evidence:
         change = _change_in_msi(comparison, name, today)
-        sentences.append(f"Its modified shortage index (MSI) is {change}.")
+        sentences.append(f"The modified shortage index (MSI) of {called(name)} is {change}.")
     missed = in_a_sentence(contest.shortfalls(today))
     if missed:
         sentences.append(f"The study's limits rule out {called(today)}: {missed}.")
@@ -228,7 +228,14 @@ def _tested(comparison: "Comparison") -> str:
     dry = sum(map(years_dry, own))
     dry_too = sum(map(years_dry, theirs))
     years = sum(run.scores.years for run in own)
-    counts = f"It ran dry in {dry or 'none'} of those {years} years, against {dry_too or 'none'}."
+    counts = (
+        f"It ran dry in {dry or 'none'} of those {years} years, and {called(other)} in "
+        f"{dry_too or 'none'}."
+    )
     if not dry and not dry_too:
         counts = f"Neither ran dry in those {years} years."
-    return f"{test} {result}. {counts}"
+    sentences = f"{test} {result}. {counts}"
+    won_on_traces = comparison.verdict.ground in ("rationing pays", "better than today's")
+    if change >= 0 and won_on_traces:
+        sentences += " The advice rests on the synthetic years, which hold far more droughts."
+    return sentences

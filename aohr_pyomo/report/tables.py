@@ -94,7 +94,11 @@ def metrics_frame(metrics: Mapping[str, Mapping[str, object]], label: str) -> pd
 
 def every_method(comparison: "Comparison") -> Text:
     """Each method's scores on the record, and on unseen years if the record is long enough."""
-    frame = comparison.table[["msi", "msr", "reliability", "limits_broken"]]
+    frame = comparison.table[["msi", "msr", "reliability", "limits_broken"]].copy()
+    for name, fit in comparison.fits.items():
+        if fit.ensemble_metrics and fit.feasible and fit.run.broken:
+            missed = "; ".join(fit.run.broken)
+            frame.loc[name, "limits_broken"] = f"on the record only: {missed}"
     unseen = comparison.held_out_msi
     if unseen:
         frame.insert(3, "test_msi", pd.Series(unseen))

@@ -19,8 +19,7 @@ def plan_steps(study: Study, actions: Mapping[str, str], has_lift: bool) -> Iter
         )
     else:
         yield f"Compare {storage} at the start of the {study.calendar.noun} with the table."
-    below = "its trigger" if months else "that curve"
     for name, own in actions.items():
-        yield f"{name[0].upper()}{name[1:]}: below {below}, {own}."
+        yield f"{name[0].upper()}{name[1:]}: below its trigger, {own}."
     if has_lift:
         yield "Keep a stage in force until storage is back at its lift curve."

@@ -95,7 +95,7 @@ def actions_in_words(study: Study, stage: int, cuts: Floats) -> str:
         actions += _lowered_releases(study, stage)
         least = study.stages[stage - 1].min_months
         if least:
-            actions.append(f"do not ease it before it has lasted {months_in_words(least)}")
+            actions.append(f"keep the stage for at least {months_in_words(least)}")
     return "; ".join(actions)
 
 

@@ -6,11 +6,11 @@ from scipy import stats
 
 import aohr_pyomo as aohr
 from aohr_pyomo.ensembles.uncertainty import SEED_OFFSET, years_to_come
-from aohr_pyomo.report.findings import findings
+from aohr_pyomo.report.findings import findings, how_we_know, year_in_words
 from aohr_pyomo.report.recommendation import headline
 from aohr_pyomo.report.tables import every_method
 
-from support import flat_rule, lake, river
+from support import flat_rule, lake, monthly, river
 
 QUICK = {"methods": ["sop", "robust"], "evaluations": 1600, "ensemble": 500}
 
@@ -116,3 +116,12 @@ def test_a_drought_that_no_split_can_keep_is_on_the_first_screen(tmp_path):
 def test_a_small_budget_is_not_cut_further_for_the_holdout():
     result = aohr.compare(lake(river(12), 9, 60), methods=["shiau"], evaluations=2000)
     assert [way.fits["shiau"].rule.provenance["budget"] for way in result.holdouts] == [2000, 2000]
+
+
+def test_the_evidence_says_how_a_year_is_counted_and_what_breaks_the_rule():
+    # The inflow is 10.5 each month and there is no storage, so 5% less leaves a demand of 10 short.
+    lakes = {"lake": {"capacity": 1e-6, "inflow": monthly([10.5] * 144, "2000-07")}}
+    study = aohr.make_study(lakes, {"town": {"target": 10}}, limits={"min_reliability": 0.9})
+    result = aohr.compare(study, methods=["shiau"], evaluations=2000)
+    assert year_in_words(study).startswith("Years are counted from July")
+    assert "first breaks a limit with 5% less inflow" in " ".join(how_we_know(result))

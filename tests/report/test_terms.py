@@ -55,7 +55,7 @@ def test_compare_shows_them_and_says_who_goes_without(run, tmp_path):
     page = (tmp_path / "out/report.html").read_text()
     for text in (printed, page):
         assert BAN in text and "Backup supplies on the record" in text and "480.0" in text
-    assert "under the standard operating policy, nothing is drawn from wells" in page
+    assert "under the standard operating policy, so nothing is drawn from wells" in page
     assert "Backup supplies are green" in page
     methods = json.loads((tmp_path / "out/summary.json").read_text())["methods"]
     assert [methods[name]["supplies"][0]["total"] for name in ("today", "sop")] == [84, 0]
@@ -116,7 +116,8 @@ def test_the_headline_names_what_the_stages_do_besides_cut():
         supplies={"wells": {"capacity": 1, "to": "town", "stage": "Watch"}},
     )
     assert beyond_cuts(study) == (
-        "Besides its cuts, it starts wells in Watch and lowers a minimum release in Ban."
+        "Besides cutting demand, the plan starts wells in Watch and lowers a minimum release "
+        "in Ban."
     )
     assert beyond_cuts(twelve_tiers().run.study) == ""
 

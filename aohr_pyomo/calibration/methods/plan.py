@@ -129,16 +129,17 @@ class PlanJob(SmoothJob):
         factor = floor(100 * most.value) / 100
         if factor:
             yearly = factor * study.demand.mean() * study.seasons
+            also = " that is also as safe as today's rule" if self.request.today else ""
             cure = (
-                f"A search found a plan at {factor:.0%} of today's demand, "
+                f"A search found a plan{also} at {factor:.0%} of today's demand, "
                 f"{yearly:.4g} {study.unit} a year. Lower the demand, promise less, or cut deeper"
             )
         else:
             cure = "No lower demand would do either; check the losses and minimum releases"
         inflows = self.ensemble.label if self.ensemble else "the record"
         raise LimitsError(
-            f"stages: no plan was found that keeps every_years within the study's limits, on "
-            f"{inflows}. Under the nearest, {in_a_sentence(missed)}. {cure}",
+            f"stages: no plan was found that keeps the promises in every_years and the study's "
+            f"other limits, on {inflows}. Under the nearest, {in_a_sentence(missed)}. {cure}",
             demand_factor=factor,
         )
 

@@ -8,6 +8,7 @@ from aohr_pyomo.report.figures import choice_figure, record_figures, result_figu
 from aohr_pyomo.report.filled import drought_warning
 from aohr_pyomo.report.pages.html import fill
 from aohr_pyomo.report.rule_tables import rule_tables, table_notes
+from aohr_pyomo.report.wording import called
 from aohr_pyomo.simulation.performance.critical_period import with_drawdown
 from aohr_pyomo.simulation.performance.promises import has_limits
 from aohr_pyomo.study.terms import has_terms
@@ -76,7 +77,9 @@ def render(comparison: Comparison, provenance: str) -> str:
         has_terms=has_terms(study),
         limits=findings.limits_in_words(study),
         sizes=findings.study_in_words(study),
+        year_begins=findings.year_in_words(study),
         chosen=chosen,
+        chosen_is_called=called(chosen),
         fit=fit,
         headline=recommendation.headline(comparison),
         filled_drought=drought_warning(comparison.unrationed, comparison.critical),
