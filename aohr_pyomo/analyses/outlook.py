@@ -259,7 +259,7 @@ def _caveat(time: Coming) -> str:
     if not can_generate(study):
         cure = "give a forecast as --traces-file"
     elif time.dated:
-        cure = "give --last-month-inflow, or bring the record up to that month"
+        cure = "give --last-month-inflow, or a record that includes the month before"
     elif step.season(after_record) == step.season(time.first):
         cure = f"give --last-month-inflow, or --month {step.label(after_record)} if that is now"
     return f"These chances ignore how dry the river now is. To allow for that, {cure}."

@@ -5,6 +5,7 @@ from math import ceil
 
 import numpy as np
 
+from aohr_pyomo.study.actions import trigger_months
 from aohr_pyomo.analyses.outlook import Outlook
 from aohr_pyomo.records.calendar import MONTH
 from aohr_pyomo.report.text import Text
@@ -65,8 +66,8 @@ def _on_stages(outlook: Outlook) -> Iterator[str]:
     declared = outlook.rule.stages_in(outlook.study)
     begun = [name for name in declared if first[f"stage_{name}"] == 1]
     if declared:
-        in_force = begun[-1] if begun else "No stage"
-        yield f"{in_force} is in force in the first {outlook.study.calendar.noun}."
+        in_force = begun[-1] if begun else "no stage"
+        yield f"In the first {outlook.study.calendar.noun}, {in_force} is in force."
     chances = [
         f"{chance_in_percent(share, outlook.traces)} for {name}"
         for name, share in outlook.stages.items()
@@ -82,10 +83,12 @@ def _dry_before_the_last_stage(outlook: Outlook) -> Iterator[str]:
     declared = outlook.rule.stages_in(outlook.study)
     if not declared or round(outlook.chance_empty, 2) <= round(outlook.stages[declared[-1]], 2):
         return
-    yield (
-        f"The supply can run dry before {declared[-1]} is declared, because a stage depends on "
-        f"the storage at the start of a {outlook.study.calendar.noun}."
-    )
+    study = outlook.study
+    when = listed(trigger_months(study)) or f"a {study.calendar.noun}"
+    reason = f"the stage is decided only at the start of {when}"
+    if len(study.reservoirs) > 1:
+        reason += ", and not on the storage that each demand can reach"
+    yield f"The supply can run dry before {declared[-1]} is declared, because {reason}."
 
 
 def source_notes(outlook: Outlook) -> Iterator[str]:

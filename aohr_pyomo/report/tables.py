@@ -98,7 +98,7 @@ def every_method(comparison: "Comparison") -> Text:
     for name, fit in comparison.fits.items():
         if fit.ensemble_metrics and fit.feasible and fit.run.broken:
             missed = "; ".join(fit.run.broken)
-            frame.loc[name, "limits_broken"] = f"on the record only: {missed}"
+            frame.loc[name, "limits_broken"] = f"on the record, {missed}"
     unseen = comparison.held_out_msi
     if unseen:
         frame.insert(3, "test_msi", pd.Series(unseen))

@@ -49,8 +49,8 @@ def test_the_page_says_which_stage_is_in_force():
     def words(storage):
         return " ".join(sentences(aohr.outlook(study, STAGED, month=1, storage=storage, stage=1)))
 
-    assert "=Watch is in force in the first month. The chance of reaching a deeper" in words(65)
-    assert "No stage is in force in the first month." in words(75)
+    assert "first month, =Watch is in force. The chance of reaching a deeper" in words(65)
+    assert "In the first month, no stage is in force." in words(75)
 
 
 def test_the_stage_in_force_is_carried_in():

@@ -127,7 +127,7 @@ def render(outlook: Outlook) -> str:
     footnotes = [
         notice
         for notice in outlook.notices
-        if notice != outlook.caveat and not notice.startswith("Warning")
+        if notice != outlook.caveat and not notice.startswith("Warning:")
     ]
     return fill(
         "outlook",
