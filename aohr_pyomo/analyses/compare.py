@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from aohr_pyomo.analyses.comparison import Comparison
-from aohr_pyomo.analyses.halves import split_between_droughts, split_notices
+from aohr_pyomo.analyses.halves import hidden_notices, moved_notices, split_between_droughts
 from aohr_pyomo.analyses.holdout import STAGE, Holdout, Trial, best_plans
 from aohr_pyomo.analyses.stress import Stress, stress
 from aohr_pyomo.analyses.verified_rules import verified_rules
@@ -197,8 +197,9 @@ class _Entrants:
         for name, given in self.given.items():
             notices += given.cut_notices(study, name)
         if holdouts:
-            parts = holdouts[0].train["bound"].study, holdouts[0].unrationed.study
-            notices += split_notices(study, parts, self.options.settings)
+            late, early = (held.unrationed.study for held in holdouts)
+            notices += moved_notices(study, early, late)
+            notices += hidden_notices(study, early, late, self.options.settings)
         for held in holdouts:
             # The notices of a run over half the record only repeat those of the whole.
             notices += held.fitting_notices

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import combinations
-from statistics import fmean
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from aohr_pyomo.analyses.halves import msi_over
 from aohr_pyomo.analyses.holdout import Holdout
 from aohr_pyomo.analyses.stress import Stress
 from aohr_pyomo.calibration.fit import Fit
@@ -49,7 +49,7 @@ class Comparison(Saveable):
             safest first.
         holdout: the `Holdout` that was fitted to the early years.
         holdouts: that one, and then the one that was fitted to the late years.
-        held_out_msi: each method's mean MSI on the test years of those two, by name.
+        held_out_msi: each fitted method's MSI over the test years of those two, by name.
         stress: the `Stress` test.
         stages: each method's levels of service, on the record and on fresh synthetic years.
         verified: whether a solver confirmed some rule, and every one but the fitted yardsticks.
@@ -234,10 +234,12 @@ class Comparison(Saveable):
 
     @property
     def held_out_msi(self) -> dict[str, float]:
-        """The mean over both holdouts, for each method that took them."""
-        ways = self.holdouts
-        tested = ways[0].test if ways else {}
-        return {name: fmean(way.test[name].metrics.msi for way in ways) for name in tested}
+        """Over both holdouts. A given rule has none, as it may have been made for those years."""
+        if not self.holdouts:
+            return {}
+        given = (*self.given, *self.given_controllers)
+        tested = [name for name in self.holdouts[0].test if name not in given]
+        return {name: msi_over([way.test[name] for way in self.holdouts]) for name in tested}
 
     @property
     def held_out_change(self) -> dict[str, float]:
@@ -245,9 +247,9 @@ class Comparison(Saveable):
         ways = self.holdouts
         if not any(way.has_drought for way in ways):
             return {}
-        base = sum(way.unrationed.metrics.msi for way in ways)
+        base = msi_over([way.unrationed for way in ways])
         tested = [name for name in self.fits if name in ways[0].test]
-        totals = {name: sum(way.test[name].metrics.msi for way in ways) for name in tested}
+        totals = {name: msi_over([way.test[name] for way in ways]) for name in tested}
         return {name: total / base - 1 for name, total in totals.items()}
 
     @property

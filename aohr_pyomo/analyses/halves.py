@@ -1,10 +1,14 @@
 """Where to split a record into years to fit to and years to test on."""
 
+from collections.abc import Sequence
+from statistics import fmean
+
 import numpy as np
 
 from aohr_pyomo.calibration.record_run import run_rule
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import SopRule
+from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.settings import Settings
 
@@ -36,28 +40,33 @@ def split(study: Study, train_until: str | None = None) -> tuple[Study, Study]:
     return study.take(periods[:count]), study.take(periods[count:]).starting_full()
 
 
-def _share_kept(study: Study, parts: tuple[Study, Study], settings: Settings) -> float:
-    """The late years start full, so a drought that is under way at the split may vanish."""
+def msi_over(runs: Sequence[Run]) -> float:
+    """The MSI of runs over parts of a record, taken together."""
+    return fmean([run.metrics.msi for run in runs], weights=[run.study.periods for run in runs])
+
+
+def _share_kept(study: Study, parts: Sequence[Study], settings: Settings) -> float:
+    """Test years start full, so a drought that is under way as they begin may vanish."""
     sop = SopRule(unit=study.unit).forecasting(study)
-
-    def squared_shortages(part: Study) -> float:
-        return run_rule(part, sop, settings).metrics.msi * part.periods
-
-    whole = squared_shortages(study)
-    return sum(map(squared_shortages, parts)) / whole if whole else 1.0
+    whole = run_rule(study, sop, settings).metrics.msi
+    return msi_over([run_rule(part, sop, settings) for part in parts]) / whole if whole else 1.0
 
 
 def split_between_droughts(study: Study, settings: Settings) -> tuple[Study, Study]:
     """Halves; but if they hide a drought, the nearest split in the middle third that does not."""
+
+    def share_tested(early: Study, late: Study) -> float:
+        return _share_kept(study, [early.starting_full(), late], settings)
+
     best = split(study)
-    most_kept = _share_kept(study, best, settings)
+    most_kept = share_tested(*best)
     if most_kept >= HIDDEN:
         return best
     years = study.whole_years
     middle_third = range(years // 3, years - years // 3 + 1)
     for year in sorted(middle_third, key=lambda year: abs(year - years // 2)):
         parts = split(study, study.dates[study.year_edges[year] - 1])
-        kept = _share_kept(study, parts, settings)
+        kept = share_tested(*parts)
         if kept >= WHOLE:
             return parts
         if kept >= HIDDEN and kept > most_kept:
@@ -66,12 +75,18 @@ def split_between_droughts(study: Study, settings: Settings) -> tuple[Study, Stu
     return best
 
 
-def split_notices(study: Study, parts: tuple[Study, Study], settings: Settings) -> list[str]:
-    """A notice if the split hides a drought."""
-    if _share_kept(study, parts, settings) >= HIDDEN:
+def hidden_notices(study: Study, early: Study, late: Study, settings: Settings) -> list[str]:
+    """A warning if these parts, as they are run, hide a drought."""
+    if _share_kept(study, [early, late], settings) >= HIDDEN:
         return []
-    _, late = parts
     return [
-        f"Warning: the record is split at {late.dates[0]}, and the later years start full. That "
-        "hides most of the record's shortages, so the test on unseen years is too kind."
+        f"Warning: the record is split at {late.dates[0]}, and the years to test on start full. "
+        "That hides most of the record's shortages, so the test on unseen years is too kind."
     ]
+
+
+def moved_notices(study: Study, early: Study, late: Study) -> list[str]:
+    """A notice if these parts are not the halves."""
+    if early.whole_years == study.whole_years // 2:
+        return []
+    return [f"To keep a drought whole, the record is split unevenly, at {late.dates[0]}."]

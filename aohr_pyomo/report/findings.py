@@ -181,7 +181,7 @@ def on_controllers(comparison: "Comparison") -> Iterator[str]:
             f"As a yardstick, {name} has an MSI of {run.metrics.msi:.3g} on the record, "
             f"and {called(chosen)} {theirs:.3g}"
         )
-        if name in unseen:
+        if name in unseen and chosen in unseen:
             sentence += (
                 f"; on the halves of the record that they were not fitted to, {unseen[name]:.3g} "
                 f"and {unseen[chosen]:.3g}"

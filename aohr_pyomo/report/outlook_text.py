@@ -5,11 +5,11 @@ from math import ceil
 
 import numpy as np
 
-from aohr_pyomo.study.actions import trigger_months
 from aohr_pyomo.analyses.outlook import Outlook
 from aohr_pyomo.records.calendar import MONTH
 from aohr_pyomo.report.text import Text
 from aohr_pyomo.report.wording import TRACE_NOTE
+from aohr_pyomo.study.actions import trigger_months
 from aohr_pyomo.study.gauge import beside, in_words, total_full, whose
 from aohr_pyomo.support.arrays import Flags, Ints
 from aohr_pyomo.support.chances import chance_in_percent, record_count

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from aohr_pyomo.analyses.halves import msi_over
 from aohr_pyomo.report.actions import beyond_cuts, first_trigger
 from aohr_pyomo.report.findings import untested
 from aohr_pyomo.report.tables import title_of
@@ -213,10 +214,10 @@ def _tested(comparison: "Comparison") -> str:
         return f"As {name} was given and not fitted here, no real years are known to be new to it."
     own = [way.test[name] for way in ways]
     theirs = [way.unrationed if other == "sop" else way.test[other] for way in ways]
-    base = sum(run.metrics.msi for run in theirs)
+    base = msi_over(theirs)
     if not base:
         return f"In the two halves of the record {called(other)} never cuts, so none did better."
-    change = sum(run.metrics.msi for run in own) / base - 1
+    change = msi_over(own) / base - 1
     index = "MSI" if "(MSI)" in _trade(comparison) else MSI
     test = f"Refitted to each half of the record and run over the other, {called(name)}"
     if change < 0:

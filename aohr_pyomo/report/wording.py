@@ -18,7 +18,7 @@ YARDSTICKS_NOTE = (
 """Printed with a table that has a row for each method."""
 HALVES_NOTE = (
     "For the unseen years, each method is refitted to half of the record and run over the other "
-    "half. The figure is the mean of both ways round. Methods that are fitted to the record get a "
+    "half. The figure covers both ways round. Methods that are fitted to the record get a "
     "shorter search there than `aohr holdout` gives them."
 )
 """Printed with a table that has a comparison's `held_out_msi`."""

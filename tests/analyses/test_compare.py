@@ -102,6 +102,8 @@ def test_the_holdout_is_not_split_within_the_drought():
     assert result.holdout.unrationed.study.dates[0] == "2005-01"
     assert result.holdout.test["sop"].metrics.reliability == pytest.approx(1 - 12 / 84)
     assert not any("too kind" in notice for notice in result.all_notices)
+    assert any("split unevenly, at 2005-01" in notice for notice in result.notices)
+    assert result.held_out_msi["sop"] == pytest.approx(100 * 12 / 144)
     at_the_middle = aohr.holdout(study, methods=["sop"])
     assert any("split at 2006-01" in notice for notice in at_the_middle.notices)
 
@@ -125,3 +127,13 @@ def test_the_evidence_says_how_a_year_is_counted_and_what_breaks_the_rule():
     result = aohr.compare(study, methods=["shiau"], evaluations=2000)
     assert year_in_words(study).startswith("Years are counted from July")
     assert "first breaks a limit with 5% less inflow" in " ".join(how_we_know(result))
+
+
+def test_a_drought_that_only_a_low_start_causes_is_said_to_be_hidden():
+    result = aohr.compare(lake([2] * 24 + [9] * 120, 5, 100, initial=5), methods=["sop"])
+    assert any("too kind" in notice for notice in result.notices)
+
+
+def test_a_given_rule_has_no_score_on_unseen_years():
+    result = aohr.compare(lake(river(12), 9, 60), methods=["sop"], rule={"mine": "sop"})
+    assert set(result.held_out_msi) == {"sop", "bound"}
