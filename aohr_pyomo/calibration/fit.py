@@ -86,9 +86,15 @@ class Fit(Saveable):
         return width <= PINNED * self.rule.curve_capacity(self.run.study).max()
 
 
+def placed_breaches(fit: Fit) -> list[Breach]:
+    """The fit's breaches. If it was fitted to traces, each says on which inflows it is."""
+    usual = "on the traces that it was fitted to" if fit.ensemble_metrics else ""
+    return [breach._replace(where=breach.where or usual) for breach in fit.breaches]
+
+
 def unmet_notices(fit: Fit) -> list[str]:
     """A notice for each limit that the rule does not keep."""
-    return [f"Limit not met: {limit}." for limit in fit.broken]
+    return [f"Limit not met: {breach}." for breach in placed_breaches(fit)]
 
 
 class Interrupted(KeyboardInterrupt):

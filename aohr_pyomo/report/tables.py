@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from aohr_pyomo.calibration.fit import Fit
+from aohr_pyomo.calibration.fit import Fit, placed_breaches
 from aohr_pyomo.report.text import Text
 from aohr_pyomo.rules import POLICIES
 from aohr_pyomo.rules.controller import runs_only_once
+from aohr_pyomo.simulation.performance.limits import ON_RECORD, in_a_sentence
 from aohr_pyomo.simulation.performance.promises import has_limits, is_testable
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.support.chances import chance_in_table
@@ -92,13 +93,25 @@ def metrics_frame(metrics: Mapping[str, Mapping[str, object]], label: str) -> pd
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(label)
 
 
+def _limits_broken(fit: Fit) -> str:
+    """Those that a fit to traces breaks on the record come first, though they need not fail it."""
+    if fit.ensemble_metrics is None:
+        return "; ".join(fit.broken)
+    on_record = [breach._replace(where=ON_RECORD) for breach in fit.run.breaches]
+    return in_a_sentence(dict.fromkeys([*on_record, *placed_breaches(fit)]))
+
+
+def methods_frame(comparison: "Comparison") -> pd.DataFrame:
+    """The comparison's table, saying on which inflows each limit is broken."""
+    frame = comparison.table
+    for name, fit in comparison.fits.items():
+        frame.loc[name, "limits_broken"] = _limits_broken(fit)
+    return frame
+
+
 def every_method(comparison: "Comparison") -> Text:
     """Each method's scores on the record, and on unseen years if the record is long enough."""
-    frame = comparison.table[["msi", "msr", "reliability", "limits_broken"]].copy()
-    for name, fit in comparison.fits.items():
-        if fit.ensemble_metrics and fit.feasible and fit.run.broken:
-            missed = "; ".join(fit.run.broken)
-            frame.loc[name, "limits_broken"] = f"on the record, {missed}"
+    frame = methods_frame(comparison)[["msi", "msr", "reliability", "limits_broken"]]
     unseen = comparison.held_out_msi
     if unseen:
         frame.insert(3, "test_msi", pd.Series(unseen))

@@ -137,3 +137,11 @@ def test_a_drought_that_only_a_low_start_causes_is_said_to_be_hidden():
 def test_a_given_rule_has_no_score_on_unseen_years():
     result = aohr.compare(lake(river(12), 9, 60), methods=["sop"], rule={"mine": "sop"})
     assert set(result.held_out_msi) == {"sop", "bound"}
+
+
+def test_a_fit_to_traces_says_on_which_inflows_it_breaks_a_limit():
+    study = lake(river(12), 30, 60, {"min_reliability": 0.99})
+    result = aohr.compare(study, methods=["shiau"], evaluations=500, ensemble=50)
+    *_, broken = every_method(result).rows[0]
+    assert broken.startswith("on the record, reliability")
+    assert "; on the traces that it was fitted to, reliability" in broken
