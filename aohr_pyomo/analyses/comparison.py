@@ -158,7 +158,7 @@ class Comparison(Saveable):
                     sentences.append(" ".join(mismatch.lines))
         if self.safer:
             safer = listed([choice.name for choice in self.safer])
-            sentences.append(f"Not verified here: {safer}; `aohr verify` checks a rule's file.")
+            sentences.append(f"Not verified here: {safer}. The command aohr verify checks them.")
         return sentences
 
     @property

@@ -260,4 +260,5 @@ def numbers(flag: str, text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        raise InputError(f"{flag}: {text!r} is not a number; write decimals with a point") from None
+        cure = "leave out any unit, and write decimals with a point"
+        raise InputError(f"{flag}: {text!r} is not a number; {cure}") from None

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from aohr_pyomo.evaluation.choices import Choice
+from aohr_pyomo.records.faults import runs_of
 from aohr_pyomo.report.text import Text
 from aohr_pyomo.report.wording import MSI_NOTE, called, challenger, of_years, years_cut, years_dry
 from aohr_pyomo.simulation.performance.limits import in_a_sentence
 from aohr_pyomo.simulation.performance.promises import has_limits
+from aohr_pyomo.simulation.physics.period import FAILURE
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import ON_CURVE
 from aohr_pyomo.support.chances import chance_in_table
@@ -39,6 +41,7 @@ def key_figures(comparison: "Comparison") -> Text:
     if outcomes:
         rows.append(["Typical cut", *(_cut(own.usual_cut) for own in outcomes)])
     rows.append(["Deepest cut on the record", *(_cut(run.metrics.msr) for run in runs)])
+    rows.append(["Longest cut on the record", *map(_longest_cut, runs)])
     rows.append(["Least storage on the record", *map(_least_storage, runs)])
     headings = ["No rationing" if name == "sop" else name for name in names]
     return Text(["", *headings], rows, [False] + [True] * len(names))
@@ -47,6 +50,14 @@ def key_figures(comparison: "Comparison") -> Text:
 def _on_two_lines(chance: float) -> str:
     """So that a narrow column does not part "1 in" from its number."""
     return chance_in_table(chance).replace("about ", "about\n").replace("than ", "than\n")
+
+
+def _longest_cut(run: Run) -> str:
+    """A rule may cut in fewer years than another, and yet for far longer at a time."""
+    spells = runs_of(run.columns["shortage_ratio"] > FAILURE)
+    longest = max((last - first + 1 for first, last in spells), default=0)
+    noun = run.study.calendar.noun
+    return f"{longest} {noun}{'' if longest == 1 else 's'}" if longest else "none"
 
 
 def _least_storage(run: Run) -> str:

@@ -27,7 +27,9 @@ def study_in_words(study: Study) -> str:
     """The sizes that a reader should check before trusting the rest."""
 
     def yearly(volumes: Floats) -> str:
-        return f"{number(volumes.mean() * study.seasons)} {study.unit}"
+        # A part year would tilt the mean towards its own seasons.
+        whole_years = volumes[: study.year_edges[study.whole_years] or study.periods]
+        return f"{number(whole_years.mean() * study.seasons)} {study.unit}"
 
     amounts = [
         f"an inflow of {yearly(study.stack('inflow').sum(axis=1))}",
@@ -165,9 +167,9 @@ def alternatives(comparison: "Comparison") -> Iterator[str]:
     if name == "plan" and "robust" in fits and evidence:
         cost = _against(comparison, name, "robust")
         if stages_act(comparison.study):
-            yield f"The plan's MSI is {cost}, which has none of the stages' other actions."
+            yield f"The plan's MSI is {cost}. That rule has none of the stages' other actions."
         else:
-            yield f"What fixed steps cost: the plan's MSI is {cost}, whose cuts may be of any size."
+            yield f"What fixed steps cost: the plan's MSI is {cost}. That rule's cuts may be of any size."
 
 
 def on_controllers(comparison: "Comparison") -> Iterator[str]:
@@ -225,13 +227,13 @@ def _price_of_the_record(fit: Fit) -> Iterator[str]:
     fitted, study = fit.rule.provenance, fit.run.study
     kept = [limit.promise() for limit in safety_limits(study)]
     if "as_safe_as" in fitted:
-        kept.append(f"the safety of {called(fitted['as_safe_as'])}")
+        kept.append(f"no less safety than under {called(fitted['as_safe_as'])}")
     if not kept:
         return
-    held = f"Through the record's own droughts it is also held to {listed(kept)}"
+    held = f"It must also meet these conditions in the record's own droughts: {listed(kept)}"
     price = fitted.get("record_price", 0.0)
     if price < 0.005:
-        yield f"{held}, which costs nothing in MSI."
+        yield f"{held}. That costs nothing in MSI."
     else:
         yield f"{held}. The price of that is an MSI {price:.0%} higher on the synthetic years."
 

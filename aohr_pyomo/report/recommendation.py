@@ -8,6 +8,7 @@ from aohr_pyomo.report.findings import untested
 from aohr_pyomo.report.tables import title_of
 from aohr_pyomo.report.wording import (
     STANDARD,
+    as_subject,
     called,
     challenger,
     with_count,
@@ -16,7 +17,7 @@ from aohr_pyomo.report.wording import (
     years_dry,
 )
 from aohr_pyomo.rules import RuleCurvesRule
-from aohr_pyomo.simulation.performance.limits import in_a_sentence
+from aohr_pyomo.simulation.performance.limits import LevelOfService, in_a_sentence
 from aohr_pyomo.study.model import Triggers
 from aohr_pyomo.support.chances import how_often, record_count
 
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 MSI = "the modified shortage index (MSI)"
 DEAR = 0.2
 """A price of safety of this share of MSI, or more, belongs in the headline."""
+DEEPER = 0.05
+"""So does a cut on unseen years that is deeper than the yardstick's by this share of demand."""
 
 
 def headline(comparison: "Comparison") -> list[str]:
@@ -64,7 +67,10 @@ def _none_found(comparison: "Comparison") -> str:
     today = comparison.today
     also = f" and was as safe as {called(today)}" if today else ""
     cure = "loosen them, or lower the demand"
-    if today:
+    missed = comparison.contest.shortfalls(challenger(comparison))
+    if any(isinstance(breach.limit, LevelOfService) for breach in missed):
+        cure = "lower a stage's every_years, deepen the cuts, or lower the demand"
+    elif today:
         cure = "loosen them, accept more risk with dry_every_years, or lower the demand"
     if not comparison.fits.keys() & {"robust", "plan"}:
         cure = "add robust to the methods, since only it is fitted for unseen years"
@@ -95,7 +101,12 @@ def _trade(comparison: "Comparison") -> str:
     if ground == "limits not met":
         missed = in_a_sentence(contest.shortfalls(name))
         if name == today:
-            return f"Keep {called(name)} meanwhile, as the alternative is less safe; but {missed}."
+            other = challenger(comparison)
+            riskier = in_a_sentence(contest.riskier_than_today(other))
+            return (
+                f"Keep {called(name)} meanwhile, although {missed}. The nearest alternative is "
+                f"{called(other)}, which is less safe: {riskier}."
+            )
         return f"The nearest is {called(name)}, but {missed}."
     if ground == "no rationing needed" and not today:
         return _shortages_unrationed(comparison)
@@ -132,6 +143,8 @@ def _cuts(comparison: "Comparison", name: str) -> str:
         deepest = "On the record it makes no cut"
     if name != other:
         under = f"{STANDARD}, which never rations" if other == "sop" else called(other)
+        if other != "sop" and years_cut(run):
+            deepest = f"On the record the deepest cut is {run.metrics.msr:.0%} under {called(name)}"
         deepest += f", against {contest.run(other).metrics.msr:.0%} under {under}"
     if outcome is None:
         return f"{deepest}."
@@ -157,7 +170,8 @@ def _safety(comparison: "Comparison", name: str) -> str:
 
     if name == other:
         return f"It runs dry {runs_dry(name)}."
-    return f"It runs dry {runs_dry(name)}; {called(other)} runs dry {runs_dry(other)}."
+    own = f"{as_subject(name)} runs dry {runs_dry(name)}"
+    return f"{own}; {called(other)} runs dry {runs_dry(other)}."
 
 
 def _change_in_msi(comparison: "Comparison", name: str, today: str) -> str:
@@ -220,7 +234,9 @@ def _tested(comparison: "Comparison") -> str:
     change = msi_over(own) / base - 1
     index = "MSI" if "(MSI)" in _trade(comparison) else MSI
     test = f"Refitted to each half of the record and run over the other, {called(name)}"
-    if change < 0:
+    if abs(change) < 0.005:
+        result = f"left {index} about equal to that of {called(other)}"
+    elif change < 0:
         result = f"lowered {index} by {-change:.0%} from that of {called(other)}"
         if any(a.metrics.msi > b.metrics.msi > 0 for a, b in zip(own, theirs, strict=True)):
             result += ", though it lost in one half"
@@ -237,6 +253,10 @@ def _tested(comparison: "Comparison") -> str:
         counts = f"Neither ran dry in those {years} years."
     sentences = f"{test} {result}. {counts}"
     won_on_traces = comparison.verdict.ground in ("rationing pays", "better than today's")
+    deepest = max(run.metrics.msr for run in own)
+    deepest_too = max(run.metrics.msr for run in theirs)
+    if deepest > deepest_too + DEEPER:
+        sentences += f" Its deepest cut there was {deepest:.0%}, against {deepest_too:.0%}."
     if change >= 0 and won_on_traces:
         sentences += " The advice rests on the synthetic years, which hold far more droughts."
     return sentences

@@ -42,6 +42,11 @@ def called(name: str) -> str:
     return IN_A_SENTENCE.get(name, name)
 
 
+def as_subject(name: str) -> str:
+    """The same, to begin a sentence. A name of the user's own keeps its case."""
+    return IN_A_SENTENCE[name].capitalize() if name in IN_A_SENTENCE else name
+
+
 def years_cut(run: Run) -> int:
     """How many of its years have a shortage."""
     return int(run.scores.total("failed_years"))

@@ -6,6 +6,7 @@ from scipy import stats
 
 import aohr_pyomo as aohr
 from aohr_pyomo.ensembles.uncertainty import SEED_OFFSET, years_to_come
+from aohr_pyomo.report.choice_tables import key_figures
 from aohr_pyomo.report.findings import findings, how_we_know, year_in_words
 from aohr_pyomo.report.recommendation import headline
 from aohr_pyomo.report.tables import every_method
@@ -145,3 +146,8 @@ def test_a_fit_to_traces_says_on_which_inflows_it_breaks_a_limit():
     *_, broken = every_method(result).rows[0]
     assert broken.startswith("on the record, reliability")
     assert "; on the traces that it was fitted to, reliability" in broken
+
+
+def test_the_first_table_has_the_longest_spell_of_cuts():
+    result = aohr.compare(lake([9] * 6 + [0] * 5 + [9] * 6 + [0] * 7, 5, 10), methods=["sop"])
+    assert ["Longest cut on the record", "5 months"] in key_figures(result).rows

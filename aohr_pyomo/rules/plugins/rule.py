@@ -148,7 +148,7 @@ class PluginRule(Rule):
             )
 
     def _steps(self, period: str) -> Iterator[str]:
-        yield f"The release comes from the formula of {self.title}; `aohr advise` applies it."
+        yield f"The release comes from the formula of {self.title}; aohr advise applies it."
         for name, values in self.parameters().items():
             when = ", from January," if name in self.seasonal else ""
             yield f"Its {name}{when} is {', '.join(f'{value:.4g}' for value in values.ravel())}."
