@@ -53,6 +53,15 @@ def test_the_page_says_which_stage_is_in_force():
     assert "In the first month, no stage is in force." in words(75)
 
 
+def test_the_page_shows_where_each_stage_lifts_and_what_it_cuts(tmp_path):
+    result = aohr.outlook(lake(river(), 10, 100), STAGED, month=1, storage=65, stage=1)
+    (axes, *_) = next(iter(aohr.figures(result).values())).axes
+    dotted = [line for line in axes.lines if line.get_linestyle() == ":"]
+    assert [set(line.get_ydata()) for line in dotted] == [{70}, {45}]
+    aohr.save(result, tmp_path)
+    assert "In =Watch, make a cut of 20%." in (tmp_path / "outlook.html").read_text()
+
+
 def test_the_stage_in_force_is_carried_in():
     study = lake(river(), 10, 100)
     first = [

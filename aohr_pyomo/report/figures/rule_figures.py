@@ -19,6 +19,7 @@ from aohr_pyomo.report.figures.style import (
     month_axis,
     months_of,
     panels,
+    stage_colours,
     storage_axis,
     styled,
 )
@@ -78,7 +79,7 @@ def rule_curves(fit: Fit) -> Figure:
     axes.plot(year, capacity, color=GREY, linewidth=1)
     curves = rule.curves_at(seasons, capacity)
     for k, look in enumerate(curve_looks(len(names))):
-        colour = look["color"]
+        colour = stage_colours(len(names))[k] if rule.stages_in(study) else look["color"]
         dashes = "-" if "lift" in own else look["linestyle"]
         axes.plot(year, curves[k], color=colour, linestyle=dashes, linewidth=2, label=names[k])
         if "lift" in own:
@@ -115,8 +116,7 @@ def _triggers_on_set_dates(study: Study, rule: RuleCurvesRule) -> Figure:
     capacity = study.greatest_by_season(study.trigger_capacity)
     triggers = rule.curves_at(seasons, capacity[seasons])
     levels = level_table(study, study.triggering)
-    for k, look in enumerate(curve_looks(len(names))):
-        colour = look["color"]
+    for k, colour in enumerate(stage_colours(len(names))):
         places = np.arange(len(seasons)) + 0.8 * ((k + 0.5) / len(names) - 0.5)
         if rule.lift:
             lifts = np.minimum(np.array(rule.lift[k])[seasons], capacity[seasons])

@@ -31,6 +31,7 @@ SKY = "#56B4E9"
 PINK = "#CC79A7"
 GREY = "#777777"
 SERIES = (BLUE, ORANGE, RED, GREEN, PINK, SKY, "#332288", "#8C510A", GREY)
+WARMER = (ORANGE, RED, "#8B0000", PINK, "#332288", GREEN)
 DASHES = ("-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (6, 3)), "-", "--")
 METHODS = ("aohr", "taghian", "sop", "shiau", "rule-curves", "sdp", "robust", "plan")
 NARROW = 5.0
@@ -127,6 +128,13 @@ def curve_looks(count: int) -> list[Look]:
         return [{"color": SERIES[k], "linestyle": DASHES[k]} for k in range(count)]
     shades = mpl.colormaps["plasma"](np.linspace(0.85, 0, count))
     return [{"color": to_hex(shade), "linestyle": DASHES[k % 4]} for k, shade in enumerate(shades)]
+
+
+def stage_colours(count: int) -> list[str]:
+    """From the mildest stage to the deepest. They leave blue for the storage."""
+    if count <= len(WARMER):
+        return list(WARMER[:count])
+    return [look["color"] for look in curve_looks(count)]
 
 
 def storage_axis(axes: Axes, study: Study, top: float, counted: Flags | None = None) -> None:

@@ -11,26 +11,22 @@ from aohr_pyomo.analyses.outlook import Outlook
 from aohr_pyomo.records.calendar import MONTH, NAMES
 from aohr_pyomo.report.figures.style import (
     BLUE,
-    GREEN,
     GREY,
     NARROW,
-    ORANGE,
-    PINK,
-    RED,
-    curve_looks,
+    WARMER,
     legend,
     panels,
+    stage_colours,
     storage_axis,
     styled,
 )
-from aohr_pyomo.report.outlook_text import month_ends, sentences, summary_tables
+from aohr_pyomo.report.outlook_text import MOST_STAGES, month_ends, sentences, summary_tables
 from aohr_pyomo.report.pages.html import fill
 from aohr_pyomo.study.actions import trigger_months
 from aohr_pyomo.study.gauge import whose
 from aohr_pyomo.study.terms import may_change_stage
 from aohr_pyomo.support.arrays import Floats
 
-WARMER = (ORANGE, RED, "#8B0000", PINK, "#332288", GREEN)
 BANDS = (("p25", "p75", "half of the cases", 0.3), ("p5", "p95", "9 in 10 of them", 0.15))
 WIDE = 9.0
 """The width in inches of a chart that fills the page."""
@@ -80,17 +76,23 @@ def _draw_curves(axes: Axes, outlook: Outlook) -> None:
     times = np.arange(coming.periods) + (0 if declared else 1)
     curves = rule.curves_at(coming.season, rule.curve_capacity(coming))
     names = declared or rule.curve_names
-    colours = list(WARMER)
-    if len(names) > len(WARMER):
-        colours = [look["color"] for look in curve_looks(len(names))]
+    colours = stage_colours(len(names))
     decided = may_change_stage(coming)
-    for name, curve, colour in zip(names, curves, colours, strict=False):
+    for name, curve, colour in zip(names, curves, colours, strict=True):
         if declared and trigger_months(coming):
             # The other periods' values are never used.
             at, values = times[decided], curve[decided]
             axes.plot(at, values, "_", color=colour, ms=16, mew=2.5, label=name, clip_on=False)
         else:
             axes.plot(times, curve, color=colour, linestyle="--", label=name)
+    if _shows_lifts(outlook):
+        lifts = np.minimum(rule.parameters()["lift"][:, coming.season], rule.curve_capacity(coming))
+        for lift, colour in zip(lifts, colours, strict=True):
+            axes.plot(times, lift, color=colour, linestyle=":")
+
+
+def _shows_lifts(outlook: Outlook) -> bool:
+    return "lift" in outlook.rule.parameters() and not trigger_months(outlook.coming)
 
 
 def _mark_months(axes: Axes, outlook: Outlook, most: int) -> None:
@@ -112,6 +114,8 @@ def _caption(outlook: Outlook) -> str:
     caption = f"Where storage{whose(study, rule.curve_reservoirs(study))} may go"
     if rule.stages_in(study) and trigger_months(study):
         caption += ", with the triggers on the dates when the stage is decided"
+    elif _shows_lifts(outlook):
+        caption += ". A stage begins below its dashed line, and is lifted at its dotted one"
     elif rule.curve_names:
         caption += ", over the rule's curves"
     if outlook.rule.looks_back:
@@ -129,6 +133,9 @@ def render(outlook: Outlook) -> str:
         for notice in outlook.notices
         if notice != outlook.caveat and not notice.startswith("Warning:")
     ]
+    actions = outlook.rule.actions(outlook.study)
+    if len(actions) <= MOST_STAGES:
+        footnotes = [*(f"In {name}, {own}." for name, own in actions.items()), *footnotes]
     return fill(
         "outlook",
         outlook.study,
