@@ -41,7 +41,8 @@ def key_figures(comparison: "Comparison") -> Text:
     if outcomes:
         rows.append(["Typical cut", *(_cut(own.usual_cut) for own in outcomes)])
     rows.append(["Deepest cut on the record", *(_cut(run.metrics.msr) for run in runs)])
-    rows.append(["Longest cut on the record", *map(_longest_cut, runs)])
+    noun = comparison.study.calendar.noun
+    rows.append([f"Most {noun}s of cuts in a row, on the record", *map(_longest_cut, runs)])
     rows.append(["Least storage on the record", *map(_least_storage, runs)])
     headings = ["No rationing" if name == "sop" else name for name in names]
     return Text(["", *headings], rows, [False] + [True] * len(names))
@@ -55,9 +56,7 @@ def _on_two_lines(chance: float) -> str:
 def _longest_cut(run: Run) -> str:
     """A rule may cut in fewer years than another, and yet for far longer at a time."""
     spells = runs_of(run.columns["shortage_ratio"] > FAILURE)
-    longest = max((last - first + 1 for first, last in spells), default=0)
-    noun = run.study.calendar.noun
-    return f"{longest} {noun}{'' if longest == 1 else 's'}" if longest else "none"
+    return str(max((last - first + 1 for first, last in spells), default=0))
 
 
 def _least_storage(run: Run) -> str:

@@ -169,7 +169,7 @@ def alternatives(comparison: "Comparison") -> Iterator[str]:
         if stages_act(comparison.study):
             yield f"The plan's MSI is {cost}. That rule has none of the stages' other actions."
         else:
-            yield f"What fixed steps cost: the plan's MSI is {cost}. That rule's cuts may be of any size."
+            yield f"What fixed steps cost: the plan's MSI is {cost}. That rule may cut any amount."
 
 
 def on_controllers(comparison: "Comparison") -> Iterator[str]:

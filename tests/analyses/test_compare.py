@@ -150,4 +150,4 @@ def test_a_fit_to_traces_says_on_which_inflows_it_breaks_a_limit():
 
 def test_the_first_table_has_the_longest_spell_of_cuts():
     result = aohr.compare(lake([9] * 6 + [0] * 5 + [9] * 6 + [0] * 7, 5, 10), methods=["sop"])
-    assert ["Longest cut on the record", "5 months"] in key_figures(result).rows
+    assert ["Most months of cuts in a row, on the record", "5"] in key_figures(result).rows
