@@ -160,6 +160,8 @@ class PlanJob(SmoothJob):
         rng = np.random.default_rng(self.request.options.seed)
         budget = int(share * settings.evaluations)
         best = smooth_search(problem, NO_START, budget, settings.spread, rng, stop_within_limits)
+        if not best.violation:
+            return []
         assert best.point is not None
         scores = problem.scoring()(best.point[:, None]).of_candidate(0)
         return list(breaches(problem.limits, scores))
