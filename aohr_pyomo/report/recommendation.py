@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from aohr_pyomo.analyses.halves import msi_over
 from aohr_pyomo.report.actions import beyond_cuts, first_trigger
 from aohr_pyomo.report.findings import untested
+from aohr_pyomo.report.held_out import on_held_out_years
 from aohr_pyomo.report.tables import title_of
 from aohr_pyomo.report.wording import (
+    MSI,
     STANDARD,
     as_subject,
     called,
@@ -24,16 +25,15 @@ from aohr_pyomo.support.chances import how_often, record_count
 if TYPE_CHECKING:
     from aohr_pyomo.analyses.comparison import Comparison
 
-MSI = "the modified shortage index (MSI)"
 DEAR = 0.2
 """A price of safety of this share of MSI, or more, belongs in the headline."""
-DEEPER = 0.05
-"""So does a cut on unseen years that is deeper than the yardstick's by this share of demand."""
 
 
 def headline(comparison: "Comparison") -> list[str]:
     """Three short paragraphs: the advice, what it costs and gains, and the test on unseen years."""
-    paragraphs = [_advice(comparison), _trade(comparison), _tested(comparison)]
+    trade = _trade(comparison)
+    index = "MSI" if "(MSI)" in trade else MSI
+    paragraphs = [_advice(comparison), trade, on_held_out_years(comparison, index)]
     failed = "A rule failed its check against the solver, so do not rely on these results."
     return [failed, *paragraphs] if comparison.failed_a_check else paragraphs
 
@@ -133,19 +133,28 @@ def _shortages_unrationed(comparison: "Comparison") -> str:
     return f"{policy} supply falls short {with_count(outcome.years_cut, years_cut(run), run)}."
 
 
+def _deepest(comparison: "Comparison", name: str) -> str:
+    """The deepest cut on the record, beside the yardstick's."""
+    other = yardstick(comparison)
+    run = comparison.contest.run(name)
+    if not years_cut(run):
+        own = "On the record it makes no cut"
+    elif other in (name, "sop"):
+        own = f"On the record its deepest cut is {run.metrics.msr:.0%}"
+    else:
+        own = f"On the record the deepest cut is {run.metrics.msr:.0%} under {called(name)}"
+    if name == other:
+        return own
+    under = f"{STANDARD}, which never rations" if other == "sop" else called(other)
+    return f"{own}, against {comparison.contest.run(other).metrics.msr:.0%} under {under}"
+
+
 def _cuts(comparison: "Comparison", name: str) -> str:
     """How often, and how deep."""
     contest, other = comparison.contest, yardstick(comparison)
     run = contest.run(name)
     outcome = contest.outcome(name)
-    deepest = f"On the record its deepest cut is {run.metrics.msr:.0%}"
-    if not years_cut(run):
-        deepest = "On the record it makes no cut"
-    if name != other:
-        under = f"{STANDARD}, which never rations" if other == "sop" else called(other)
-        if other != "sop" and years_cut(run):
-            deepest = f"On the record the deepest cut is {run.metrics.msr:.0%} under {called(name)}"
-        deepest += f", against {contest.run(other).metrics.msr:.0%} under {under}"
+    deepest = _deepest(comparison, name)
     if outcome is None:
         return f"{deepest}."
     expect = f"Expect a cut {with_count(outcome.years_cut, years_cut(run), run)}"
@@ -211,52 +220,3 @@ def _why_not_changed(comparison: "Comparison") -> str:
     change = _change_in_msi(comparison, other, today)
     too_little = ", too little to be worth a change" if change.endswith("lower") else ""
     return f"{best}, whose modified shortage index (MSI) is {change}{too_little}."
-
-
-def _tested(comparison: "Comparison") -> str:
-    """The method refitted to each half of the record, and run over the other."""
-    ways = comparison.holdouts
-    name = challenger(comparison)
-    other = yardstick(comparison)
-    if not ways:
-        return "The record is too short to test that on years the rule has not seen."
-    if not comparison.held_out_change:
-        return "Supplied in full, neither half of the record runs short, so it can test no rule."
-    if name == "sop":
-        return "Add robust to the methods to learn whether rationing would pay."
-    if name in comparison.given:
-        return f"As {name} was given and not fitted here, no real years are known to be new to it."
-    own = [way.test[name] for way in ways]
-    theirs = [way.unrationed if other == "sop" else way.test[other] for way in ways]
-    base = msi_over(theirs)
-    if not base:
-        return f"In the two halves of the record {called(other)} never cuts, so none did better."
-    change = msi_over(own) / base - 1
-    index = "MSI" if "(MSI)" in _trade(comparison) else MSI
-    test = f"Refitted to each half of the record and run over the other, {called(name)}"
-    if abs(change) < 0.005:
-        result = f"left {index} about equal to that of {called(other)}"
-    elif change < 0:
-        result = f"lowered {index} by {-change:.0%} from that of {called(other)}"
-        if any(a.metrics.msi > b.metrics.msi > 0 for a, b in zip(own, theirs, strict=True)):
-            result += ", though it lost in one half"
-    else:
-        result = f"did not pay: {index} rose {change:.0%} above that of {called(other)}"
-    dry = sum(map(years_dry, own))
-    dry_too = sum(map(years_dry, theirs))
-    years = sum(run.scores.years for run in own)
-    counts = (
-        f"It ran dry in {dry or 'none'} of those {years} years, and {called(other)} in "
-        f"{dry_too or 'none'}."
-    )
-    if not dry and not dry_too:
-        counts = f"Neither ran dry in those {years} years."
-    sentences = f"{test} {result}. {counts}"
-    won_on_traces = comparison.verdict.ground in ("rationing pays", "better than today's")
-    deepest = max(run.metrics.msr for run in own)
-    deepest_too = max(run.metrics.msr for run in theirs)
-    if deepest > deepest_too + DEEPER:
-        sentences += f" Its deepest cut there was {deepest:.0%}, against {deepest_too:.0%}."
-    if change >= 0 and won_on_traces:
-        sentences += " The advice rests on the synthetic years, which hold far more droughts."
-    return sentences

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 
 STANDARD = "the standard operating policy"
 """What "sop" is called in a sentence, where "no rationing" could be read as a negation."""
+MSI = "the modified shortage index (MSI)"
+"""Its name where a paragraph first uses it."""
 MSI_NOTE = "MSI is the modified shortage index, which weighs deep cuts most. Lower is better."
 """Printed where a command first shows an MSI."""
 YARDSTICKS_NOTE = (

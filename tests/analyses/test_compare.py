@@ -1,5 +1,7 @@
 """What `compare` recommends, and on what evidence."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -151,3 +153,12 @@ def test_a_fit_to_traces_says_on_which_inflows_it_breaks_a_limit():
 def test_the_first_table_has_the_longest_spell_of_cuts():
     result = aohr.compare(lake([9] * 6 + [0] * 5 + [9] * 6 + [0] * 7, 5, 10), methods=["sop"])
     assert ["Most months of cuts in a row, on the record", "5"] in key_figures(result).rows
+
+
+def test_the_headline_owns_up_to_a_deeper_cut_on_unseen_years():
+    result = aohr.compare(lake(river(20), 10, 80), methods=["shiau"], evaluations=500)
+    mild = aohr.simulate(lake([8] * 120, 10, 1e-6), "sop")
+    harsh = aohr.simulate(lake([1] * 120, 10, 1e-6), "sop")
+    ways = [replace(way, test={"shiau": harsh}, unrationed=mild) for way in result.holdouts]
+    last = headline(replace(result, holdouts=ways))[-1]
+    assert "did not pay" in last and "Its deepest cut there was 90%, against 20%." in last
