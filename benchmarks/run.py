@@ -11,6 +11,7 @@ from pathlib import Path
 GROUPS = (
     "commands",
     "fleet",
+    "safety",
     "plans",
     "kernel",
     "search",
