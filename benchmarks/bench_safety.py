@@ -6,13 +6,14 @@ from pathlib import Path
 from measure import case, show
 
 import aohr_pyomo as aohr
+from aohr_pyomo.calibration.fit import Fit
 
 SEEDS = range(5)
 EARLY_MONTHS = 360
 """Folsom's first 30 years, which end in 1985-09 and hold the drought of 1977."""
 
 
-def price(fit: aohr.Fit) -> str:
+def price(fit: Fit) -> str:
     return f"{fit.rule.provenance.get('record_price', 0):.0%}"
 
 
