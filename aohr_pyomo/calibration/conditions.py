@@ -7,7 +7,7 @@ import numpy as np
 
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.closed_form import Cues, Tables
-from aohr_pyomo.simulation.performance.limits import Limit, ShortageCap, total_penalty
+from aohr_pyomo.simulation.performance.limits import Limit, RunningDry, ShortageCap, total_penalty
 from aohr_pyomo.simulation.scoring import scorer
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
@@ -16,6 +16,8 @@ EXTRA_WATER = np.array([0.0, 0.01, 0.02, 0.04, 0.07, 0.11, 0.17, 0.25])
 """The shares of mean demand that are added to the record's inflow, to see how near a rule came."""
 DISTANCE_WEIGHT = 0.1
 """What a search pays for a year of the record that fails even with the most extra water."""
+HEADROOM = 0.1
+"""About the sampling error, as a share, in a count of dry years among ten thousand."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,16 @@ class Condition:
     def is_record(self) -> bool:
         """Whether it has one history, and so few droughts that each must be survived."""
         return len(self.inflows) == 1
+
+    def with_headroom(self) -> "Condition":
+        """With fewer dry years allowed, for traces that are fitted to and so no longer a test."""
+        limits = []
+        for limit in self.limits:
+            if isinstance(limit, RunningDry):
+                limits.append(replace(limit, most=(1 - HEADROOM) * limit.most))
+            else:
+                limits.append(limit)
+        return replace(self, limits=limits)
 
     def penalty(
         self, cues: Cues, policy: type[Rule], rough: bool

@@ -178,7 +178,9 @@ class SmoothRestart:
         misses_fresh = self.fresh and problem.missed_by(self.fresh, best.point)
         if not (best.violation or misses_fresh):
             return best
-        conditions = [condition for condition in (self.record, self.fresh) if condition]
+        conditions = [self.record] if self.record else []
+        if self.fresh:
+            conditions.append(self.fresh.with_headroom())
         held = replace(problem, conditions=conditions, strictness=STRICTNESS)
         for effort in LAST_EFFORTS:
             found = searches.run(held, best.point, effort=effort, reach=0.25, mending=True)
