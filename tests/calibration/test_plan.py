@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 import aohr_pyomo as aohr
+from aohr_pyomo.calibration.conditions import Condition
 from aohr_pyomo.calibration.methods import job_for
-from aohr_pyomo.calibration.methods.plan import Plan
+from aohr_pyomo.calibration.methods.plan import Plan, crowded_stages
 from aohr_pyomo.calibration.objective import Problem
 from aohr_pyomo.calibration.options import Options
 from aohr_pyomo.calibration.smooth_search import Searches
+from aohr_pyomo.simulation.performance.limits import Reliability, RunningDry
 
 from support import flat_rule, monthly, river
 
@@ -154,3 +156,16 @@ def test_only_a_narrow_miss_gets_a_last_search(missed_by, mended, monkeypatch):
     (restart,) = job_for(town(river(60), 7), "plan", options, 500).restarts()
     found = restart(lambda share: None)
     assert (found.violation == 0, found.saw_fresh_years) == (mended, mended)
+
+
+@pytest.mark.parametrize(("warning", "notices"), [(48.2, 1), (30, 0)])
+def test_stages_that_all_but_merge_draw_a_notice(warning, notices):
+    rule = flat_rule("rule-curves", curves=(50, warning), names=["Watch", "Warning"])
+    said = list(crowded_stages(rule, town(river(5))))
+    assert len(said) == notices and all("Watch is on average only 2%" in one for one in said)
+
+
+def test_a_rule_refitted_on_the_fresh_years_must_keep_inside_the_limit_on_running_dry():
+    study = town(river(5))
+    held = Condition(study, np.zeros((2, 60, 1)), [RunningDry(0.01), Reliability(0.2)])
+    assert [limit.most for limit in held.with_headroom().limits] == pytest.approx([0.009, 0.2])

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from math import floor
 from typing import Any
 
 import numpy as np
 
-from aohr_pyomo.calibration.job import Method, Request
+from aohr_pyomo.calibration.fit import Fit
+from aohr_pyomo.calibration.job import Method, Outcome, Request
 from aohr_pyomo.calibration.methods.smooth import SMOOTH_OPTIONS, SmoothJob
 from aohr_pyomo.calibration.objective import Problem
 from aohr_pyomo.calibration.options import Idle
@@ -34,6 +36,8 @@ Curves that are closer cannot be told apart on a gauge, and a stage between them
 """
 ALL_ROOM = 0.12
 """The most that the room under all the triggers may take together."""
+CROWDED = 0.03
+"""Triggers that are closer than this share of capacity, on average, draw a notice."""
 PROBE = 0.15
 """The share of the budget for asking whether the limits can be met at some demand."""
 
@@ -95,6 +99,21 @@ class Plan(Shape):
         return {"rationing": rationing, "names": [stage.name for stage in self.study.stages]}
 
 
+def crowded_stages(rule: Rule, study: Study) -> Iterator[str]:
+    """MSI does not value a warning, so the search may all but merge two stages."""
+    names = rule.stages_in(study)
+    curves = rule.storage_curves
+    capacity = rule.curve_capacity(study).max()
+    for k, (milder, deeper) in enumerate(pairwise(names)):
+        gap = (curves[k] - curves[k + 1]).mean() / capacity
+        if gap < CROWDED:
+            yield (
+                f"The trigger of {milder} is on average only {gap:.0%} of the capacity above that "
+                f"of {deeper}, so {deeper} may come with little or no time in {milder}. To keep "
+                f"them apart, give {deeper} a larger every_years."
+            )
+
+
 class PlanJob(SmoothJob):
     """Fits the shape `Plan`."""
 
@@ -105,6 +124,13 @@ class PlanJob(SmoothJob):
         """As for any smooth fit, and the number of curves."""
         yield from super().idle_options()
         yield Idle("a plan has one curve for each stage", ("curves",))
+
+    def fit(self, outcome: Outcome) -> Fit:
+        """With a notice for each stage that has hardly any room of its own."""
+        fit = super().fit(outcome)
+        if self.request.options.effort < 1:  # nobody adopts a fit to half the record
+            return fit
+        return replace(fit, notices=(*fit.notices, *crowded_stages(fit.rule, self.request.study)))
 
     def check_limits(self) -> None:
         """Refuse levels of service that a short search cannot meet, with a demand that would do."""
