@@ -35,7 +35,7 @@ class Condition:
 
     def with_headroom(self) -> "Condition":
         """With fewer dry years allowed, for traces that are fitted to and so no longer a test."""
-        limits = []
+        limits: list[Limit] = []
         for limit in self.limits:
             if isinstance(limit, RunningDry):
                 limits.append(replace(limit, most=(1 - HEADROOM) * limit.most))
