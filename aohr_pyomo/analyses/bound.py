@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from aohr_pyomo.backends.solve import DIRECT, settings_table
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.evaluation.perfect_foresight import Bound, bound_of
 from aohr_pyomo.evaluation.solver_trials import by_each
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.io.inputs import files_of
 from aohr_pyomo.support.settings import Settings, load_settings, name_unused_settings
-
-SOLVERS = ("piqp", "ipopt", "highs", "dp")
-"""The solvers that the package calls itself. Any other name is one of Pyomo's."""
 
 
 def bound(
@@ -46,7 +44,7 @@ def bound(
     settings = settings or load_settings()
 
     def solve(name: str | None) -> Bound:
-        if name and name not in SOLVERS:
+        if name and name not in DIRECT:
             from aohr_pyomo.backends.through_pyomo import check_installed
 
             check_installed(name)
@@ -54,12 +52,8 @@ def bound(
 
     best = by_each(solvers, solve) if solvers else solve(None)
     # A solver that failed has read its settings too.
-    name_unused_settings(settings, {*best.solvers_called, *map(_table_of, solvers)})
+    name_unused_settings(settings, {*best.solvers_called, *map(settings_table, solvers)})
     return replace(best, inputs=files_of(study, settings))
-
-
-def _table_of(solver: str) -> str:
-    return solver if solver in SOLVERS else "pyomo"
 
 
 def _checked_names(given: str | Sequence[str] | None) -> list[str]:
@@ -68,14 +62,14 @@ def _checked_names(given: str | Sequence[str] | None) -> list[str]:
         return []
     text = given if isinstance(given, str) else ",".join(map(str, given))
     names = list(dict.fromkeys(name.strip() for name in text.split(",")))
-    others = [name for name in names if name not in SOLVERS]
+    others = [name for name in names if name not in DIRECT]
     if others:
         from aohr_pyomo.backends.through_pyomo import pyomo_solvers  # Pyomo is slow to import
 
         for name in others:
             if name not in pyomo_solvers():
                 raise InputError(
-                    f"solver: {name!r} is not known; choose from {', '.join(SOLVERS)}, or give "
+                    f"solver: {name!r} is not known; choose from {', '.join(DIRECT)}, or give "
                     "the name of a solver that Pyomo has (`pyomo help --solvers` lists them)"
                 )
     return names

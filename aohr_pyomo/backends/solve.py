@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 RUNNERS = ("highs", "ipopt")
 """The solvers for period models."""
-DIRECT = ("piqp", "ipopt", "highs")
-"""The solvers that are called without Pyomo."""
+DIRECT = ("piqp", "ipopt", "highs", "dp")
+"""The solvers that the package calls itself. Any other name is one of Pyomo's."""
 # The KKT residual that an answer must meet, and the one below which it is not polished again.
 CHECKED = 1e-7
 SETTLED = 1e-11
