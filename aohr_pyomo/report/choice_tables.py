@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from aohr_pyomo.evaluation.choices import Choice
-from aohr_pyomo.records.faults import runs_of
 from aohr_pyomo.report.text import Text
 from aohr_pyomo.report.wording import MSI_NOTE, called, challenger, of_years, years_cut, years_dry
+from aohr_pyomo.simulation.performance.levels_of_service import longest_spell
 from aohr_pyomo.simulation.performance.limits import in_a_sentence
 from aohr_pyomo.simulation.performance.promises import has_limits
 from aohr_pyomo.simulation.physics.period import FAILURE
@@ -55,8 +55,7 @@ def _on_two_lines(chance: float) -> str:
 
 def _longest_cut(run: Run) -> str:
     """A rule may cut in fewer years than another, and yet for far longer at a time."""
-    spells = runs_of(run.columns["shortage_ratio"] > FAILURE)
-    return str(max((last - first + 1 for first, last in spells), default=0))
+    return str(longest_spell(run.columns["shortage_ratio"] > FAILURE))
 
 
 def _least_storage(run: Run) -> str:

@@ -48,6 +48,12 @@ def _spells(flags: Flags) -> tuple[Ints, Ints]:
     return edges[::2], edges[1::2]
 
 
+def longest_spell(flags: Flags) -> int:
+    """The most periods in a row that are flagged."""
+    begins, ends = _spells(flags)
+    return int((ends - begins).max(initial=0))
+
+
 def _years_with(flags: Flags, year_edges: Ints) -> int:
     return int(np.logical_or.reduceat(flags, year_edges[:-1]).sum())
 
@@ -68,7 +74,6 @@ def levels_of(study: Study, table: Columns, declared: bool) -> list[Level]:
         counted = (ratios - cuts[:, k].T).max(axis=0) > FAILURE
         if declared:
             counted |= np.asarray(table["stage"]) > k
-        begins, ends = _spells(counted)
         endings = returns = None
         if "stage" in table:
             endings, returns = _endings_and_returns(study, np.asarray(table["stage"]) > k)
@@ -78,7 +83,7 @@ def levels_of(study: Study, table: Columns, declared: bool) -> list[Level]:
             years=_years_with(counted, yardsticks.year_edges),
             record_years=len(yardsticks.year_edges) - 1,
             share_of_time=float(counted.mean()),
-            longest_spell=int((ends - begins).max(initial=0)),
+            longest_spell=longest_spell(counted),
             endings=endings,
             returns=returns,
         )
