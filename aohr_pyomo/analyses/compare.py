@@ -4,7 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from aohr_pyomo.analyses.comparison import Comparison
-from aohr_pyomo.analyses.halves import hidden_notices, moved_notices, split_between_droughts
+from aohr_pyomo.analyses.halves import (
+    hidden_notices,
+    moved_notices,
+    split_between_droughts,
+    unrationed_run,
+)
 from aohr_pyomo.analyses.holdout import STAGE, Holdout, Trial, best_plans
 from aohr_pyomo.analyses.stress import Stress, stress
 from aohr_pyomo.analyses.verified_rules import verified_rules
@@ -16,7 +21,7 @@ from aohr_pyomo.calibration.methods.given import GivenJob, GivenRules, given_rul
 from aohr_pyomo.calibration.methods.safer import safer_jobs
 from aohr_pyomo.calibration.methods.smooth import SmoothJob
 from aohr_pyomo.calibration.options import Options
-from aohr_pyomo.calibration.record_run import run_rule, solvers_for
+from aohr_pyomo.calibration.record_run import solvers_for
 from aohr_pyomo.calibration.runner import Calibration
 from aohr_pyomo.calibration.term_notices import left_out_notices, stageless_notices
 from aohr_pyomo.ensembles.ensemble import Ensemble, can_generate
@@ -91,7 +96,7 @@ def compare(
         # Fit every method to the whole record, and meanwhile run the two yardsticks.
         with Calibration({**jobs, **entrants.given_jobs(study)}, pool) as calibration:
             best = bound_of(study, settings)
-            unrationed = run_rule(study, SopRule(unit=study.unit).forecasting(study), settings)
+            unrationed = unrationed_run(study, settings)
             fits = calibration.collect()
         rules = {name: fit.run.rule or fit.rule for name, fit in fits.items()}
         compiled = _without_controllers(rules)
@@ -99,7 +104,7 @@ def compare(
 
         with keeping(fits):
             # Fit again to each half of the record, and meanwhile test the rules just fitted.
-            trials = entrants.trials(study) if is_long else []
+            trials = entrants.trials(unrationed) if is_long else []
             refits = {name: job for trial in trials for name, job in trial.batch.items()}
             with Calibration(refits, pool, STAGE) as calibration:
                 best = _bound_below(runs, best, settings)
@@ -127,7 +132,7 @@ def compare(
                 given_controllers=tuple(entrants.given_controllers),
                 seed=options.seed,
                 settings=settings,
-                notices=(*left_out, *entrants.notices(study, fits, holdouts)),
+                notices=(*left_out, *entrants.notices(unrationed, fits, holdouts)),
                 inputs=files_of(study, rule, ensemble, settings),
             )
             safer = _safer(comparison, jobs, fresh, pool)
@@ -180,18 +185,19 @@ class _Entrants:
         settings = self.options.settings
         return {name: GivenJob(study, rule, settings) for name, rule in self.given.items()}
 
-    def trials(self, study: Study) -> list[Trial]:
+    def trials(self, unrationed: Run) -> list[Trial]:
         """Fit to the early years and test on the late ones, and the other way round."""
-        early, late = split_between_droughts(study, self.options.settings)
+        early, late = split_between_droughts(unrationed, self.options.settings)
         return [
             Trial(early, late, self._quick_jobs(early)),
             Trial(late, early.starting_full(), self._quick_jobs(late), suffix="-1"),
         ]
 
     def notices(
-        self, study: Study, fits: Mapping[str, Fit], holdouts: Sequence[Holdout]
+        self, unrationed: Run, fits: Mapping[str, Fit], holdouts: Sequence[Holdout]
     ) -> tuple[str, ...]:
         """Those on the traces and the rules that were given, and on the holdouts."""
+        study = unrationed.study
         notices = list(self.ensemble.notices) if isinstance(self.ensemble, Ensemble) else []
         notices += stageless_notices(study, fits)
         for name, given in self.given.items():
@@ -199,7 +205,7 @@ class _Entrants:
         if holdouts:
             late, early = (held.unrationed.study for held in holdouts)
             notices += moved_notices(study, early, late)
-            notices += hidden_notices(study, early, late, self.options.settings)
+            notices += hidden_notices(unrationed, early, late, self.options.settings)
         for held in holdouts:
             # The notices of a run over half the record only repeat those of the whole.
             notices += held.fitting_notices

@@ -45,18 +45,26 @@ def msi_over(runs: Sequence[Run]) -> float:
     return fmean([run.metrics.msi for run in runs], weights=[run.study.periods for run in runs])
 
 
-def _share_kept(study: Study, parts: Sequence[Study], settings: Settings) -> float:
+def unrationed_run(study: Study, settings: Settings) -> Run:
+    """The whole record under the standard operating policy."""
+    return run_rule(study, SopRule(unit=study.unit).forecasting(study), settings)
+
+
+def _share_kept(unrationed: Run, parts: Sequence[Study], settings: Settings) -> float:
     """Test years start full, so a drought that is under way as they begin may vanish."""
-    sop = SopRule(unit=study.unit).forecasting(study)
-    whole = run_rule(study, sop, settings).metrics.msi
-    return msi_over([run_rule(part, sop, settings) for part in parts]) / whole if whole else 1.0
+    whole = unrationed.metrics.msi
+    if not whole:
+        return 1.0
+    assert unrationed.rule is not None
+    return msi_over([run_rule(part, unrationed.rule, settings) for part in parts]) / whole
 
 
-def split_between_droughts(study: Study, settings: Settings) -> tuple[Study, Study]:
+def split_between_droughts(unrationed: Run, settings: Settings) -> tuple[Study, Study]:
     """Halves; but if they hide a drought, the nearest split in the middle third that does not."""
+    study = unrationed.study
 
     def share_tested(early: Study, late: Study) -> float:
-        return _share_kept(study, [early.starting_full(), late], settings)
+        return _share_kept(unrationed, [early.starting_full(), late], settings)
 
     best = split(study)
     most_kept = share_tested(*best)
@@ -75,9 +83,9 @@ def split_between_droughts(study: Study, settings: Settings) -> tuple[Study, Stu
     return best
 
 
-def hidden_notices(study: Study, early: Study, late: Study, settings: Settings) -> list[str]:
+def hidden_notices(unrationed: Run, early: Study, late: Study, settings: Settings) -> list[str]:
     """A warning if these parts, as they are run, hide a drought."""
-    if _share_kept(study, [early, late], settings) >= HIDDEN:
+    if _share_kept(unrationed, [early, late], settings) >= HIDDEN:
         return []
     return [
         f"Warning: the record is split at {late.dates[0]}, and the years to test on start full. "

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from aohr_pyomo.analyses.halves import hidden_notices, split
+from aohr_pyomo.analyses.halves import hidden_notices, split, unrationed_run
 from aohr_pyomo.calibration.fit import Fit, keeping
 from aohr_pyomo.calibration.idle_options import name_unused, name_unused_solvers
 from aohr_pyomo.calibration.job import Job
@@ -154,7 +154,8 @@ def holdout(
         solvers |= best.solvers_called
     name_unused_solvers(options.settings, solvers | solvers_for(study))
     notices = left_out_notices(study, methods_chosen=bool(methods))
-    notices += hidden_notices(study, train, test, options.settings)
+    unrationed = unrationed_run(study, options.settings)
+    notices += hidden_notices(unrationed, train, test, options.settings)
     return replace(held, on_methods=tuple(notices), inputs=files_of(study, ensemble, settings))
 
 
