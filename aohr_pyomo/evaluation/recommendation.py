@@ -115,7 +115,7 @@ class Contest:
 
     def verdict(self) -> Verdict:
         """The best of the fitted rules, unless today's is to be kept or another given one wins."""
-        fitted, today = self._best_fitted(), self.today
+        fitted, today = self.best_fitted(), self.today
         if today is None:
             return fitted
         others = dict.fromkeys([fitted.method, *self._candidates(), *self.given[1:]])
@@ -160,7 +160,8 @@ class Contest:
 
         return sorted(usable, key=preference)
 
-    def _best_fitted(self) -> Verdict:
+    def best_fitted(self) -> Verdict:
+        """The verdict among the fitted rules alone."""
         first, *others = self._candidates()
         if self.shortfalls(first):
             for name in others:

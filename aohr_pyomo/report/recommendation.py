@@ -101,7 +101,7 @@ def _trade(comparison: "Comparison") -> str:
     if ground == "limits not met":
         missed = in_a_sentence(contest.shortfalls(name))
         if name == today:
-            other = challenger(comparison)
+            other = contest.best_fitted().method
             riskier = in_a_sentence(contest.riskier_than_today(other))
             return (
                 f"Keep {called(name)} meanwhile, although {missed}. The nearest alternative is "

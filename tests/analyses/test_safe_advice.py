@@ -174,3 +174,16 @@ def test_safer_rules_are_saved_and_are_safer(tmp_path):
     assert rows[-1]["record_years_dry"] == dry_years(aohr.simulate(study, "sop"))
     page = (tmp_path / "report.html").read_text()
     assert "% of the time under the robust rule, against" in page and "% under safer-2." in page
+
+
+def test_the_nearest_alternative_is_the_best_fitted_rule_and_not_the_first_listed():
+    study = lake(river(20), 10, 80, {"min_reliability": 0.9})
+    today = flat_rule("rule-curves", curves=(80, 50), rationing=[0.7, 0.5])
+    methods = ["shiau", "taghian", "rule-curves"]
+    result = aohr.compare(study, methods=methods, rule={"today": today}, evaluations=1000)
+    assert result.verdict == ("today", "limits not met")
+    nearest = min(
+        methods, key=lambda name: (not result.fits[name].feasible, result.unseen_msi[name])
+    )
+    assert nearest != "shiau"
+    assert f"The nearest alternative is {nearest}, which is less safe: on" in headline(result)[1]
