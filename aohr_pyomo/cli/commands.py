@@ -21,6 +21,9 @@ FILE_OPTIONS = ("rule", "start", "settings", "plugin")
 _Json = Annotated[
     bool, Option("--json", help="Print the result as one JSON object, in place of text.")
 ]
+_Verbose = Annotated[
+    bool, Option("--verbose", help="Print every table and note. By default only the answer is.")
+]
 _Plugins = Annotated[
     list[Path] | None,
     Option(
@@ -54,10 +57,10 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
         )
 
     @wraps(function)
-    def run(context: Context, json: bool, **given: object) -> None:
+    def run(context: Context, json: bool, verbose: bool, **given: object) -> None:
         typed = context.meta["typed"]
         flags = {KEYS.get(option.name, option.name): option.opts[0] for option in typed}
-        terminal = Terminal(json, flags)
+        terminal = Terminal(json, flags, verbose)
         terminal.reads([given.get(name) for name in FILE_OPTIONS])
         with terminal.reporting():
             for option, times in typed.items():
@@ -73,6 +76,7 @@ def command(function: Callable[..., None]) -> Callable[..., None]:
     parameters = [
         *options.values(),
         Parameter("json", Parameter.KEYWORD_ONLY, default=False, annotation=_Json),
+        Parameter("verbose", Parameter.KEYWORD_ONLY, default=False, annotation=_Verbose),
         Parameter("context", Parameter.KEYWORD_ONLY, annotation=Context),
     ]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from aohr_pyomo.errors import AohrError, InputError, InputWarning, LimitsError
 from aohr_pyomo.support.io.inputs import files_of
 from aohr_pyomo.support.io.output import as_json
+from aohr_pyomo.support.notices import Notice, Weight, as_notice
 
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
@@ -29,12 +30,13 @@ class Terminal:
     command has been given so far, which its outputs are checked against.
     """
 
-    def __init__(self, json: bool, flags: Mapping[str, str]) -> None:
+    def __init__(self, json: bool, flags: Mapping[str, str], verbose: bool = False) -> None:
         self.json = json
+        self.verbose = verbose
         self.inputs: tuple[Path, ...] = ()
         self._flags = flags
         self._stdout = sys.stdout
-        self._notices: list[str] = []
+        self._notices: list[Notice] = []
         self._bar: Progress | None = None
         self._stages: dict[str, TaskID] = {}
         self._announced: set[str] = set()
@@ -49,13 +51,19 @@ class Terminal:
         if not self.json:
             print(*lines, sep="\n")
 
+    def detail(self, *lines: str) -> None:
+        """Print lines that only --verbose shows."""
+        if self.verbose:
+            self.say(*lines)
+
     def notify(self, notices: Iterable[str]) -> None:
-        """Print each new notice on standard error, and keep it for the JSON object."""
-        for notice in notices:
+        """Keep each new notice for the JSON object, and print those that matter."""
+        for notice in map(as_notice, notices):
             if notice in self._notices:
                 continue
             self._notices.append(notice)
-            print(notice, file=sys.stderr)
+            if self.verbose or notice.weight > Weight.DETAIL:
+                print(notice, file=sys.stderr)
 
     def study(self, source: str) -> "Study":
         """Load a study, and pass on its notices."""
@@ -88,7 +96,9 @@ class Terminal:
         """Print the one JSON object, if it was asked for."""
         self._stop_bar()
         if self.json:
-            self._stdout.write(as_json({**summary, "notices": self._notices}))
+            codes = [notice.code for notice in self._notices]
+            notices = {"notices": self._notices, "notice_codes": codes}
+            self._stdout.write(as_json({**summary, **notices}))
 
     def progress(self, stage: str, done: float) -> None:
         """Move a stage's bar, or where there is no terminal, name each stage once."""
@@ -115,7 +125,7 @@ class Terminal:
         if isinstance(warning, InputWarning) and warning.options:
             flags = [self._flags.get(name, name) for name in warning.options]
             warning = InputWarning.without_effect(flags, warning.reason)
-        self.notify([str(warning)])
+        self.notify([as_notice(warning)])
 
     def _stop_bar(self) -> None:
         if self._bar is not None:

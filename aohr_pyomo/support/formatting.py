@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from math import floor, isfinite, isnan, log10
 
+from aohr_pyomo.support.notices import as_notice
+
 
 def number(value: float | None, digits: int = 4) -> str:
     """That many significant digits, with no exponent at everyday sizes."""
@@ -48,10 +50,11 @@ def by_notice(notices: Mapping[str, Iterable[str]]) -> list[str]:
     for name, own in notices.items():
         for notice in own:
             givers.setdefault(notice, []).append(name)
-    sentences = []
+    sentences: list[str] = []
     for notice, names in givers.items():
         from_all = len(names) == len(notices) > 1
-        sentences.append(notice if from_all else f"{', '.join(names)}: {notice}")
+        text = notice if from_all else f"{', '.join(names)}: {notice}"
+        sentences.append(as_notice(notice).reworded(text))
     return sentences
 
 

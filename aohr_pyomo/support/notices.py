@@ -1,10 +1,53 @@
-"""Notices, such as those for options and settings that were given and have no effect."""
+"""Notices: sentences about what was assumed, left out or had no effect."""
 
 import sys
 import warnings
+from enum import IntEnum
 from types import FrameType
+from typing import Self
 
 from aohr_pyomo.errors import InputWarning
+
+
+class Weight(IntEnum):
+    """How much a notice matters, which decides where it is shown."""
+
+    DETAIL = 0
+    """How the work was done. It is shown with `--verbose` and in evidence.html."""
+    WARNING = 1
+    """Something of the user's was assumed, changed or not used. The terminal always shows it."""
+    CAVEAT = 2
+    """It could change the decision, so it may also be among the three caveats of report.html."""
+
+
+class Notice(str):
+    """A sentence, with a `code` for programs to match and a `weight` to rank it by.
+
+    >>> notice = Notice("3 months were filled.", "filled", Weight.CAVEAT)
+    >>> notice.code, notice.upper()
+    ('filled', '3 MONTHS WERE FILLED.')
+    """
+
+    code: str
+    weight: Weight
+
+    def __new__(cls, text: str, code: str = "other", weight: Weight = Weight.WARNING) -> Self:
+        notice = super().__new__(cls, text)
+        notice.code = code
+        notice.weight = weight
+        return notice
+
+    def reworded(self, text: str) -> "Notice":
+        """The same notice in other words."""
+        return Notice(text, self.code, self.weight)
+
+
+def as_notice(said: str | Warning) -> Notice:
+    """The notice that a sentence or a warning carries. Plain text has the code "other"."""
+    if isinstance(said, InputWarning) and said.options:
+        return Notice(str(said), "no-effect")
+    text = said.args[0] if isinstance(said, InputWarning) else said
+    return text if isinstance(text, Notice) else Notice(str(text))
 
 
 class TypedNumber(int):

@@ -1,5 +1,8 @@
 """Unused options and absurd counts, in the library calls and on the command line."""
 
+import json
+import pickle
+
 import numpy as np
 import pytest
 from typer.testing import CliRunner
@@ -7,8 +10,11 @@ from typer.testing import CliRunner
 import aohr_pyomo as aohr
 from aohr_pyomo.backends.successive import Planner
 from aohr_pyomo.cli import app
+from aohr_pyomo.cli.terminal import Terminal
 from aohr_pyomo.errors import InputWarning
 from aohr_pyomo.formulations.drying import unavoidable_drying
+from aohr_pyomo.support.formatting import by_notice
+from aohr_pyomo.support.notices import Notice, Weight, as_notice, notify
 
 from support import flat_rule, lake, river
 
@@ -49,6 +55,25 @@ def test_what_one_part_of_a_comparison_uses_draws_no_notice_from_another():
         lake(river(10), 12, 70), methods=["sop", "sdp"], seed=4, settings=settings
     )
     assert result.stress.seed == 4 and len(result.fits["sdp"].rule.water_values[0][0]) == 11
+
+
+def test_a_notice_keeps_its_code_and_weight_through_warnings_workers_and_prefixes():
+    notice = Notice("Short record.", "short-record", Weight.CAVEAT)
+    with pytest.warns(InputWarning) as caught:
+        notify(notice)
+    arrived = as_notice(pickle.loads(pickle.dumps(caught[0].message)))
+    [named] = by_notice({"plan": [arrived], "sop": []})
+    assert (named, named.code, named.weight) == ("plan: Short record.", "short-record", 2)
+
+
+@pytest.mark.parametrize(("verbose", "shown"), [(False, "B.\nC.\n"), (True, "A.\nB.\nC.\n")])
+def test_only_a_detail_waits_for_verbose_and_json_has_them_all(capsys, verbose, shown):
+    terminal = Terminal(True, {}, verbose)
+    terminal.notify([Notice("A.", "a", Weight.DETAIL), Notice("B.", "b"), "C."])
+    terminal.result({})
+    printed = capsys.readouterr()
+    assert printed.err == shown
+    assert json.loads(printed.out)["notice_codes"] == ["a", "b", "other"]
 
 
 def test_a_repeated_option_is_named():

@@ -457,6 +457,7 @@ def test_every_option_and_key_has_a_row():
         flags = [parameter.opts[0] for parameter in command.params]
         wanted |= {f"{name} {flag if flag.startswith('--') else 'ARGUMENT'}" for flag in flags}
         wanted.remove(f"{name} --json")  # every row reads what it prints
+        wanted.remove(f"{name} --verbose")  # it changes no result: see test_notices.py
     covered = {row.covers.replace("study.reservoirs.loss.", "series.") for row in ROWS}
     # Provenance is a record for people, which nothing reads.
     assert sorted((wanted | shared) - covered - {"aohr.provenance"}) == []
