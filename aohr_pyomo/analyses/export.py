@@ -6,13 +6,13 @@ from pathlib import Path
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.pywr_link import model
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.files import rule_for, save_rule
+from aohr_pyomo.rules.files import rule_for, rule_text
 from aohr_pyomo.rules.plugins.loading import FILES, INSTALLED
 from aohr_pyomo.rules.plugins.rule import PluginRule
 from aohr_pyomo.study.actions import no_stage_notices
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.io.inputs import files_of
-from aohr_pyomo.support.io.output import as_json, check_writable, write_table, write_text
+from aohr_pyomo.support.io.output import as_csv, as_json, check_writable, write_files
 
 COARSE = 0.01
 """Pywr's tolerances are absolute, and begin to show where the demand per day is less than this."""
@@ -66,12 +66,15 @@ def export(study: Study, rule: Rule | str | Path, *, to: str = "pywr", out: str 
     forecast = None if study.inflow_known else rule.forecast
     plain = rule.model_copy(update={"targets": {}, "forecast": forecast, "step": study.step})
     series = model.series_of(study)
-    save_rule(plain, out / model.RULE)
-    write_table(out / model.SERIES, series)
     plugin = FILES.get(type(rule))
     running = RUNS_PLUGIN.format(folder=str(plugin.parent), file=str(plugin)) if plugin else ""
-    write_text(out / model.INCLUDE, model.INCLUDED + running)
-    write_text(out / model.MODEL, as_json(model.document_of(study, series)))
+    texts = {
+        out / model.RULE: rule_text(plain),
+        out / model.SERIES: as_csv(series),
+        out / model.INCLUDE: model.INCLUDED + running,
+        out / model.MODEL: as_json(model.document_of(study, series)),
+    }
+    write_files(texts)
     notices = rule.stage_notices(study)
     if not rule.stages_in(study):
         notices += no_stage_notices(study, [rule.method])

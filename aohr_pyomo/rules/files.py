@@ -65,6 +65,11 @@ def save_rule(rule: Rule, path: str | Path) -> None:
     """Write a `rule` to a file at `path`, which `load_rule` reads back to the last digit."""
     if runs_only_once(rule):
         raise InputError(f"{path}: {rule.title} has no rule file; save its run instead")
+    write_text(path, rule_text(rule))
+
+
+def rule_text(rule: Rule) -> str:
+    """What a rule's file holds."""
     content = rule.model_dump(exclude_none=True)
     for key in ("targets", "provenance"):
         # These go last, and only if they hold anything.
@@ -74,7 +79,7 @@ def save_rule(rule: Rule, path: str | Path) -> None:
     text = tomli_w.dumps({"format": FORMAT, "method": rule.method} | content)
     # One line for each list of numbers, so that a curve reads as a row.
     numbers = re.compile(r"\[\n((?: +[-+.e\d]+,\n)+) *\]")
-    write_text(path, numbers.sub(lambda found: f"[{' '.join(found[1].split())[:-1]}]", text))
+    return numbers.sub(lambda found: f"[{' '.join(found[1].split())[:-1]}]", text)
 
 
 def rule_for(study: Study, rule: Rule | str | Path, controllers: bool = False) -> Rule:

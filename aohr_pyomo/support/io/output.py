@@ -2,7 +2,9 @@
 
 import json
 import os
+import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
@@ -23,23 +25,52 @@ class _Array(Protocol):
 
 
 def write_text(path: str | Path, text: str) -> None:
-    """Write UTF-8 to a draft beside the file, and then put the draft in its place."""
-    path = Path(path)
+    """Write one file, as `write_files` does."""
+    write_files({Path(path): text})
+
+
+def write_files(texts: Mapping[Path, str]) -> None:
+    """Write each text as UTF-8. No file is replaced until a draft of every one is on the disk."""
+    drafts: dict[Path, Path] = {}
+    replaced = []
     try:
-        if path.exists() and not path.is_file():
-            # A device or pipe must be written to, never replaced.
-            path.write_text(text, encoding="utf-8")
-            return
-        path = path.resolve()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-        try:
-            draft.write_text(text, encoding="utf-8", newline="\n")
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        for path, text in texts.items():
+            if path.exists() and not path.is_file():
+                # A device or pipe must be written to, never replaced.
+                path.write_text(text, encoding="utf-8")
+                continue
+            real = path.resolve()
+            drafts[path] = real.with_name(f".{real.name}.{os.getpid()}.part")
+            _write_draft(drafts[path], text, real)
+        for path, draft in drafts.items():
+            draft.replace(path.resolve())
+            replaced.append(path.name)
     except OSError as error:
-        raise InputError(f"{path}: cannot write ({error.strerror}); choose another path") from None
+        left = "No file was changed."
+        if replaced:
+            left = f"Only {', '.join(replaced)} could be written; any others are an earlier run's."
+        raise InputError(
+            f"{path}: cannot write ({error.strerror}); choose another path. {left}"
+        ) from None
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _write_draft(draft: Path, text: str, path: Path) -> None:
+    """A draft has the permissions of the file that it is to replace, before it has any text."""
+    draft.parent.mkdir(parents=True, exist_ok=True)
+    draft.touch()
+    if path.exists():
+        # This fails if the file is read-only, or if a spreadsheet has it locked.
+        path.open("a").close()
+        # Windows has no groups, and some disks have no permissions.
+        with suppress(AttributeError, OSError):
+            os.chown(draft, -1, path.stat().st_gid)
+        with suppress(OSError):
+            shutil.copystat(path, draft)
+    draft.write_text(text, encoding="utf-8", newline="\n")
 
 
 def check_writable(path: Path, inputs: Inputs, *, folder: bool = False) -> None:
@@ -56,7 +87,12 @@ def check_writable(path: Path, inputs: Inputs, *, folder: bool = False) -> None:
 
 
 def write_table(path: str | Path, table: "pd.DataFrame") -> None:
-    """Write CSV in which no text can run as a spreadsheet formula."""
+    """Write a table as CSV."""
+    write_text(path, as_csv(table))
+
+
+def as_csv(table: "pd.DataFrame") -> str:
+    """CSV in which no text can run as a spreadsheet formula."""
 
     def as_text(cell: object) -> object:
         risky = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
@@ -65,7 +101,7 @@ def write_table(path: str | Path, table: "pd.DataFrame") -> None:
     safe = table.rename(columns=as_text)
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         safe[column] = safe[column].map(as_text)
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+    return safe.to_csv(index=False, lineterminator="\n")
 
 
 def as_json(content: object) -> str:
