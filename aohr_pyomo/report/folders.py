@@ -13,7 +13,7 @@ from aohr_pyomo.support.notices import notify
 _FITTED = "{}.toml {}.csv {}-interrupted.toml bound.csv holdout.csv summary.json"
 NAMES = {
     "compare": f"{_FITTED} comparison.csv rationing_shares.csv critical_years.csv similarity.csv "
-    "holdout_reversed.csv stages.csv stress.csv safer-[12].toml report.html",
+    "holdout_reversed.csv stages.csv stress.csv safer-[12].toml report.html evidence.html",
     "outlook": "outlook.html outlook.csv summary.json",
     "holdout": _FITTED,
     "front": "point-[0-9]*.toml reliability-*-interrupted.toml front.csv front.svg summary.json",
