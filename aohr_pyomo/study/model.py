@@ -133,6 +133,9 @@ class Limits:
     shortage_risk: float = 0.05
     dry_every_years: float | None = None
     on_record: bool = True
+    reserve: float | None = None
+    reserve_every_years: float | None = None
+    max_cost: float | None = None
 
     def __repr__(self) -> str:
         """The last two only where they are set, as this is part of `Study`'s released signature."""

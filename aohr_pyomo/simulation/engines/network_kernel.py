@@ -15,6 +15,7 @@ from aohr_pyomo.simulation.performance.tally import (
     count_failure,
     count_shortage,
     count_stages,
+    count_storage,
     start_stages,
 )
 from aohr_pyomo.simulation.physics.allocation import Demands
@@ -133,8 +134,12 @@ def _count(
     tally.event_depths += failed * max(worst - tally.depth, 0.0)
     tally.depth = failed * max(tally.depth, worst)
     tally.dry_this_year = max(tally.dry_this_year, period.ran_dry)
+    storage = 0.0
     for reservoir in reservoirs:
         tally.unmet_min_release += max(reservoir.min_release - reservoir.water, 0.0)
+        if reservoir.serves:
+            storage += reservoir.end
+    count_storage(tally, yardsticks.reserve, storage)
     return worst
 
 

@@ -88,6 +88,7 @@ def _lake_of(study: Study, cues: Cues, lanes: int) -> Lake:
     taken = fixed if terms is None else np.zeros(study.periods)
     keeps_full = demand + reservoir.depth * full_area + (fixed - taken)
     keeps_full[max_releases(study)[:, 0] < demand] = np.inf
+    keeps_full[reservoir.capacity < yardsticks.reserve] = np.inf
     expected = cues.inflow[:0] if cues.expected is None else cues.expected
     floats = partial(np.ascontiguousarray, dtype=precision(lanes))
     return Lake(
@@ -112,6 +113,7 @@ def _lake_of(study: Study, cues: Cues, lanes: int) -> Lake:
         year_edges=yardsticks.year_edges.astype(np.uint64),
         seasons=study.seasons,
         cap=yardsticks.cap + SINGLE if rough else yardsticks.cap,
+        reserve=yardsticks.reserve,
         thresholds=yardsticks.thresholds[:, :1].copy(),
         by_month=yardsticks.by_month,
         declared=yardsticks.declared,

@@ -18,6 +18,7 @@ from aohr_pyomo.simulation.performance.tally import (
     count_failure,
     count_shortage,
     count_stages,
+    count_storage,
     start_stages,
 )
 from aohr_pyomo.simulation.physics.evaporation import (
@@ -83,6 +84,7 @@ class Lake(NamedTuple):
     """Unsigned, which spares each subscript its test for counting from the end."""
     seasons: int
     cap: float
+    reserve: float
     thresholds: Floats
     by_month: MonthlyThresholds
     declared: bool
@@ -236,11 +238,12 @@ def _settle(lake: Lake, policy: Policy, state: LakeState, t: int) -> None:
 
 @inline_part
 def _count(lake: Lake, terms: Terms | None, tally: Tally, state: LakeState, t: int) -> None:
-    period, _, demand = state
+    period, reservoir, demand = state
     got = period.release + period.backup
     ratio = (period.demand - got) * lake.per_demand[t]
     count_shortage(tally, demand, lake.weight[t], ratio)
     count_failure(tally, ratio)
+    count_storage(tally, lake.reserve, reservoir.end)
     wanted = period.share * period.demand
     if terms is not None:
         count_by_month(tally, lake.by_month, 0, ratio, t)

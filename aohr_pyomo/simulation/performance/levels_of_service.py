@@ -42,6 +42,19 @@ def deliveries(study: Study, table: Columns) -> Floats:
     return np.array([table[f"delivered_{demand.name}"] for demand in study.demands])
 
 
+def serving_storage(study: Study, table: Columns) -> Floats:
+    """The storage that can reach a demand, at the end of each period."""
+    if study.serving.all():
+        return np.asarray(table["storage"])
+    names = [name for name, serves in zip(study.names, study.serving, strict=True) if serves]
+    return np.sum([np.asarray(table[f"storage_{name}"]) for name in names], axis=0)
+
+
+def least_storage(study: Study, table: Columns) -> float:
+    """The lowest that the serving storage falls."""
+    return float(serving_storage(study, table).min())
+
+
 def _spells(flags: Flags) -> tuple[Ints, Ints]:
     """Where each run of True begins, and where it has ended."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
@@ -99,6 +112,7 @@ def scores_of(study: Study, table: Columns, declared: bool) -> Scores:
     edges = yardsticks.year_edges
     stage = np.asarray(table.get("stage", 0))
     changes = [_endings_and_returns(study, stage > k) for k in range(stage.max())]
+    below_reserve = yardsticks.reserve - serving_storage(study, table)
     tally = Tally(
         squares=float((yardsticks.weights.T * ratios**2).sum()),
         worst=float(worst.max(initial=0.0)),
@@ -110,6 +124,10 @@ def scores_of(study: Study, table: Columns, declared: bool) -> Scores:
         level_this_year=0,
         stage_endings=sum(endings for endings, _ in changes),
         stage_returns=sum(returns for _, returns in changes),
+        years_below_reserve=_years_with(below_reserve > 0, edges),
+        below_reserve=float(below_reserve.max(initial=0.0)),
+        below_reserve_this_year=0,
+        cost=float(np.asarray(table.get("cost", 0.0)).sum()),
     )
     against = np.array([level.years for level in levels_of(study, table, declared)], float)
     return Scores(Tally, np.array(astuple(tally), float), against, study.periods, len(edges) - 1)

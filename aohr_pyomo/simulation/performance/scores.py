@@ -59,6 +59,16 @@ class Scores:
         return self.total("dry_years") / self.years
 
     @property
+    def years_below_reserve(self) -> Floats:
+        """The share of years in which the serving storage falls below the reserve."""
+        return self.total("years_below_reserve") / self.years
+
+    @property
+    def yearly_cost(self) -> Floats:
+        """What the supplies and transfers cost, over the years that are counted."""
+        return self.total("cost") / self.years
+
+    @property
     def years_by_stage(self) -> Floats:
         """The share of years that counts against each stage, with a row a stage."""
         return self.against / self.years
@@ -71,7 +81,8 @@ class Scores:
     def pooled(self) -> "Scores":
         """With the first axis of runs, that of the traces, taken as one long run."""
         sums, traces = self.sums.sum(axis=1), self.sums.shape[1]
-        sums[field_index(self.kind, "worst")] = self.msr.max(axis=0)
+        for extreme in ("worst", "below_reserve"):
+            sums[field_index(self.kind, extreme)] = self.total(extreme).max(axis=0)
         against = self.against.sum(axis=1)
         return Scores(self.kind, sums, against, traces * self.periods, traces * self.years)
 

@@ -8,7 +8,7 @@ import numpy as np
 from aohr_pyomo._compiled.lanes import Lanes, inline_part, part, some, where
 from aohr_pyomo.simulation.physics.period import FAILURE
 from aohr_pyomo.simulation.physics.state import DemandState, Period
-from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.study.terms import cuts_by_month, cuts_vary_by_month, month_of_cut
 from aohr_pyomo.support.arrays import Floats, Ints
 
@@ -33,6 +33,12 @@ class Tally:
     stage_endings: Lanes
     stage_returns: Lanes
     """The endings after which the stage was back within a quarter of a year."""
+    years_below_reserve: Lanes
+    below_reserve: Lanes
+    """The furthest that the serving storage fell below the reserve."""
+    below_reserve_this_year: Lanes
+    cost: Lanes
+    """That of the supplies and transfers."""
 
 
 @dataclass(slots=True)
@@ -84,6 +90,8 @@ class Yardsticks(NamedTuple):
     thresholds: Floats
     by_month: MonthlyThresholds
     declared: bool
+    reserve: float
+    """A storage that ends a period under this is below the reserve."""
 
 
 def counted_years(study: Study) -> Ints:
@@ -108,6 +116,7 @@ def yardsticks_of(study: Study, declared: bool = False) -> Yardsticks:
         thresholds=np.ascontiguousarray(study.stage_thresholds, float),
         by_month=MonthlyThresholds(monthly, month_of_cut(study)),
         declared=declared,
+        reserve=(study.limits.reserve or 0.0) - ON_CURVE * float(study.capacity.max()),
     )
 
 
@@ -134,6 +143,12 @@ def count_failure(tally: Tally, worst_ratio: Lanes) -> Lanes:
     return failed
 
 
+@inline_part
+def count_storage(tally: Tally, reserve: float, storage: Lanes) -> None:
+    """Hold the serving storage at the end of a period against the reserve."""
+    tally.below_reserve_this_year = max(tally.below_reserve_this_year, reserve - storage)
+
+
 @part
 def close_year(
     tally: Tally,
@@ -156,7 +171,9 @@ def close_year(
     tally.years_over_cap += where(worst > cap + ROUNDING, 1.0, 0.0)
     tally.failed_years += where(worst > FAILURE, 1.0, 0.0)
     tally.dry_years += tally.dry_this_year
-    tally.dry_this_year = tally.level_this_year = 0.0
+    tally.years_below_reserve += where(tally.below_reserve_this_year > 0, 1.0, 0.0)
+    tally.below_reserve = max(tally.below_reserve, tally.below_reserve_this_year)
+    tally.dry_this_year = tally.level_this_year = tally.below_reserve_this_year = 0.0
 
 
 @inline_part
