@@ -18,7 +18,7 @@ from aohr_pyomo.simulation.engines.controlled import Decision, under_control
 from aohr_pyomo.simulation.physics.system import System
 from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.study.ahead import ahead
-from aohr_pyomo.study.model import Study, with_series
+from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats, Ints
 from aohr_pyomo.support.notices import no_effect, notify
 from aohr_pyomo.support.settings import MOST_SCENARIOS
@@ -62,8 +62,7 @@ def plan_today(study: Study, now: Study, rule: MpcRule, told: Told) -> tuple[Run
         return planner.decide(system, spans, inflows)
 
     expected = inflows[:, :1].mean(axis=0) if told.inflow is None else told.inflow[None]
-    lakes = [with_series(lake, {"inflow": expected[:, i]}) for i, lake in enumerate(now.reservoirs)]
-    today = replace(now, reservoirs=tuple(lakes), inflow_known=True)
+    today = replace(now.with_inflows(expected), inflow_known=True)
     run = finish_run(today, rule, under_control(today, decide, cues_for(today, expected)))
     return run, list(_reasons(study, rule, source))
 
@@ -150,5 +149,5 @@ def _coming(study: Study, now: Study, spans: Ints) -> Study:
     coming, _ = ahead(study, periods, [lake.initial for lake in now.reservoirs])
     demands = []
     for demand, today in zip(coming.demands, now.demands, strict=True):
-        demands.append(with_series(demand, {"target": np.append(today.target, demand.target[1:])}))
+        demands.append(demand.with_series(target=np.append(today.target, demand.target[1:])))
     return replace(coming, demands=tuple(demands))

@@ -1,15 +1,14 @@
 """The reservoirs and demands in the periods to come, which may lie outside the record."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import MONTH, NAMES
-from aohr_pyomo.study.model import Demand, Part, Reservoir, Study, with_series
-from aohr_pyomo.support.arrays import Floats, Ints, frozen
+from aohr_pyomo.study.model import Demand, Part, Reservoir, Series, Study
+from aohr_pyomo.support.arrays import Floats, Ints
 
 
 def period_named(study: Study, when: int | str) -> tuple[int, bool]:
@@ -116,60 +115,45 @@ def ahead(study: Study, periods: Ints, starts: list[float]) -> tuple[Study, dict
     inside = (periods >= study.start) & (periods < study.start + study.periods)
     outside = [_Outside(study, period) for period in periods[~inside].tolist()]
 
-    def series(own: Floats, choose: Callable[[_Outside], float]) -> Floats:
-        values = np.empty(len(periods))
+    def extended(part: Part, field: str, kind: Series, own: Floats) -> Floats:
+        if kind.nature == "inflow":
+            return np.zeros(len(periods))
+        values = np.full(len(periods), np.nan)
         values[inside] = own[periods[inside] - study.start]
-        steady = np.ptp(own) == 0
-        values[~inside] = own[0] if steady else [choose(period) for period in outside]
-        return frozen(values)
+        if kind.nature == "observation":
+            return values
+        label = _label(study, part, kind)
+        if np.ptp(own) == 0:
+            values[~inside] = own[0]
+        elif kind.nature == "setting":
+            values[~inside] = [period.setting(label, own) for period in outside]
+        else:
+            assert isinstance(part, Reservoir)
+            # A depth is the climate's, whatever the size of the lake.
+            size = np.zeros(study.periods) if kind.measure == "depth" else part.capacity
+            values[~inside] = [period.weather(label, own, size) for period in outside]
+        return values
 
-    def setting(label: str, own: Floats) -> Floats:
-        return series(own, lambda period: period.setting(label, own))
-
-    def weather(label: str, own: Floats, capacity: Floats) -> Floats:
-        return series(own, lambda period: period.weather(label, own, capacity))
-
-    lakes: list[Reservoir] = []
-    for lake, start in zip(study.reservoirs, starts, strict=True):
-        of = f" of {lake.name}" if len(starts) > 1 else ""
-        max_release = lake.max_release
-        if max_release is not None:
-            max_release = setting(f"maximum release{of}", max_release)
-        lakes.append(
-            replace(
-                lake,
-                initial=start,
-                inflow=frozen(np.zeros(len(periods))),
-                capacity=setting(f"capacity{of}", lake.capacity),
-                min_release=setting(f"minimum release{of}", lake.min_release),
-                max_release=max_release,
-                loss=weather(f"loss{of}", lake.loss, lake.capacity),
-                # A depth is the climate's, whatever the size of the lake.
-                depth=weather(f"evaporation{of}", lake.depth, np.zeros(study.periods)),
-            )
-        )
-    demands: list[Demand] = []
-    for demand in study.demands:
-        label = f"demand of {demand.name}" if len(study.demands) > 1 else "demand"
-        demands.append(replace(demand, target=setting(label, demand.target)))
-    supplies = tuple(
-        replace(supply, capacity=setting(f"capacity of {supply.name}", supply.capacity))
-        for supply in study.supplies
-    )
+    longer = study.with_each_series(extended)
+    pairs = zip(longer.reservoirs, starts, strict=True)
     assumed: dict[str, str] = {}
     for period in reversed(outside):
         assumed.update(period.assumed)
     coming = replace(
-        study,
+        longer,
         start=int(periods[0]),
         season=study.calendar.season(periods),
-        reservoirs=tuple(lakes),
-        demands=tuple(demands),
-        supplies=supplies,
+        reservoirs=tuple(replace(lake, initial=start) for lake, start in pairs),
         filled=None,
         filled_inflow=None,
     )
     return coming, assumed
+
+
+def _label(study: Study, part: Part, kind: Series) -> str:
+    """A lone reservoir or demand needs no name."""
+    is_lone = isinstance(part, Reservoir | Demand) and len(getattr(study, part.table)) == 1
+    return kind.label if is_lone else f"{kind.label} of {part.name}"
 
 
 def as_it_stands(study: Study) -> tuple[Study, list[str]]:
@@ -184,36 +168,16 @@ def as_it_stands(study: Study) -> tuple[Study, list[str]]:
     coming, _ = ahead(study, next_year, [lake.initial for lake in study.reservoirs])
     changed: list[str] = []
 
-    def latest(part: Part, next_year: Part, labels: dict[str, str]) -> Part:
-        for key, label in labels.items():
-            series = getattr(part, key)
-            if series is not None and _has_changed(study, series):
-                every_year = getattr(next_year, key)[study.season]
-                part = with_series(part, {key: every_year})
-                changed.append(f"{label} of {part.name}")
-        return part
+    def latest(part: Part, field: str, kind: Series, values: Floats) -> Floats:
+        may_change = kind.nature in ("setting", "weather") and kind.measure != "depth"
+        if not (may_change and _has_changed(study, values)):
+            return values
+        changed.append(f"{kind.label} of {part.name}")
+        next_years = next(own for own in getattr(coming, part.table) if own.name == part.name)
+        return getattr(next_years, field)[study.season]
 
-    labels = {
-        "capacity": "capacity",
-        "min_release": "minimum release",
-        "max_release": "maximum release",
-        "loss": "loss",
-    }
-    lakes = tuple(
-        latest(lake, later, labels)
-        for lake, later in zip(study.reservoirs, coming.reservoirs, strict=True)
-    )
-    demands = tuple(
-        latest(demand, later, {"target": "demand"})
-        for demand, later in zip(study.demands, coming.demands, strict=True)
-    )
-    supplies = tuple(
-        latest(supply, later, {"capacity": "capacity"})
-        for supply, later in zip(study.supplies, coming.supplies, strict=True)
-    )
-    if not changed:
-        return study, []
-    return replace(study, reservoirs=lakes, demands=demands, supplies=supplies), changed
+    standing = study.with_each_series(latest)
+    return standing if changed else study, changed
 
 
 def _has_changed(study: Study, series: Floats) -> bool:

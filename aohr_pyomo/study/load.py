@@ -11,7 +11,8 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import STEPS
 from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.study.filled import filled_notices
-from aohr_pyomo.study.model import AreaTable, Demand, LevelTable, Limits, Reservoir, Study, Triggers
+from aohr_pyomo.study.model import PARTS, Limits, Study, Triggers
+from aohr_pyomo.study.parts import AreaTable, Demand, LevelTable, Reservoir, Series
 from aohr_pyomo.study.plausibility import idle_keys, unit_warnings
 from aohr_pyomo.study.schema import ReservoirSpec, StudySpec
 from aohr_pyomo.study.series import SeriesSet, SeriesSpec
@@ -22,8 +23,6 @@ from aohr_pyomo.support.arrays import Floats, frozen
 from aohr_pyomo.support.io.bundle import bundled_studies
 from aohr_pyomo.support.io.inputs import files_of
 from aohr_pyomo.support.io.toml_tables import FORMAT, check_format, checked, read_toml
-
-RESERVOIR_SERIES = ("capacity", "inflow", "loss", "evaporation_mm", "min_release")
 
 
 def load_study(source: str | Path) -> Study:
@@ -133,7 +132,7 @@ def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
         notices=tuple(dict.fromkeys(notices)),
         files=files_of(series.files),
         filled=series.filled_share(periods),
-        filled_inflow=series.filled_share(periods, ".inflow"),
+        filled_inflow=series.filled_share(periods, inflows_only=True),
         supplies=supplies,
         triggers=Triggers(spec.triggers.reservoirs or (), spec.triggers.months or ()),
     )
@@ -142,26 +141,24 @@ def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
     return replace(study, notices=(*study.notices, *filled_notices(study)))
 
 
-def _series_specs(spec: StudySpec) -> Iterator[tuple[str, SeriesSpec]]:
-    for name, reservoir in spec.reservoirs.items():
-        for key in RESERVOIR_SERIES:
-            value = getattr(reservoir, key)
-            yield f"reservoirs.{name}.{key}", 0.0 if value is None else value
-        if reservoir.max_release is not None:
-            yield f"reservoirs.{name}.max_release", reservoir.max_release
-    for name, demand in spec.demands.items():
-        yield f"demands.{name}.target", demand.target
-    for name, supply in spec.supplies.items():
-        yield f"supplies.{name}.capacity", supply.capacity
+def _series_specs(spec: StudySpec) -> Iterator[tuple[str, tuple[SeriesSpec, Series]]]:
+    """Each series that is given or has a default, by its place in the file."""
+    for part in PARTS:
+        for name, keys in getattr(spec, part.table).items():
+            for field, kind in part.kinds().items():
+                key = kind.key or field
+                given = dict(keys).get(key)
+                if given is not None:
+                    yield f"{part.table}.{name}.{key}", (given, kind)
 
 
 def _reservoir(name: str, study: StudySpec, series: SeriesSet, periods: range) -> Reservoir:
     spec = study.reservoirs[name]
     place = f"reservoirs.{name}"
     known = len(series.problems)
-    values = {key: series.values(f"{place}.{key}", periods) for key in RESERVOIR_SERIES}
+    values = series.of_part(Reservoir, place, periods)
     # One millimetre over one km2 is 1,000 m3.
-    depth = frozen(values["evaporation_mm"] * 1e3 / cubic_metres(study.unit))
+    depth = frozen(values.pop("depth", np.zeros(len(periods))) * 1e3 / cubic_metres(study.unit))
     capacity = values["capacity"]
     initial = float(capacity[0]) if spec.initial is None else spec.initial
     area = None
@@ -169,22 +166,15 @@ def _reservoir(name: str, study: StudySpec, series: SeriesSet, periods: range) -
         area = _area_table(spec, float(capacity.max()))
         found = _reservoir_problems(spec, float(capacity.max()), area, depth)
         series.problems += [f"{place}.{problem}" for problem in found]
-    max_release = None
-    if spec.max_release is not None:
-        max_release = series.values(f"{place}.max_release", periods)
     return Reservoir(
         name=name,
         initial=initial,
-        capacity=capacity,
-        inflow=values["inflow"],
-        loss=values["loss"],
         depth=depth,
-        min_release=values["min_release"],
         area=area if depth.any() else None,
         downstream=spec.downstream,
         level=_level_table(spec),
-        max_release=max_release,
         min_release_inflow_share=spec.min_release_inflow_share,
+        **values,
     )
 
 

@@ -1,88 +1,31 @@
 """A study in memory: reservoirs, demands and limits, with one value a period in every series."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from aohr_pyomo.records.calendar import BY_SEASONS, Step, begins_season
+from aohr_pyomo.study.parts import (
+    AreaTable as AreaTable,
+    Demand,
+    LevelTable as LevelTable,
+    Part,
+    Reservoir,
+    Series,
+    Supply,
+)
 from aohr_pyomo.support.arrays import Flags, Floats, Ints, frozen
+
+PARTS: tuple[type[Part], ...] = (Reservoir, Demand, Supply)
+Change = Callable[[Any, str, Series, Floats], Floats]
+"""From a part, and the field, the kind and the values of one of its series, to new values."""
 
 # A storage within this share of capacity below a curve is on it. Rules steer storage exactly onto
 # their curves, and without this margin rounding would pick the next period's sub-rule.
 ON_CURVE = 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class AreaTable:
-    """Surface area against active storage, from empty to the greatest capacity."""
-
-    storage: Floats
-    km2: Floats
-    whole: "AreaTable | None" = None
-    """The table as it was given, before it was cut to the capacity."""
-
-    def at(self, storage: Floats) -> Floats:
-        """The area in km2 at each storage."""
-        return np.interp(storage, self.storage, self.km2)
-
-    @property
-    def slopes(self) -> Floats:
-        """The area gained for each unit of storage, between one row and the next."""
-        return np.diff(self.km2) / np.diff(self.storage)
-
-    def up_to(self, top: float) -> "AreaTable":
-        """From empty to `top`. Above its last row, it goes on at the slope of its last piece."""
-        whole = self.whole or self
-        inside = whole.storage[(whole.storage > 1e-9 * top) & (whole.storage < (1 - 1e-9) * top)]
-        storage = frozen([0.0, *inside, top])
-        above = np.maximum(storage - whole.storage[-1], 0.0)
-        return AreaTable(storage, frozen(whole.at(storage) + above * whole.slopes[-1]), whole)
-
-
-@dataclass(frozen=True, eq=False)
-class LevelTable:
-    """Water level against active storage, which is negative within the dead storage."""
-
-    storage: Floats
-    level: Floats
-    unit: str
-
-    def at(self, storage: ArrayLike) -> Floats:
-        """The level at each storage."""
-        return np.interp(np.asarray(storage, float), self.storage, self.level)
-
-
-@dataclass(frozen=True, eq=False)
-class Reservoir:
-    """Storage is active storage. `depth` is net evaporation as a volume for each km2."""
-
-    name: str
-    initial: float
-    capacity: Floats
-    inflow: Floats
-    loss: Floats
-    depth: Floats
-    min_release: Floats
-    area: AreaTable | None = None
-    downstream: str | None = None
-    level: LevelTable | None = None
-    max_release: Floats | None = None
-    """The most that it may supply to demands in each period."""
-    min_release_inflow_share: float | None = None
-    """The minimum release is at most this share of its own inflow."""
-
-
-@dataclass(frozen=True, eq=False)
-class Demand:
-    """A use of water: its `target` in each period, and the reservoirs that it draws from."""
-
-    name: str
-    target: Floats
-    sources: tuple[str, ...]
-    weight: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -98,18 +41,6 @@ class Stage:
     """Reservoirs, each with the share of its minimum release that this stage requires."""
     min_months: int = 0
     """It gives way to no milder stage before it has been in force so long."""
-
-
-@dataclass(frozen=True, eq=False)
-class Supply:
-    """A backup supply `to` a demand or a reservoir, with a `cost` for each unit of volume."""
-
-    name: str
-    capacity: Floats
-    to: str
-    stage: int = 0
-    """It is on in this stage, counted from 1, and in all deeper ones; with 0, always."""
-    cost: float | None = None
 
 
 @dataclass(frozen=True)
@@ -136,14 +67,6 @@ class Limits:
     reserve: float | None = None
     reserve_every_years: float | None = None
     max_cost: float | None = None
-
-    def __repr__(self) -> str:
-        """The last two only where they are set, as this is part of `Study`'s released signature."""
-        shown = ["max_shortage", "min_reliability", "shortage_risk"]
-        if self.dry_every_years or not self.on_record:
-            shown += ["dry_every_years", "on_record"]
-        values = ", ".join(f"{name}={getattr(self, name)!r}" for name in shown)
-        return f"Limits({values})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -313,17 +236,31 @@ class Study:
         """One series of every reservoir, as periods by reservoirs."""
         return np.column_stack([getattr(reservoir, series) for reservoir in self.reservoirs])
 
+    def with_each_series(self, change: Change) -> Self:
+        """The study with every series of every part changed."""
+
+        def changed(part: Part) -> Part:
+            series = {field: change(part, field, kind, own) for field, kind, own in part.series()}
+            return part.with_series(**series)
+
+        tables: dict[str, Any] = {}
+        for kind in PARTS:
+            tables[kind.table] = tuple(map(changed, getattr(self, kind.table)))
+        return replace(self, **tables)
+
+    def with_inflows(self, inflows: Floats) -> Self:
+        """The study with other inflows, as (period, reservoir)."""
+        pairs = zip(self.reservoirs, inflows.T, strict=True)
+        return replace(self, reservoirs=tuple(lake.with_series(inflow=own) for lake, own in pairs))
+
     def take(self, periods: Ints) -> Self:
         """The study over the given periods, dated on from the first of them."""
         season = self.season[periods]
         season.flags.writeable = False
         return replace(
-            self,
+            self.with_each_series(lambda part, field, kind, values: values[periods]),
             start=self.start + int(periods[0]),
             season=season,
-            reservoirs=tuple(_take(reservoir, periods) for reservoir in self.reservoirs),
-            demands=tuple(_take(demand, periods) for demand in self.demands),
-            supplies=tuple(_take(supply, periods) for supply in self.supplies),
             filled=_filled_in(self.filled, periods),
             filled_inflow=_filled_in(self.filled_inflow, periods),
         )
@@ -364,23 +301,3 @@ def _filled_in(shares: Floats | None, periods: Ints) -> Floats | None:
     if shares is None or not shares[periods].any():
         return None
     return frozen(shares[periods])
-
-
-Part = TypeVar("Part", Reservoir, Demand, Supply)
-
-
-def with_series(part: Part, series: dict[str, Floats]) -> Part:
-    """The reservoir, demand or supply with these of its series replaced."""
-    values = {field.name: getattr(part, field.name) for field in fields(part)}
-    for name, new in series.items():
-        values[name] = frozen(new)
-    return type(part)(**values)
-
-
-def _take(part: Part, periods: Ints) -> Part:
-    series = {}
-    for field in fields(part):
-        value = getattr(part, field.name)
-        if isinstance(value, np.ndarray):
-            series[field.name] = value[periods]
-    return with_series(part, series)

@@ -1,12 +1,14 @@
 """A system as one store with one demand: a rough stand-in, on which a search starts."""
 
 from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from aohr_pyomo.study.model import Reservoir, Study
-from aohr_pyomo.study.terms import max_releases, release_shares
-from aohr_pyomo.support.arrays import Floats, frozen
+from aohr_pyomo.study.terms import release_shares
+from aohr_pyomo.support.arrays import frozen
 
 POOLED = "all reservoirs together"
 
@@ -17,21 +19,22 @@ def pooled(study: Study) -> Study:
     if len(study.reservoirs) == 1:
         return study
     serving, below = study.serving, study.downstream
-    reservoirs = [one for one, serves in zip(study.reservoirs, serving, strict=True) if serves]
-    outlets = serving & ((below < 0) | ~serving[below])
-    min_releases = study.stack("min_release") * outlets
-    max_release = max_releases(study)[:, np.isin(study.names, study.demands[0].sources)].sum(axis=1)
-    store = Reservoir(
-        name=POOLED,
-        initial=sum(reservoir.initial for reservoir in reservoirs),
-        capacity=frozen(study.capacity),
-        inflow=frozen(study.stack("inflow")[:, serving].sum(axis=1)),
-        loss=frozen(sum(_mean_loss(reservoir) for reservoir in reservoirs)),
-        depth=frozen(np.zeros(study.periods)),
-        min_release=frozen(min_releases.sum(axis=1)),
-        max_release=frozen(max_release) if np.isfinite(max_release).all() else None,
-    )
-    volumes = min_releases.sum(axis=0)
+    members = {
+        "serving": serving,
+        "outlets": serving & ((below < 0) | ~serving[below]),
+        "sources": np.isin(study.names, study.demands[0].sources),
+    }
+    reservoirs = list(compress(study.reservoirs, serving))
+    series: dict[str, Any] = {"depth": frozen(np.zeros(study.periods))}
+    for field, kind in Reservoir.kinds().items():
+        if kind.pooled_over:
+            lakes = compress(study.reservoirs, members[kind.pooled_over])
+            each = [getattr(_at_mean_area(lake), field) for lake in lakes]
+            # Where one of them has no limit, the store has none.
+            if all(values is not None for values in each):
+                series[field] = frozen(np.sum(each, axis=0))
+    store = Reservoir(POOLED, sum(reservoir.initial for reservoir in reservoirs), **series)
+    volumes = study.stack("min_release").sum(axis=0) * members["outlets"]
     stages = []
     for stage, shares in zip(study.stages, release_shares(study)[1:], strict=True):
         lowers = stage.min_release and volumes.any()
@@ -53,6 +56,7 @@ def pooled(study: Study) -> Study:
     )
 
 
-def _mean_loss(reservoir: Reservoir) -> Floats:
+def _at_mean_area(reservoir: Reservoir) -> Reservoir:
+    """With its evaporation as a fixed loss."""
     area = reservoir.area.km2.mean() if reservoir.area else 0.0
-    return reservoir.loss + reservoir.depth * area
+    return reservoir.with_series(loss=reservoir.loss + reservoir.depth * area)

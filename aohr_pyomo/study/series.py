@@ -1,7 +1,7 @@
 """Every form of series brought to one value a period over the study's period."""
 
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,12 +11,11 @@ from aohr_pyomo.records.calendar import DAY, MONTH, STEPS, Step
 from aohr_pyomo.records.reading import Kind
 from aohr_pyomo.records.units import cubic_metres, parse_unit
 from aohr_pyomo.study.balance import NetInflow
+from aohr_pyomo.study.parts import Part, Series
 from aohr_pyomo.study.schema import Balance, PandasLike, Typed
 from aohr_pyomo.support.arrays import Flags, Floats, Ints, frozen
 
 MAX_YEARS = {"month": 10_000, "ten-day": 3_000, "week": 2_000, "day": 500}
-KINDS: dict[str, Kind] = {"evaporation_mm": "depth", "capacity": "storage"}
-NEVER_NEGATIVE = ("capacity", "min_release", "max_release", "target")
 
 Numbers: TypeAlias = float | tuple[float, ...]
 SeriesSpec: TypeAlias = "Numbers | Typed[Numbers] | SeriesFile | Balance | PandasLike"
@@ -92,30 +91,26 @@ def _typed(spec: SeriesSpec, kind: Kind, unit: str, step: Step, periods: range) 
     return _record(MONTH, first, values, kind)
 
 
-def _kind(place: str) -> Kind:
-    if place.startswith("supplies."):
-        return "flow"
-    return KINDS.get(place.rpartition(".")[2], "flow")
-
-
 class SeriesSet:
     """The series of one study, by their place in the file. Collects problems instead of raising."""
 
-    def __init__(self, specs: dict[str, SeriesSpec], folder: Path, unit: str, step: Step) -> None:
+    def __init__(
+        self, specs: dict[str, tuple[SeriesSpec, Series]], folder: Path, unit: str, step: Step
+    ) -> None:
         self.problems: list[str] = []
         self.notices: list[str] = []
         self._specs = specs
         self._unit = unit
         self._step = step
         self._dated: dict[str, Record | NetInflow] = {}
-        for place, spec in specs.items():
+        for place, (spec, kind) in specs.items():
             try:
                 if isinstance(spec, SeriesFile):
-                    self._dated[place] = read_record(spec, folder, unit, _kind(place))
+                    self._dated[place] = read_record(spec, folder, unit, kind.measure)
                 elif isinstance(spec, Balance):
                     self._dated[place] = NetInflow.read(spec, folder, unit)
                 elif isinstance(spec, PandasLike):
-                    self._dated[place] = from_pandas(spec, _kind(place))
+                    self._dated[place] = from_pandas(spec, kind.measure)
             except InputError as error:
                 self.problems += [f"{place}: {problem}" for problem in error.problems]
         self._faulty = [
@@ -125,11 +120,15 @@ class SeriesSet:
         ]
         for place, series in self._dated.items():
             own = series.resolution
-            if place.endswith(".inflow") and own.seasons < step.seasons:
+            if self._is_inflow(place) and own.seasons < step.seasons:
                 self.problems.append(
                     f"{place}: has one value a {own.noun}, too coarse for step = "
                     f'"{step.name}"; give a finer record, or write step = "{own.name}"'
                 )
+
+    def _is_inflow(self, place: str) -> bool:
+        _, kind = self._specs[place]
+        return kind.nature == "inflow"
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -172,28 +171,37 @@ class SeriesSet:
             complete &= series.complete(periods[0], periods[-1], self._step)
         return complete
 
-    def filled_share(self, periods: range, key: str = "") -> Floats | None:
-        """The most that any series of this key was filled in each period; None if none was."""
+    def filled_share(self, periods: range, inflows_only: bool = False) -> Floats | None:
+        """The most that any series was filled in each period; None if none was."""
         shares = [
             series.filled_share(periods[0], periods[-1], self._step)
             for place, series in self._dated.items()
-            if place.endswith(key)
+            if self._is_inflow(place) or not inflows_only
         ]
         return frozen(np.max(shares, axis=0)) if np.any(shares) else None
+
+    def of_part(self, part: type[Part], place: str, periods: range) -> dict[str, Any]:
+        """By field, the values of each series that the part at this place was given."""
+        found = {}
+        for field, kind in part.kinds().items():
+            own = f"{place}.{kind.key or field}"
+            if own in self._specs:
+                found[field] = self.values(own, periods)
+        return found
 
     def values(self, place: str, periods: range) -> Floats:
         """One value a period of the series at this place; zeros if it has a problem."""
         step = self._step
-        spec = self._specs[place]
+        spec, kind = self._specs[place]
         try:
-            series = self._dated.get(place) or _typed(spec, _kind(place), self._unit, step, periods)
+            series = self._dated.get(place) or _typed(spec, kind.measure, self._unit, step, periods)
             values, notices = series.between(periods[0], periods[-1], step, self._complete(periods))
         except InputError as error:
             self.problems += [f"{place}: {problem}" for problem in error.problems]
             return frozen(np.zeros(len(periods)))
         self.notices += notices
         wrong = np.isnan(values) | (np.abs(values) > 1e30)
-        if place.endswith(NEVER_NEGATIVE):
+        if kind.nature == "setting":
             wrong |= values < 0
         if wrong.any():
             t = int(wrong.argmax())
