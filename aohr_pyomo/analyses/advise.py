@@ -129,7 +129,7 @@ def advise(
         spill=row["spill"],
         reservoirs=_reservoirs(study, row),
         demands={d.name: row.get(f"delivered_{d.name}", delivered) for d in now.demands},
-        percent_full=float(100 * row["storage"] / gauge.full(study).sum()),
+        percent_full=gauge.to_percent(study, row["storage"], np.full(len(study.names), True)),
         level=_level(study, 0, row["storage"]) if len(study.reservoirs) == 1 else None,
         curves=tuple(rule.curves_at(moment.season, moment.capacity, moment.signal).tolist()),
         expected_inflow=float(cues.inflow.sum()) if is_forecast else None,
@@ -260,7 +260,7 @@ def _reservoirs(study: Study, row: dict[str, float]) -> dict[str, dict[str, floa
     found = {}
     for i, name in enumerate(study.names):
         own = {flow: row[f"{flow}_{name}"] for flow in FLOWS}
-        own["percent_full"] = float(100 * own["storage"] / gauge.full(study)[i])
+        own["percent_full"] = gauge.to_percent(study, own["storage"], gauge.only(study, name))
         level = _level(study, i, own["storage"])
         if level is not None:
             own["level"] = level

@@ -333,7 +333,8 @@ def _add_storage(
     storage = np.where(storage > ROUNDING * full, storage, 0.0)
     for name, percentile in PERCENTILES.items():
         table[f"{prefix}storage_{name}"] = np.percentile(storage, percentile, axis=0)
-    table[f"{prefix}percent_full_median"] = 100 * table[f"{prefix}storage_median"] / full
+    median = table[f"{prefix}storage_median"].to_numpy()
+    table[f"{prefix}percent_full_median"] = gauge.to_percent(study, median, counted)
     levels = gauge.level_table(study, counted)
     if levels:
         for name in PERCENTILES:

@@ -1,16 +1,17 @@
 """A policy's parameters and closed form, and what the kernels hand to it."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field, model_validator
 
 from aohr_pyomo.records.calendar import STEPS, Step
+from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.rules.forecast import Forecast
 from aohr_pyomo.rules.search_space import Frame, Range
 from aohr_pyomo.study.model import ON_CURVE, Study
-from aohr_pyomo.study.schema import StepName, VolumeUnit
+from aohr_pyomo.study.schema import StepName
 from aohr_pyomo.support.arrays import Floats, Ints
 from aohr_pyomo.support.io.toml_tables import Document, Number, Table
 
@@ -22,6 +23,12 @@ Values = float | Floats
 """One period's volume or score, or an array of them."""
 Keys = dict[str, object]
 """Keys of a rule file, as `make_rule` takes them."""
+
+
+def _volume_or_percent(unit: str) -> str:
+    if unit != "%":
+        cubic_metres(unit)
+    return unit
 
 
 class Now(NamedTuple):
@@ -94,11 +101,19 @@ class OperatingPolicy(Document):
     seasonal: ClassVar[tuple[str, ...]] = ("curves",)
     """The keys that hold twelve values, or one a season, along their last axis."""
 
-    unit: VolumeUnit = "Mm3"
+    unit: Annotated[str, AfterValidator(_volume_or_percent)] = "Mm3"
     step: StepName = "month"
     targets: dict[str, Target] = Field(default_factory=dict)
     forecast: dict[str, Forecast] | None = None
     provenance: dict[str, Any] = Field(default_factory=dict, repr=False)
+
+    @model_validator(mode="after")
+    def _percent_is_for_curves(self) -> Self:
+        keys = dict(self)
+        flows = any(keys.get(key.partition(".")[0]) for key in (*self.flows, "forecast"))
+        if self.unit == "%" and (flows or not self.has_curves):
+            raise ValueError('unit: "%" is for a rule whose only volumes are storage curves')
+        return self
 
     @classmethod
     def tables(cls, parameters: Mapping[str, Floats]) -> Tables:

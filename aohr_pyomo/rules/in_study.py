@@ -12,7 +12,7 @@ from aohr_pyomo.rules.closed_form import Cues, OperatingPolicy
 from aohr_pyomo.rules.forecast import Forecast, expected_inflow, fit_forecast
 from aohr_pyomo.rules.seasons import spread
 from aohr_pyomo.study.actions import no_stage_notices
-from aohr_pyomo.study.gauge import whose
+from aohr_pyomo.study.gauge import from_percent, to_percent, total_full, whose
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.study.resizing import with_storage
 from aohr_pyomo.support.arrays import Floats
@@ -71,7 +71,7 @@ class RuleInStudy(OperatingPolicy):
 
     def fitted_to(self, study: Study, origin: str = "rule") -> Self:
         """This rule in the study's unit and at its step, checked against its reservoirs."""
-        rule = self._in_unit(study.unit)
+        rule = self._from_percent(study, origin) if self.unit == "%" else self._in_unit(study.unit)
         problems = list(rule._problems(study))
         if problems:
             raise InputError(*(f"{origin}: {problem}" for problem in problems))
@@ -141,6 +141,14 @@ class RuleInStudy(OperatingPolicy):
         yield from ()
 
     def _notices(self, study: Study) -> Iterator[str]:
+        highest = self.storage_curves.max(initial=0.0)
+        capacity = self.curve_capacity(study).max()
+        # A search may leave its curves that low, but a person seldom means to.
+        if 0 < highest <= 1 and highest < capacity / 10 and not self.provenance:
+            yield (
+                f"curves: none is above {highest:g} {study.unit}, in a capacity of {capacity:g}. "
+                'If they are shares of it, multiply them by 100 and write unit = "%"'
+            )
         if self.targets and len(study.reservoirs) == 1:
             yield "targets: has no effect with one reservoir"
         where = whose(study, study.triggering) if type(self).remember else ""
@@ -174,6 +182,27 @@ class RuleInStudy(OperatingPolicy):
         for target in content["targets"].values():
             target["intercept"] *= factor
         return content
+
+    def _from_percent(self, study: Study, origin: str) -> Self:
+        """A curve of 0% is never reached, even where percentages count the dead storage."""
+        counted = study.triggering if type(self).remember else study.serving
+        empty = to_percent(study, 0.0, counted)
+        if not np.isfinite(total_full(study, counted)):
+            raise InputError(f"{origin}: unit: the capacity is not known ahead; give volumes")
+
+        def in_volumes(key: str, percents: Floats) -> Floats:
+            wrong = (percents > 100) | ((percents > 0) & (percents < empty * (1 - ON_CURVE)))
+            if wrong.any():
+                raise InputError(
+                    f"{origin}: {key}: {percents[wrong][0]:g}% is not between empty "
+                    f'({empty:.4g}%) and full; correct it, or the unit "%"'
+                )
+            return from_percent(study, percents, counted).clip(min=0)
+
+        content = self._changed(self.volumes, in_volumes)
+        for target in content["targets"].values():
+            target["intercept"] *= total_full(study) / 100
+        return self.model_validate(content | {"unit": study.unit})
 
     def _in_unit(self, unit: str) -> Self:
         if unit == self.unit:

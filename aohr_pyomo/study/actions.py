@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from aohr_pyomo.records.calendar import MONTH, NAMES
-from aohr_pyomo.study.model import Study, Supply, Triggers
+from aohr_pyomo.records.units import cubic_metres, parse_unit
+from aohr_pyomo.study.model import Part, Study, Supply
 from aohr_pyomo.study.terms import release_shares, stages_act, supplies_in_order
-from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.arrays import Floats, Ints
 from aohr_pyomo.support.formatting import listed, number
+from aohr_pyomo.support.notices import Notice, Weight
 
 
 def share_in_words(share: float) -> str:
@@ -49,10 +51,25 @@ def _through_the_year(cuts: Floats) -> str:
     return listed(spans)
 
 
-def rate_in_words(study: Study, series: Floats) -> str:
-    """A series over the study's last year: a volume a month or a day, or else its range."""
+def as_typed(study: Study, part: Part, field: str, volumes: Floats, periods: Ints) -> str:
+    """Volumes over these periods as a rate in the unit of a part's series; empty if it has none."""
+    unit = dict(part.typed_units).get(field)
+    if unit is None:
+        return ""
+    edges = study.calendar.first_day(np.append(periods, periods[-1] + 1))
+    rates = volumes * cubic_metres(study.unit) / parse_unit(unit).over(edges, study.calendar)
+    least = number(rates.min())
+    most = number(rates.max())
+    return f"{most} {unit}" if least == most else f"{least} to {most} {unit}"
+
+
+def rate_in_words(study: Study, part: Part, field: str) -> str:
+    """A series over the study's last year: as it was typed, by the month or day, or its range."""
+    series = getattr(part, field)
     step = study.calendar
     periods = study.start + np.arange(study.periods)[-study.seasons :]
+    if typed := as_typed(study, part, field, series[-study.seasons :], periods):
+        return typed
     daily = series[-study.seasons :] / step.days(periods)
     months = MONTH.containing(step.first_day(periods))
     monthly = daily * MONTH.days(months)
@@ -70,7 +87,7 @@ def rate_in_words(study: Study, series: Floats) -> str:
 
 
 def _supply_in_words(study: Study, supply: Supply) -> str:
-    rate = rate_in_words(study, supply.capacity)
+    rate = rate_in_words(study, supply, "capacity")
     if supply.to in study.names:
         return f"run {supply.name} into {supply.to} at {rate}"
     return f"draw on {supply.name} first for {supply.to}, up to {rate}"
@@ -109,7 +126,7 @@ def standing_terms(study: Study) -> Iterator[str]:
             share = share_in_words(reservoir.min_release_inflow_share)
             yield f"The minimum release at {reservoir.name} need not exceed {share} of its inflow."
         if reservoir.max_release is not None:
-            most = rate_in_words(study, reservoir.max_release)
+            most = rate_in_words(study, reservoir, "max_release")
             yield f"Supply from {reservoir.name} no more than {most}."
 
 
@@ -127,7 +144,7 @@ def lost_without_stages(study: Study) -> str:
         lost.append(f"nothing is drawn from {listed(off)}")
     if any(stage.min_release for stage in study.stages):
         lost.append("no minimum release is lowered")
-    if not lost and study.triggers != Triggers():
+    if not lost and study.triggers.are_restricted:
         lost.append("[triggers] has no effect")
     if not lost and any(stage.min_months for stage in study.stages):
         lost.append("min_months has no effect")
@@ -139,4 +156,5 @@ def no_stage_notices(study: Study, policies: list[str]) -> list[str]:
     lost = lost_without_stages(study)
     if not (lost and policies):
         return []
-    return [f"{', '.join(policies)}: a policy without stages never declares one, so {lost}."]
+    text = f"{', '.join(policies)}: a policy without stages never declares one, so {lost}."
+    return [Notice(text, "no-stages", Weight.DETAIL)]

@@ -1,6 +1,7 @@
 """Storage as operators read it: a volume, a percent full or a water level."""
 
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from aohr_pyomo.study.model import ON_CURVE, LevelTable, Reservoir, Study
 from aohr_pyomo.support.arrays import Flags, Floats
 from aohr_pyomo.support.formatting import listed, number
 
+Storage = TypeVar("Storage", float, Floats)
 Volumes = float | Mapping[str, float]
 Storages = float | str | Mapping[str, float | str]
 
@@ -30,6 +32,30 @@ def total_full(study: Study, counted: Flags | None = None) -> float:
     return float(full(study)[study.serving if counted is None else counted].sum())
 
 
+def _dead_storage(study: Study, counted: Flags | None) -> float:
+    """The dead storage, where percentages take it in."""
+    if study.percent_of == "active":
+        return 0.0
+    return sum(reservoir.dead_storage for reservoir in _counted(study, counted))
+
+
+def to_percent(study: Study, storage: Storage, counted: Flags | None = None) -> Storage:
+    """An active storage as a percent full, by the study's `percent_of`."""
+    dead = _dead_storage(study, counted)
+    return 100 * (storage + dead) / (total_full(study, counted) + dead)
+
+
+def from_percent(study: Study, percent: Storage, counted: Flags | None = None) -> Storage:
+    """The reverse of `to_percent`. It is negative within the dead storage."""
+    dead = _dead_storage(study, counted)
+    return (total_full(study, counted) + dead) * percent / 100 - dead
+
+
+def only(study: Study, name: str) -> Flags:
+    """One reservoir, as those to be counted."""
+    return np.isin(study.names, [name])
+
+
 def level_table(study: Study, counted: Flags | None = None) -> LevelTable | None:
     """The table for their storage; a sum of several has no level."""
     first, *others = _counted(study, counted)
@@ -49,7 +75,7 @@ def beside(study: Study, storage: float, counted: Flags | None = None) -> str:
         return ""
     table = level_table(study, counted)
     level = f", {table.at(storage):,.2f} {table.unit}" if table else ""
-    return f"{storage / total_full(study, counted):.0%}{level}"
+    return f"{to_percent(study, storage, counted):.0f}%{level}"
 
 
 def in_words(study: Study, storage: float, counted: Flags | None = None) -> str:
@@ -102,13 +128,15 @@ def storages(study: Study, storage: Storages | None, level: Volumes | None) -> l
             message += f", as NAME=VOLUME or NAME=LEVEL once for each of {', '.join(names)}"
         raise InputError(message)
     volumes = []
-    for lake, size in zip(study.reservoirs, full(study).tolist(), strict=True):
+    for lake in study.reservoirs:
         name = lake.name
         if name in levels:
             volume = _from_level(name, lake.level, _finite("level", levels[name]))
         elif _is_percent(typed[name]):
             percent = str(typed[name]).strip().removesuffix("%")
-            volume = size * _finite("storage", percent, least=0) / 100
+            volume = from_percent(study, _finite("storage", percent, least=0), only(study, name))
+            # A reservoir that is drawn into its dead storage has no active storage.
+            volume = max(volume, 0.0)
         else:
             volume = _finite("storage", typed[name], least=0)
         capacity = lake.capacity.max()

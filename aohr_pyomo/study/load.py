@@ -10,6 +10,7 @@ import numpy as np
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import STEPS
 from aohr_pyomo.records.units import cubic_metres
+from aohr_pyomo.study.amounts import amount_problems, with_amounts
 from aohr_pyomo.study.filled import filled_notices
 from aohr_pyomo.study.model import PARTS, Limits, Study, Triggers
 from aohr_pyomo.study.parts import AreaTable, Demand, LevelTable, Reservoir, Series
@@ -50,19 +51,20 @@ def make_study(
     unit: str = "Mm3",
     start: str | None = None,
     end: str | None = None,
-    limits: Mapping[str, float] | None = None,
+    limits: Mapping[str, float | str] | None = None,
     step: str = "month",
     inflow_known: bool = True,
     stages: Sequence[Mapping[str, Any]] = (),
     supplies: Mapping[str, Mapping[str, Any]] | None = None,
     triggers: Mapping[str, Any] | None = None,
+    percent_of: str = "active",
 ) -> Study:
     """Make a `Study` without a file. A series may also be a pandas Series of volumes, with dates.
 
     Arguments:
         reservoirs: by name, a dictionary of each one's keys, such as `capacity` and `inflow`.
         demands: by name, a dictionary of each one's keys, such as `target`.
-        name, unit, start, end, step, inflow_known: those keys of a study file.
+        name, unit, start, end, step, inflow_known, percent_of: those keys of a study file.
         limits, triggers: dictionaries of the keys of those tables.
         stages: a list of dictionaries, from the mildest stage.
         supplies: by name, a dictionary of each backup supply's keys.
@@ -81,6 +83,7 @@ def make_study(
         "stages": stages,
         "supplies": supplies or {},
         "triggers": triggers or {},
+        "percent_of": percent_of,
     }
     return build_study(content, Path(), name)
 
@@ -105,10 +108,10 @@ def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
     reservoirs = tuple(_reservoir(name, spec, series, periods) for name in upstream_first(spec))
     demands = tuple(
         Demand(
-            name,
-            series.values(f"demands.{name}.target", periods),
-            tuple(dict.fromkeys(demand.sources or spec.reservoirs)),
-            demand.weight if len(spec.demands) > 1 else 1.0,
+            name=name,
+            sources=tuple(dict.fromkeys(demand.sources or spec.reservoirs)),
+            weight=demand.weight if len(spec.demands) > 1 else 1.0,
+            **series.of_part(Demand, f"demands.{name}", periods),
         )
         for name, demand in spec.demands.items()
     )
@@ -125,7 +128,7 @@ def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
         season=season,
         reservoirs=reservoirs,
         demands=demands,
-        limits=Limits(**spec.limits.model_dump()),
+        limits=Limits(**dict(spec.limits) | {"reserve": None}),
         seasons=step.seasons,
         stages=stages_of(spec),
         inflow_known=spec.inflow_known,
@@ -134,9 +137,13 @@ def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
         filled=series.filled_share(periods),
         filled_inflow=series.filled_share(periods, inflows_only=True),
         supplies=supplies,
-        triggers=Triggers(spec.triggers.reservoirs or (), spec.triggers.months or ()),
+        triggers=Triggers(
+            spec.triggers.reservoirs or (), spec.triggers.months or (), spec.triggers.shape
+        ),
+        percent_of=spec.percent_of,
     )
-    problems += idle_terms(study)
+    study = with_amounts(study, spec)
+    problems += [*idle_terms(study), *amount_problems(study)]
     stop_on_problems()
     return replace(study, notices=(*study.notices, *filled_notices(study)))
 
@@ -174,6 +181,7 @@ def _reservoir(name: str, study: StudySpec, series: SeriesSet, periods: range) -
         downstream=spec.downstream,
         level=_level_table(spec),
         min_release_inflow_share=spec.min_release_inflow_share,
+        dead_storage=spec.dead_storage,
         **values,
     )
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -41,6 +41,9 @@ class Stage:
     """Reservoirs, each with the share of its minimum release that this stage requires."""
     min_months: int = 0
     """It gives way to no milder stage before it has been in force so long."""
+    trigger_min: tuple[float, ...] = ()
+    trigger_max: tuple[float, ...] = ()
+    """Twelve storages between which a search keeps its trigger, or none for no such bound."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,15 @@ class Triggers:
 
     reservoirs: tuple[str, ...] = ()
     months: tuple[int, ...] = ()
+    shape: str = "seasonal"
+    """The freedom that a search has with a plan's triggers: "seasonal", "flat" or "free"."""
+    spacing: float | None = None
+    """The least storage between two triggers. None leaves it to the search's default."""
+
+    @property
+    def are_restricted(self) -> bool:
+        """Whether only some reservoirs set the stage, or it may change only in some months."""
+        return bool(self.reservoirs or self.months)
 
 
 @dataclass(frozen=True)
@@ -64,6 +76,13 @@ class Limits:
     shortage_risk: float = 0.05
     dry_every_years: float | None = None
     on_record: bool = True
+    reserve: float | None = None
+    """The serving storage that is not to be spent."""
+    reserve_every_years: float | None = None
+    reserve_follows: Literal["capacity", "demand"] | None = None
+    """What it grows with, if it was given as a percentage or in days."""
+    max_cost: float | None = None
+    """Of supplies and transfers, in a mean year."""
     reserve: float | None = None
     reserve_every_years: float | None = None
     max_cost: float | None = None
@@ -103,6 +122,8 @@ class Study:
     """The same, of the inflows alone."""
     supplies: tuple[Supply, ...] = ()
     triggers: Triggers = Triggers()
+    percent_of: str = "active"
+    """The storage that percentages refer to: "active", or "total" with the dead storage."""
 
     @property
     def calendar(self) -> Step:

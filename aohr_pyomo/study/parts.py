@@ -5,7 +5,7 @@ resizing and looking ahead all go by that, so none of them lists the fields.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, get_origin, get_type_hints
 
@@ -78,6 +78,8 @@ class Part:
     """The table of a study file that lists such parts, which is also their field in a `Study`."""
 
     name: str
+    typed_units: tuple[tuple[str, str], ...] = field(default=(), kw_only=True, repr=False)
+    """Each field that was typed as a rate, with its unit."""
 
     @classmethod
     def kinds(cls) -> dict[str, Series]:
@@ -126,6 +128,11 @@ class Reservoir(Part):
     """The most that it may supply to demands in each period."""
     min_release_inflow_share: float | None = None
     """The minimum release is at most this share of its own inflow."""
+    dead_storage: float = 0.0
+    observed_storage: Annotated[
+        Floats | None, Series("observed storage", "storage", "observation")
+    ] = None
+    """What was measured at each period's end; NaN where nothing was."""
 
 
 @dataclass(frozen=True, eq=False)

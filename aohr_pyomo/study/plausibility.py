@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from aohr_pyomo.study.model import Demand, Reservoir
 from aohr_pyomo.study.schema import Balance, StudySpec
+from aohr_pyomo.support.notices import Notice, Weight
 
 
 def unit_warnings(
@@ -14,7 +15,8 @@ def unit_warnings(
     demand = seasons * sum(demand.target.mean() for demand in demands)
     capacity = sum(reservoir.capacity.max() for reservoir in reservoirs)
     if inflow <= 0:
-        yield "Warning: mean inflow is not above zero. Check the inflow's column and sign."
+        text = "Warning: mean inflow is not above zero. Check the inflow's column and sign."
+        yield Notice(text, "no-inflow", Weight.CAVEAT)
         return
     # Real schemes fall well inside these ranges; a monthly figure given as a yearly one does not.
     for what, volume, low, high in (
@@ -22,11 +24,12 @@ def unit_warnings(
         ("capacity", capacity, 0.005, 20),
     ):
         if volume > 0 and not low <= volume / inflow <= high:
-            yield (
+            text = (
                 f"Warning: {what} ({volume:.4g} {unit}) is {volume / inflow:.3g} times the mean "
                 f"yearly inflow ({inflow:.4g} {unit}), so a unit is probably wrong. Check the "
                 f"inflow's unit, and that demand is in {unit} a month."
             )
+            yield Notice(text, "doubtful-unit", Weight.CAVEAT)
 
 
 def idle_keys(spec: StudySpec, reservoirs: tuple[Reservoir, ...]) -> Iterator[str]:
@@ -35,10 +38,13 @@ def idle_keys(spec: StudySpec, reservoirs: tuple[Reservoir, ...]) -> Iterator[st
         own = spec.reservoirs[lake.name]
         place = f"reservoirs.{lake.name}"
         if isinstance(own.inflow, Balance) and (lake.loss.any() or lake.area):
-            yield f"Warning: {place}: a derived inflow is net of losses, so they are counted twice."
+            text = (
+                f"Warning: {place}: a derived inflow is net of losses, so they are counted twice."
+            )
+            yield Notice(text, "loss-counted-twice", Weight.CAVEAT)
         if own.area and not lake.area:
             yield f"{place}.area: has no effect without evaporation_mm; add that, or remove it."
-        if own.dead_storage and not (lake.area or lake.level):
+        if own.dead_storage and not (lake.area or lake.level or spec.percent_of == "total"):
             yield (
                 f"{place}.dead_storage: has no effect without evaporation or a level table. "
                 "It is not taken off capacity, which is active storage."
@@ -48,6 +54,14 @@ def idle_keys(spec: StudySpec, reservoirs: tuple[Reservoir, ...]) -> Iterator[st
             yield f"demands.{name}.weight: has no effect with one demand."
     if "shortage_risk" in spec.limits.model_fields_set and spec.limits.max_shortage == 1:
         yield "limits.shortage_risk: has no effect without limits.max_shortage."
-    has_safety_limit = spec.limits.max_shortage < 1 or spec.limits.dry_every_years
+    if spec.limits.reserve_every_years and spec.limits.reserve is None:
+        yield "limits.reserve_every_years: has no effect without limits.reserve, or today's rule."
+    if spec.percent_of == "total" and not any(lake.dead_storage for lake in reservoirs):
+        yield 'percent_of: "total" has no effect, as no reservoir has dead_storage.'
+    for key in sorted({"shape", "spacing"} & spec.triggers.model_fields_set):
+        if not spec.stages:
+            yield f"triggers.{key}: has no effect without [[stages]]."
+    limits = spec.limits
+    has_safety_limit = limits.max_shortage < 1 or limits.dry_every_years or limits.reserve
     if "on_record" in spec.limits.model_fields_set and not has_safety_limit:
         yield "limits.on_record: has no effect without max_shortage or dry_every_years."

@@ -1,15 +1,30 @@
 """The study file, format 1."""
 
 import datetime
-from collections.abc import Sized
+import re
+from collections.abc import Iterable, Sized
+from functools import partial
 from itertools import pairwise
-from typing import Annotated, Any, Generic, Literal, Protocol, Self, TypeVar, runtime_checkable
+from numbers import Real
+from typing import (
+    Annotated,
+    Any,
+    Generic,
+    Literal,
+    NamedTuple,
+    Protocol,
+    Self,
+    TypeVar,
+    cast,
+    runtime_checkable,
+)
 
 from pydantic import (
     AfterValidator,
     BeforeValidator,
     Discriminator,
     Field,
+    PlainValidator,
     Tag,
     ValidationInfo,
     field_validator,
@@ -24,7 +39,7 @@ from aohr_pyomo.support.io.toml_tables import Fraction, Number, Positive, Table,
 
 MAX_RESERVOIRS = 100
 MAX_STAGES = 12
-Amount = TypeVar("Amount")
+Value = TypeVar("Value")
 
 
 @runtime_checkable
@@ -84,7 +99,7 @@ def _distinct(values: tuple[object, ...]) -> tuple[object, ...]:
     return values
 
 
-def _twelve(values: tuple[float, ...]) -> tuple[float, ...]:
+def _twelve(values: tuple[Value, ...]) -> tuple[Value, ...]:
     if len(values) != 12:
         raise ValueError(f"has {len(values)} numbers; give one, or twelve from January")
     return values
@@ -110,14 +125,47 @@ def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else (value,)
 
 
+class Amount(NamedTuple):
+    """A storage as it was typed: a volume, a percentage, or days of demand."""
+
+    number: float
+    unit: Literal["volume", "%", "days"]
+
+
+def _amount(given: object, in_days: bool = False) -> Amount:
+    if isinstance(given, Real) and not isinstance(given, bool) and 0 <= float(given) <= 1e30:
+        return Amount(float(given), "volume")
+    found = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(%|days?)", str(given).strip().lower())
+    if found and found[2] == "%" and float(found[1]) <= 100:
+        return Amount(float(found[1]), "%")
+    if found and found[2] != "%" and in_days:
+        return Amount(float(found[1]), "days")
+    forms = 'a volume, "10%" or "30 days"' if in_days else 'a volume, or a percentage such as "40%"'
+    raise ValueError(f"{given!r} is not a storage; give {forms}")
+
+
+def _by_month(given: object) -> tuple[Amount, ...]:
+    if _form(given) == "<list>":
+        return _twelve(tuple(map(_amount, cast(Iterable[object], given))))
+    return (_amount(given),) * 12
+
+
+def _fixed_or_bounded(given: object) -> object:
+    if isinstance(given, dict):
+        return given
+    # Checked here first, or one slip would be reported under both bounds.
+    _by_month(given)
+    return {"min": given, "max": given}
+
+
 def _only_inflow(_: object) -> None:
     raise ValueError("only inflow can be derived from storage and outflow; name a file")
 
 
-class Typed(Table, Generic[Amount]):
+class Typed(Table, Generic[Value]):
     """One number or twelve, as a rate or in another unit."""
 
-    value: Amount
+    value: Value
     unit: str
 
     @model_validator(mode="before")
@@ -180,6 +228,8 @@ ByReservoir = Annotated[
     Discriminator(_one_or_table),
 ]
 Month = Annotated[int, Field(strict=True), AfterValidator(_month)]
+StorageByMonth = Annotated[tuple[Amount, ...], PlainValidator(_by_month)]
+Years = Annotated[Number, Field(ge=1, le=10_000)]
 
 
 class AreaSpec(Table):
@@ -233,6 +283,7 @@ class ReservoirSpec(Table):
     min_release_inflow_share: ReleaseShare | None = None
     max_release: Unsigned | None = None
     downstream: str | None = None
+    observed_storage: Unsigned | None = None
 
     @model_validator(mode="after")
     def _depth_has_area(self) -> Self:
@@ -249,6 +300,13 @@ class DemandSpec(Table):
     weight: Annotated[Positive, Field(ge=1e-6, le=1e6)] = 1.0
 
 
+class TriggerBounds(Table):
+    """A stage's `trigger`. One that is fixed has both bounds alike."""
+
+    min: StorageByMonth = ()
+    max: StorageByMonth = ()
+
+
 class StageSpec(Table):
     """The keys of one of the `[[stages]]`."""
 
@@ -257,6 +315,7 @@ class StageSpec(Table):
     every_years: Annotated[Number, Field(ge=1, le=1000)] | None = None
     min_release: ByReservoir | None = None
     min_months: Annotated[int, Field(strict=True, ge=0, le=120)] = 0
+    trigger: Annotated[TriggerBounds, BeforeValidator(_fixed_or_bounded)] = TriggerBounds()
 
 
 class SupplySpec(Table):
@@ -273,6 +332,8 @@ class TriggersSpec(Table):
 
     reservoirs: Annotated[tuple[str, ...], AfterValidator(_distinct)] | None = None
     months: Annotated[tuple[Month, ...], AfterValidator(_distinct)] | None = None
+    shape: Literal["seasonal", "flat", "free"] = "seasonal"
+    spacing: Annotated[Amount, PlainValidator(_amount)] | None = None
 
 
 class LimitsSpec(Table):
@@ -281,8 +342,11 @@ class LimitsSpec(Table):
     max_shortage: Fraction = Limits.max_shortage
     min_reliability: Fraction = Limits.min_reliability
     shortage_risk: Fraction = Limits.shortage_risk
-    dry_every_years: Annotated[Number, Field(ge=1, le=10_000)] | None = None
+    dry_every_years: Years | None = None
     on_record: bool = Field(default=Limits.on_record, strict=True)
+    reserve: Annotated[Amount, PlainValidator(partial(_amount, in_days=True))] | None = None
+    reserve_every_years: Years | None = None
+    max_cost: Volume | None = None
 
 
 class StudySpec(Table):
@@ -301,6 +365,7 @@ class StudySpec(Table):
     stages: tuple[StageSpec, ...] = Field((), max_length=MAX_STAGES)
     supplies: dict[str, SupplySpec] = Field(default_factory=dict)
     triggers: TriggersSpec = TriggersSpec()
+    percent_of: Literal["active", "total"] = "active"
 
     @field_validator("start", "end")
     @classmethod

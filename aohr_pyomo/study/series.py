@@ -1,7 +1,7 @@
 """Every form of series brought to one value a period over the study's period."""
 
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.records import Record, SeriesFile, read_record
 from aohr_pyomo.records.calendar import DAY, MONTH, STEPS, Step
 from aohr_pyomo.records.reading import Kind
-from aohr_pyomo.records.units import cubic_metres, parse_unit
+from aohr_pyomo.records.units import cubic_metres, parse_unit, recognise
 from aohr_pyomo.study.balance import NetInflow
 from aohr_pyomo.study.parts import Part, Series
 from aohr_pyomo.study.schema import Balance, PandasLike, Typed
@@ -53,6 +53,22 @@ def from_pandas(series: PandasLike, kind: Kind) -> Record:
     return _record(step, int(step.containing(days[0])), values, kind)
 
 
+def _without_gaps(series: PandasLike) -> PandasLike:
+    """A Series with NaN on each day, or in each month, that it skips."""
+    import pandas as pd
+
+    if not isinstance(series, pd.Series) or series.empty or not series.index.is_unique:
+        return series
+    dates = series.index
+    if isinstance(dates, pd.DatetimeIndex) and (dates.day == dates.day[0]).all():
+        series = series.to_period("M")
+    elif isinstance(dates, pd.DatetimeIndex):
+        series = series.groupby(dates.to_period("D")).last()
+    if not isinstance(series.index, pd.PeriodIndex):
+        return series
+    return series.reindex(pd.period_range(series.index.min(), series.index.max()))
+
+
 def _step_of(days: Ints) -> Step:
     """A month may be dated by any of its days; a shorter period must be dated by its first."""
     unbroken = [step for step in STEPS.values() if (np.diff(step.containing(days)) == 1).all()]
@@ -91,6 +107,11 @@ def _typed(spec: SeriesSpec, kind: Kind, unit: str, step: Step, periods: range) 
     return _record(MONTH, first, values, kind)
 
 
+def _is_rate(spelling: str | None) -> bool:
+    unit = recognise(spelling or "")
+    return unit is not None and unit.per is not None
+
+
 class SeriesSet:
     """The series of one study, by their place in the file. Collects problems instead of raising."""
 
@@ -110,9 +131,15 @@ class SeriesSet:
                 elif isinstance(spec, Balance):
                     self._dated[place] = NetInflow.read(spec, folder, unit)
                 elif isinstance(spec, PandasLike):
-                    self._dated[place] = from_pandas(spec, kind.measure)
+                    whole = _without_gaps(spec) if kind.nature == "observation" else spec
+                    self._dated[place] = from_pandas(whole, kind.measure)
+                elif kind.nature == "observation":
+                    raise InputError('give a record with dates, as { file = "storage.csv" }')
             except InputError as error:
                 self.problems += [f"{place}: {problem}" for problem in error.problems]
+        # Observations may cover any part of the record, so they have no say in its period.
+        observations = [place for place in self._dated if specs[place][1].nature == "observation"]
+        self._observed = {place: cast(Record, self._dated.pop(place)) for place in observations}
         self._faulty = [
             series
             for series in self._dated.values()
@@ -133,7 +160,8 @@ class SeriesSet:
     @property
     def files(self) -> tuple[Path, ...]:
         """Every file that a series was read from, once."""
-        return tuple(dict.fromkeys(file for one in self._dated.values() for file in one.files))
+        read = [*self._dated.values(), *self._observed.values()]
+        return tuple(dict.fromkeys(file for one in read for file in one.files))
 
     def period(self, start: str | None, end: str | None) -> range:
         """The periods asked for, or else those that every dated series covers."""
@@ -182,12 +210,32 @@ class SeriesSet:
 
     def of_part(self, part: type[Part], place: str, periods: range) -> dict[str, Any]:
         """By field, the values of each series that the part at this place was given."""
-        found = {}
+        found: dict[str, Any] = {"typed_units": ()}
         for field, kind in part.kinds().items():
             own = f"{place}.{kind.key or field}"
-            if own in self._specs:
+            if own in self._observed:
+                found[field] = self._observations(own, periods)
+            elif own in self._specs:
                 found[field] = self.values(own, periods)
+                spec, _ = self._specs[own]
+                if isinstance(spec, Typed | SeriesFile) and _is_rate(spec.unit):
+                    found["typed_units"] += ((field, spec.unit),)
         return found
+
+    def _observations(self, place: str, periods: range) -> Floats:
+        """The reading that ends with each period, or NaN."""
+        record = self._observed[place]
+        ends = self._step.first_day(np.array(periods) + 1)
+        readings = np.where(record.lacking_rows, np.nan, record.values)
+        rows = record.edges[1:].searchsorted(ends).clip(max=len(readings) - 1)
+        values = np.where(record.edges[1:][rows] == ends, readings[rows], np.nan)
+        self.notices += record.remarks
+        if np.isnan(values).all():
+            self.problems.append(
+                f"{place}: has no reading at the end of any {self._step.noun} of the study; "
+                "check its dates, or remove the key"
+            )
+        return frozen(values)
 
     def values(self, place: str, periods: range) -> Floats:
         """One value a period of the series at this place; zeros if it has a problem."""

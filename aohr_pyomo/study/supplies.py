@@ -15,10 +15,10 @@ def supplies_of(spec: StudySpec, series: SeriesSet, periods: range) -> tuple[Sup
     return tuple(
         Supply(
             name=name,
-            capacity=series.values(f"supplies.{name}.capacity", periods),
             to=supply.to,
             stage=numbers[supply.stage] if supply.stage else 0,
             cost=supply.cost,
+            **series.of_part(Supply, f"supplies.{name}", periods),
         )
         for name, supply in spec.supplies.items()
     )

@@ -47,7 +47,7 @@ def has_terms(study: Study) -> bool:
     for reservoir in study.reservoirs:
         if reservoir.max_release is not None or reservoir.min_release_inflow_share is not None:
             return True
-    if study.supplies or study.triggers != Triggers():
+    if study.supplies or study.triggers.are_restricted:
         return True
     return stages_act(study) or cuts_vary_by_month(study)
 

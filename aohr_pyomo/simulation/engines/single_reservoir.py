@@ -44,12 +44,12 @@ SINGLE = 5e-7
 # other, such as one added later, takes the general kernel.
 HANDLED = {
     Study: "name unit start season reservoirs demands limits seasons notices files stages "
-    "inflow_known filled filled_inflow supplies triggers",
+    "inflow_known filled filled_inflow supplies triggers percent_of",
     Reservoir: "name initial capacity inflow loss depth min_release area downstream level "
-    "max_release min_release_inflow_share",
-    Demand: "name target sources weight",
-    Stage: "name cuts every_years monthly_cuts min_release min_months",
-    Supply: "name capacity to stage cost",
+    "max_release min_release_inflow_share dead_storage observed_storage typed_units",
+    Demand: "name target sources weight typed_units",
+    Stage: "name cuts every_years monthly_cuts min_release min_months trigger_min trigger_max",
+    Supply: "name capacity to stage cost typed_units",
 }
 
 
