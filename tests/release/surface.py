@@ -53,18 +53,38 @@ RUNS = {
         "yield": "yield stages.toml --out yield",
         "export": "export ten-day.toml --rule plan-ten-day.toml --out export",
     },
+    "0.3.0": {
+        "init": "init flows.csv --column upper --capacity 40 --demand 5 --out new.toml",
+        "compare": f"compare stages.toml {QUICK} --methods sop,robust,plan --rule typed.toml "
+        "--out compare",
+        "advise": f"advise stages.toml --rule plan.toml {TODAY} --inflow 1 --stage 1 "
+        "--stage-since 5",
+        "advise-mpc": f"advise system.toml --rule mpc.toml {TODAY} --inflow upper=2 "
+        "--inflow lower=1",
+        "outlook": f"outlook system.toml --rule typed.toml {TODAY} --stage 0 --out outlook",
+        "simulate": "simulate stages.toml --rule plan.toml --out simulate/run.csv",
+        "calibrate": f"calibrate stages.toml --method plan {QUICK} --out calibrate/rule.toml",
+        "bound": "bound system.toml --solver piqp,highs --out bound/run.csv",
+        "verify": "verify stages.toml --rule plan.toml --cases 3 --solver highs",
+        "holdout": f"holdout stages.toml {QUICK} --methods sop,aohr --out holdout",
+        "stress": "stress stages.toml --rule plan.toml --traces 3 --years 5 --out stress",
+        "yield": "yield stages.toml --rule plan.toml --out yield",
+        "export": "export stages.toml --rule plan.toml --out export",
+    },
 }
-# Each saved rule of 0.2.0, and the study whose releases were kept.
+# Each release's saved rules, and the study whose releases were kept.
 STUDY_OF = {
-    "plan": "stages",
-    "typed": "stages",
-    "robust": "blind",
-    "plan-ten-day": "ten-day",
-    "robust-ten-day": "ten-day",
-    "curves-ten-day": "ten-day",
-    "by-demand": "system",
+    ("0.2.0", "plan"): "stages",
+    ("0.2.0", "typed"): "stages",
+    ("0.2.0", "robust"): "blind",
+    ("0.2.0", "plan-ten-day"): "ten-day",
+    ("0.2.0", "robust-ten-day"): "ten-day",
+    ("0.2.0", "curves-ten-day"): "ten-day",
+    ("0.2.0", "by-demand"): "system",
+    ("0.3.0", "plan"): "stages",
+    ("0.3.0", "typed"): "system",
+    ("0.3.0", "robust"): "system",
 }
-BLOCKS = ("HorizonBlock", "PeriodBlock", "ReservoirBlock", "ShiauBlock", "TaghianBlock")
 # What the docs describe of the objects that the calls return.
 ATTRIBUTES = {
     "study": "name unit periods dates names demand capacity reservoirs demands limits notices",
@@ -96,7 +116,7 @@ def python():
     for name in aohr.__all__:
         yield name
         thing = getattr(aohr, name)
-        if name in BLOCKS:
+        if name.endswith("Block"):
             yield from _parameters(name, thing._ComponentDataClass.build)
         elif inspect.isfunction(thing) or dataclasses.is_dataclass(thing):
             yield from _parameters(name, thing)

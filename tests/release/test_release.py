@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import tomllib
 
 import numpy as np
@@ -15,7 +16,7 @@ import aohr_pyomo as aohr
 from release import surface
 from release.surface import HERE, RUNS, STUDY_OF
 
-SAVED, SECOND = HERE / "0.1.0", HERE / "0.2.0"
+SAVED, SECOND, THIRD = HERE / "0.1.0", HERE / "0.2.0", HERE / "0.3.0"
 PINNED = {
     (version, name): lines
     for version in RUNS
@@ -26,13 +27,19 @@ RESULTS = pd.read_csv(SAVED / "releases.csv")
 
 @pytest.mark.parametrize(("version", "name"), PINNED)
 def test_nothing_is_taken_away_or_newly_required(version, name):
-    then, now = set(PINNED[version, name]), set(surface.part(version, name))
+    then = set(map(_without_reprs, PINNED[version, name]))
+    now = set(map(_without_reprs, surface.part(version, name)))
     required = {line for line in then | now if line.startswith("required: ")}
     # An argument may gain a default.
     loosened = {line.partition(" = ")[0] + ")" + line.rpartition(")")[2] for line in now}
     assert sorted(then - required - now - loosened) == []
     owners = {_owner(line) for line in then}
     assert sorted(line for line in required - then if _owner(line) in owners) == []
+
+
+def _without_reprs(line):
+    """Programs rely on a default that is an object, but not on how it prints."""
+    return re.sub(r" = (\w+)\(.*\)\)", r" = \1)", line)
 
 
 def _owner(line):
@@ -85,14 +92,15 @@ def test_a_study_that_init_wrote_opens():
     assert (study.capacity.max(), study.demand.max(), study.limits.max_shortage) == (40, 5, 0.6)
 
 
-@pytest.mark.parametrize("name", STUDY_OF)
-def test_a_rule_of_the_second_release_opens_whole_and_releases_what_it_did(name, tmp_path):
-    path = SECOND / f"{name}.toml"
-    study, rule = aohr.load_study(SECOND / f"{STUDY_OF[name]}.toml"), aohr.load_rule(path)
+@pytest.mark.parametrize(("version", "name"), STUDY_OF)
+def test_a_rule_of_a_later_release_opens_whole_and_releases_what_it_did(version, name, tmp_path):
+    path = HERE / version / f"{name}.toml"
+    study = aohr.load_study(HERE / version / f"{STUDY_OF[version, name]}.toml")
+    rule = aohr.load_rule(path)
     aohr.save_rule(rule, tmp_path / "again.toml")
     then, now = (tomllib.loads(file.read_text()) for file in (path, tmp_path / "again.toml"))
     assert {key: now[key] for key in then} == then
-    releases = pd.read_csv(SECOND / "releases.csv")[name].dropna()
+    releases = pd.read_csv(HERE / version / "releases.csv")[name].dropna()
     for again in (rule, tmp_path / "again.toml"):
         np.testing.assert_allclose(
             aohr.simulate(study, again).table["release"], releases, atol=1e-7
@@ -113,8 +121,9 @@ def test_an_exported_pywr_model_releases_what_it_did():
 @pytest.mark.skipif(
     pyomo.version.version_info[:2] != (6, 11), reason="a pickle holds Pyomo's own insides"
 )
-def test_pickled_blocks_load_and_solve_as_they_did():
-    saved = pickle.loads((SECOND / "blocks.pickle").read_bytes())
+@pytest.mark.parametrize("folder", [SECOND, THIRD])
+def test_pickled_blocks_load_and_solve_as_they_did(folder):
+    saved = pickle.loads((folder / "blocks.pickle").read_bytes())
     for model, release in saved["periods"]:
         assert aohr.solve_period(model.period, "highs").release == pytest.approx(release)
         model.period.set_state(6, 40, 80, 5, 40)
@@ -122,3 +131,20 @@ def test_pickled_blocks_load_and_solve_as_they_did():
     for model, objective in saved["horizons"]:
         pyo.SolverFactory("highs").solve(model)
         assert pyo.value(model.goal) == pytest.approx(objective, rel=1e-5)
+
+
+def test_the_bound_and_mpc_release_what_they_did():
+    study, then = aohr.load_study(THIRD / "system.toml"), pd.read_csv(THIRD / "releases.csv")
+    np.testing.assert_allclose(aohr.bound(study).table["release"], then["bound"], atol=1e-5)
+    # Where mpc keeps water that no scenario needs is the solver's choice, and carries on.
+    by_mpc = aohr.simulate(study, THIRD / "mpc.toml").table["release"]
+    np.testing.assert_allclose(by_mpc, then["mpc"], atol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore")  # Pywr's own, about pandas
+def test_an_exported_model_with_terms_delivers_what_it_did():
+    model = pytest.importorskip("pywr.model").Model.load(str(THIRD / "pywr" / "model.json"))
+    model.run()
+    days = pd.period_range("2000-01", periods=144, freq="M").days_in_month
+    released = np.ravel(model.recorders["flow of release to town"].data) * days
+    np.testing.assert_allclose(released, pd.read_csv(THIRD / "releases.csv")["plan"], atol=1e-4)
