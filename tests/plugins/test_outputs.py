@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import aohr_pyomo as aohr
 from aohr_pyomo.calibration.methods import METHODS
 from aohr_pyomo.cli import app
-from aohr_pyomo.report import recommendation, summaries
+from aohr_pyomo.report import summaries
 from aohr_pyomo.rules import POLICIES
 
 from support import lake, river
@@ -74,7 +74,7 @@ def test_a_comparison_says_where_a_formula_fails():
     registered(slipped)
     result = compared("carryover")
     assert result.failed_a_check and not result.verified
-    assert "failed its check" in recommendation.headline(result)[0]
+    assert "failed its check" in summaries.of_comparison(result)["recommendation"][0]
     assert "smallest failing state of carryover is 200" in " ".join(result.verification_summary)
 
 
