@@ -75,9 +75,10 @@ def solve_period(
 
     Arguments:
         block: a `PeriodBlock`, `TaghianBlock` or `ShiauBlock` whose `set_state` has been called.
-        solver: "highs" or "ipopt".
+        solver: "highs", or "ipopt", which Pyomo knows as "aohr.ipopt".
         settings: from `load_settings`, in place of the defaults.
     """
+    solver = "ipopt" if solver == "aohr.ipopt" else solver
     check_solver(solver)
     settings = settings or load_settings()
     best: _Candidate | None = None
