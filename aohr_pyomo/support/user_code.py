@@ -1,19 +1,22 @@
-"""A user's function and all that it reaches: to tell when it has changed, and to send it away."""
+"""A user's function and all that it reaches: to run it on symbols, and to send it away."""
 
+import builtins
 import sys
 import sysconfig
 import threading
 import traceback
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any
 
 import cloudpickle
-import numpy as np
 
 _PACKAGE = Path(__file__).parents[1]
+_LIBRARIES = {"aohr_pyomo", "numpy", "pandas", "pyomo", "scipy", *sys.stdlib_module_names}
+"""The packages whose functions are never copied. Any other may be a user's own, installed."""
 _packing = threading.Lock()
 
 
@@ -86,21 +89,48 @@ def _is_a_librarys(function: FunctionType) -> bool:
     return not is_users_file(function.__code__.co_filename) and not function.__closure__
 
 
-def fingerprint(function: object) -> Hashable:
-    """Changes whenever the function does, or any helper or constant that it reads."""
-    marks: list[Hashable] = []
-    for value in _reached(function, []):
-        if isinstance(value, FunctionType):
-            marks.append(value.__code__)
-        elif isinstance(value, np.ndarray):
-            marks.append((value.dtype, value.shape, value.tobytes()))
-        elif isinstance(value, tuple | list | dict):
-            marks.append(len(value))
-        elif isinstance(value, ModuleType):
-            marks.append(value.__name__)
-        else:
-            marks.append(repr(value))
-    return tuple(marks)
+def rebound(function: Any, stand_ins: Mapping[Any, Any]) -> Any:
+    """A copy of a function and of its helpers, in which names for some things mean `stand_ins`."""
+    by_identity = {id(original): stand_in for original, stand_in in stand_ins.items()}
+    copies: dict[int, Any] = {}
+
+    def replaced(value: Any) -> Any:
+        value = getattr(value, "py_func", value) if callable(value) else value  # Numba's wrapper
+        if id(value) in by_identity or id(value) in copies:
+            return by_identity.get(id(value)) or copies[id(value)]
+        if isinstance(value, partial):
+            return partial(replaced(value.func), *value.args, **value.keywords)
+        if isinstance(value, ModuleType):
+            return _ModuleView(value, replaced)
+        if not isinstance(value, FunctionType):
+            return value
+        if str(value.__module__).partition(".")[0] in _LIBRARIES:
+            return value
+        known = vars(builtins) | value.__globals__
+        names = dict(value.__globals__)
+        cells = tuple(CellType() for _ in value.__closure__ or ())
+        copy = FunctionType(value.__code__, names, None, value.__defaults__, cells)
+        copy.__kwdefaults__ = value.__kwdefaults__
+        # It is listed before its helpers are copied, as one of them may call it.
+        copies[id(value)] = copy
+        for name in known.keys() & _names_in(value.__code__):
+            names[name] = replaced(known[name])
+        for cell, original in zip(cells, value.__closure__ or (), strict=True):
+            with suppress(ValueError):  # the cell is not yet filled
+                cell.cell_contents = replaced(original.cell_contents)
+        return copy
+
+    return replaced(function)
+
+
+class _ModuleView:
+    """A module whose attributes pass through a function."""
+
+    def __init__(self, module: ModuleType, replaced: Callable[[Any], Any]) -> None:
+        self.__module, self.__replaced = module, replaced
+
+    def __getattr__(self, name: str) -> Any:
+        return self.__replaced(getattr(self.__module, name))
 
 
 def packed(functions: object) -> bytes:
@@ -128,11 +158,12 @@ def packed(functions: object) -> bytes:
         return cloudpickle.dumps(functions)
 
 
-def described(error: BaseException) -> str:
+def described(error: BaseException, with_kind: bool = True) -> str:
     """An error from a user's code, with the last of their own lines that it passed through."""
     if isinstance(error, SyntaxError) and error.filename:
         return f"SyntaxError at line {error.lineno} of {Path(error.filename).name}: {error.msg}"
     frames = traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if is_users_file(frame.filename)]
     place = f" at line {own[-1].lineno} of {Path(own[-1].filename).name}" if own else ""
-    return f"{type(error).__name__}{place}: {' '.join(str(error).split()):.200}"
+    message = f"{' '.join(str(error).split()):.200}"
+    return f"{type(error).__name__}{place}: {message}" if with_kind else message + place

@@ -2,6 +2,8 @@
 
 import math
 import sys
+from functools import partial
+from math import sqrt
 from types import ModuleType
 
 import numpy as np
@@ -63,18 +65,69 @@ def test_ordinary_python_compiles_and_follows_edits(helpers):
     assert abs(releases[0] - releases[1]).max() > 1
 
 
-def test_what_cannot_be_compiled_runs_as_python_with_a_short_notice():
-    table = {"factor": 1.0}
+def whole_numbers_in_a_list(state):
+    shares = [1] * 12
+    shares[state.season] = 0.75
+    return min(shares[state.season] * state.demand, state.available)
 
-    def with_a_dictionary(state, target, weight):
-        return table["factor"] * hedge(state, target, weight)
 
+def with_a_dictionary(state):
+    wanted = {"summer": 0.6, "winter": 1}["summer" if 4 <= state.season % 12 < 9 else "winter"]
+    return float(np.minimum(wanted * state.demand, state.available))
+
+
+def catching_an_error(state):
+    try:
+        share = 1 / max(state.storage - 20, 0)
+    except ZeroDivisionError:
+        share = 0.5
+    return min(state.available, state.demand * min(share, 1))
+
+
+def by_a_table(state):
+    share = np.interp(state.storage / state.capacity, [0.1, 0.4, 0.9], [0.3, 0.8, 1.0])
+    return min(sqrt(share) * math.tanh(state.demand) * state.demand, state.available)
+
+
+@pytest.mark.parametrize(
+    "function", [whole_numbers_in_a_list, with_a_dictionary, catching_an_error, by_a_table]
+)
+def test_compiling_keeps_a_functions_meaning(function):
+    aohr.register_policy("own", function)
     inflows = river(10)
-    with pytest.warns(aohr.InputWarning, match=r"plain Python, since line \d+.*slower") as given:
-        run = aohr.simulate(lake(inflows, 10.0, 40.0), registered(with_a_dictionary))
+    run = aohr.simulate(lake(inflows, 10.0, 40.0), "own")
+    assert run.columns["release"] == pytest.approx(by_hand(function, inflows, 10.0, 40.0), abs=1e-9)
+
+
+def test_two_policies_from_one_installed_function_share_no_code():
+    installed = {"__name__": "cuts"}
+    source = "def cut(state, share): return min(share * state.demand, state.available)"
+    exec(compile(source, "/lib/site-packages/cuts.py", "exec"), installed)
+    for share in (0.5, 0.9):
+        aohr.register_policy("cut", partial(installed["cut"], share=share))
+        run = aohr.simulate(lake([20.0] * LONG, 10.0, 40.0), "cut")
+        assert run.metrics.msi == pytest.approx(100 * (1 - share) ** 2)
+
+
+def in_whole_units(state):
+    return int(min(state.demand, state.available))
+
+
+def by_its_class(state):
+    return min(state.demand, state.available) * (1 if state.demand.__class__ is float else 0.5)
+
+
+@pytest.mark.parametrize(
+    ("function", "cause"),
+    [(in_whole_units, r"plain number at line \d+"), (by_its_class, "not give the same answer")],
+)
+def test_what_cannot_be_compiled_runs_as_python_with_a_short_notice(function, cause):
+    aohr.register_policy("own", function)
+    inflows = river(10)
+    with pytest.warns(aohr.InputWarning, match=f"plain Python, since .*{cause}.*slower") as given:
+        run = aohr.simulate(lake(inflows, 10.0, 40.0), "own")
     assert len(str(given[0].message)) < 400
-    expected = by_hand(lambda state: hedge(state, 0.4, 0.5), inflows, 10.0, 40.0)
-    assert run.columns["release"] == pytest.approx(expected, abs=1e-9)
+    assert run.columns["release"] == pytest.approx(by_hand(function, inflows, 10.0, 40.0), abs=1e-9)
 
 
 def faulty(state, fault):

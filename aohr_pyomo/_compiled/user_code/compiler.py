@@ -1,75 +1,138 @@
-"""Compiling a user's function into a decision that kernels call by its address.
+"""Compiling a traced formula into a function that kernels call by its address.
 
-Nothing is kept on disk, so no edit can leave stale code behind. It takes a second or two.
+The formula works on a table with a column a lane. Its first row is set to 1 in the lanes that
+Python must decide, where the function would have raised or met a value that is not finite. The
+results follow, and then the inputs. The code depends on the formula alone, so it cannot be stale.
 """
 
-import linecache
-import math
-import re
-import warnings
-from collections.abc import Callable, Hashable
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 from aohr_pyomo._compiled.compiler import _once
 from aohr_pyomo._compiled.lanes import LANES
-from aohr_pyomo._compiled.states import Layout
-from aohr_pyomo.support.user_code import fingerprint, is_users_file
+from aohr_pyomo.support.tracing import COMPARISONS, Path, Traced
 
-Formula = Callable[[Any, Any], Any]
-"""From a state and the values of its parameters to a number."""
+WIDTH = 8
+"""The lanes that go through the formula together. Fewer of them take fewer of its branches."""
+INSTRUCTIONS = {
+    "add": "fadd",
+    "subtract": "fsub",
+    "multiply": "fmul",
+    "divide": "fdiv",
+    "negative": "fneg",
+}
+INTRINSICS = {"abs": "fabs", "power": "pow"}
+"""LLVM's names for functions, where they are not ours."""
+MAY_RAISE = ("divide", "power", "exp", "log", "sqrt", "sin", "cos", "floor")
+"""Where Python raises an error or turns complex, these give infinity or NaN."""
 
 
-class Compiled(NamedTuple):
-    """The `address` of a decision, whose `code` this keeps alive; or the `obstacle` to one."""
+def compiled_formula(traced: Traced, results: int) -> Any:
+    """A C function of a pointer, which it ignores, and the table. It has an `address`.
 
-    address: int = 0
-    code: object = None
-    obstacle: str = ""
-
-
-def compiled_around(
-    formula: Formula, decision: Callable[[Formula], Callable[..., None]], kind: type, key: Hashable
-) -> Compiled:
-    """Compile `decision(formula)`, a function of a state of this `kind` and a table.
-
-    Within it the formula gives NaN in place of any error. `key` tells decisions apart. Without a
-    working Numba this raises `CannotCompile`.
+    Each path's result is the places of so many `results`. Without a working Numba this raises
+    `CannotCompile`.
     """
 
-    def build() -> Compiled:
-        from numba import cfunc, njit, types
+    def build() -> Any:
+        from numba import cfunc, types
+        from numba.core.cgutils import for_range
+        from numba.extending import intrinsic
 
-        from aohr_pyomo._compiled.records import state_type
-        from aohr_pyomo._compiled.user_code.translation import translated
+        def write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            with for_range(builder, context.get_constant(types.intp, LANES // WIDTH)) as loop:
+                first_lane = builder.mul(loop.index, loop.index.type(WIDTH))
+                _Writer(builder, builder.gep(arguments[0], [first_lane]), traced, results).write()
+            return context.get_dummy_value()
 
-        own = translated(formula)
+        formula = intrinsic(lambda _, table: (types.void(table), write))
+        signature = types.void(types.voidptr, types.CPointer(types.float64))
+        return cfunc(signature)(lambda _, table: formula(table))
 
-        @njit(no_cfunc_wrapper=True, no_cpython_wrapper=True)
-        def or_nan(state: object, values: object) -> float:
-            try:
-                return own(state, values) + 0.0
-            except Exception:
-                return math.nan
-
-        signature = types.void(state_type(Layout(kind, LANES)), types.CPointer(types.float64))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                # Without the kernels' fast-math flags, under which a test for NaN is dropped.
-                code = cfunc(signature)(decision(or_nan))
-            except Exception as error:
-                return Compiled(obstacle=_obstacle(error))
-        return Compiled(code.address, code)
-
-    return _once((fingerprint(formula), key), build)
+    paths = tuple((path.steps, *path.outcomes.values(), path.result) for path in traced.paths)
+    return _once((tuple(traced.steps), paths, results), build)
 
 
-def _obstacle(error: Exception) -> str:
-    """The first of the user's lines that Numba's long message names."""
-    for file, line in re.findall(r'File "(.+?)", line (\d+)', str(error)):
-        if is_users_file(str(Path(file).resolve())) and not file.startswith("<frozen"):
-            text = linecache.getline(file, int(line)).strip()
-            quoted = f" (`{text:.80}`)" if text else ""
-            return f"line {line} of {Path(file).name}{quoted} cannot be compiled"
-    return "it cannot be compiled"
+class _Writer:
+    """Writes the instructions for `WIDTH` lanes. A branch runs if any of them takes it."""
+
+    def __init__(self, builder: Any, table: Any, traced: Traced, results: int) -> None:
+        from llvmlite import ir
+
+        self.builder, self.table, self.traced, self.results = builder, table, traced, results
+        self.vector = ir.VectorType(ir.DoubleType(), WIDTH)
+        self.flags = ir.VectorType(ir.IntType(1), WIDTH)
+        self.bits = ir.IntType(WIDTH)
+        self.index = ir.IntType(64)
+
+    def write(self) -> None:
+        self.builder.store(self._number(1.0), self._row(0), align=8)
+        everywhere = self.flags([1] * WIDTH)
+        self._follow(self.traced.paths, 0, {}, everywhere)
+
+    def _follow(self, paths: Sequence[Path], start: int, values: dict[int, Any], on: Any) -> None:
+        """These paths are the same up to `start`, and `on` marks the lanes that are on them."""
+        builder, path = self.builder, paths[0]
+        if all(other.error for other in paths):
+            return
+        for k, place in enumerate(path.steps[start:], start):
+            operation = self.traced.steps[place].operation
+            value = self._value(place, values)
+            if operation in MAY_RAISE:
+                on = builder.and_(on, self._is_finite(value))
+            if operation in COMPARISONS:
+                for outcome in (True, False):
+                    onward = [other for other in paths if other.outcomes.get(place) == outcome]
+                    taking = builder.and_(on, value if outcome else builder.not_(value))
+                    bits = builder.bitcast(taking, self.bits)
+                    with builder.if_then(builder.icmp_unsigned("!=", bits, self.bits(0))):
+                        self._follow(onward, k + 1, dict(values), taking)
+                return
+        for row, place in enumerate(path.result, 1):
+            on = builder.and_(on, self._is_finite(self._value(place, values)))
+            self._store(row, values[place], on)
+        self._store(0, self._number(0.0), on)
+
+    def _value(self, place: int, values: dict[int, Any]) -> Any:
+        if place not in values:
+            operation, operands, number = self.traced.steps[place]
+            if operation == "input":
+                row = self._row(1 + self.results + int(number))
+                values[place] = self.builder.load(row, align=8)
+            elif operation == "number":
+                values[place] = self._number(number)
+            else:
+                values[place] = self._apply(operation, *(self._value(k, values) for k in operands))
+        return values[place]
+
+    def _apply(self, operation: str, *operands: Any) -> Any:
+        builder = self.builder
+        if operation in INSTRUCTIONS:
+            return getattr(builder, INSTRUCTIONS[operation])(*operands)
+        if operation in COMPARISONS:
+            return builder.fcmp_ordered("<" if operation == "less" else "==", *operands)
+        if operation in ("min", "max"):
+            first, second = operands
+            better = builder.fcmp_ordered("<" if operation == "min" else ">", second, first)
+            return builder.select(better, second, first)
+        from llvmlite import ir
+        from numba.core.cgutils import get_or_insert_function
+
+        kind = ir.FunctionType(self.vector, [self.vector] * len(operands))
+        name = f"llvm.{INTRINSICS.get(operation, operation)}.v{WIDTH}f64"
+        return builder.call(get_or_insert_function(builder.module, kind, name), operands)
+
+    def _is_finite(self, value: Any) -> Any:
+        return self._apply("less", self._apply("abs", value), self._number(float("inf")))
+
+    def _number(self, number: float) -> Any:
+        return self.vector([float(number)] * WIDTH)
+
+    def _row(self, row: int) -> Any:
+        first = self.builder.gep(self.table, [self.index(row * LANES)])
+        return self.builder.bitcast(first, self.vector.as_pointer())
+
+    def _store(self, row: int, value: Any, on: Any) -> None:
+        address = self._row(row)
+        kept = self.builder.load(address, align=8)
+        self.builder.store(self.builder.select(on, value, kept), address, align=8)

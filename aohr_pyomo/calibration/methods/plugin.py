@@ -13,8 +13,8 @@ from aohr_pyomo.calibration.options import Idle
 from aohr_pyomo.calibration.restart import Found
 from aohr_pyomo.calibration.smoothing import Finished
 from aohr_pyomo.rules.files import make_rule
+from aohr_pyomo.rules.plugins.compiling import address_of
 from aohr_pyomo.rules.plugins.rule import PluginRule, registered
-from aohr_pyomo.simulation.engines.guard import compiled_decision
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.parallel.tasks import Task
 from aohr_pyomo.support.settings import changed_keys
@@ -48,7 +48,7 @@ class PluginJob(DirectSearchJob):
             request = replace(request, start=start)
         super().__init__(policy, request)
         options = request.options
-        self._in_python = not request.solver and _runs_in_python(policy)
+        self._in_python = not request.solver and _runs_in_python(policy, request.study)
         self._cut_short = False
         budget_keys = {"anneal.evaluations", "anneal.max_months", "ipso.iterations"}
         if options.evaluations or budget_keys & set(changed_keys(options.settings)):
@@ -91,8 +91,8 @@ class PluginJob(DirectSearchJob):
         yield Idle(reason, ("space.penalties", "space.exponent"))
 
 
-def _runs_in_python(policy: type[PluginRule]) -> bool:
+def _runs_in_python(policy: type[PluginRule], study: Study) -> bool:
     try:
-        return bool(compiled_decision(policy.definition).obstacle)
+        return not address_of(policy.definition.to_compile(study.seasons))
     except CannotCompile:
         return False  # nothing is compiled then, which has its own notice

@@ -5,7 +5,7 @@ import keyword
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import partial
 from typing import Any, NamedTuple
 from uuid import uuid4
 from weakref import WeakValueDictionary
@@ -13,9 +13,12 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aohr_pyomo._compiled.lanes import LANES
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules.guard import fault_of, refusal
+from aohr_pyomo.rules.plugins.compiling import Formula
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.tracing import Traced, for_symbols, places_of, trace_by_season
 from aohr_pyomo.support.user_code import described, packed
 
 NO_MODEL = "it was registered without a model for a solver to check it by"
@@ -97,14 +100,33 @@ class Definition:
             return f"{self.name} is not verified: {NO_MODEL}."
         return f"{self.name} is not verified by this command; `verify` checks it against its model."
 
-    @cached_property
-    def formula(self) -> Callable[[State, Sequence[float]], Any]:
-        """The function, taking its parameters' values as one sequence."""
-        # Compiled code cannot unpack a dictionary, so the call is written out. The names have
-        # been checked to be identifiers.
-        keywords = "".join(f", {name}=values[{k}]" for k, name in enumerate(self.names))
-        text = f"lambda function: lambda state, values: function(state{keywords})"
-        return eval(compile(text, __file__, "eval"), {})(self.function)
+    def formula(self, state: State, values: Sequence[float]) -> Any:
+        """The function's own answer."""
+        return self.function(state, **dict(zip(self.names, values, strict=True)))
+
+    def traced(self, seasons: int) -> Traced:
+        """The function on symbols for the state and then the parameters. Raises `Untraceable`."""
+        function = for_symbols(self.function)
+
+        def release(season: int, *symbols: Any) -> tuple[int, ...]:
+            values = dict(zip(self.names, symbols[4:], strict=True))
+            return places_of([function(State(season, *symbols[:4]), **values)], symbols[0])
+
+        return trace_by_season(release, len(State._fields) + len(self.names), seasons)
+
+    def to_compile(self, seasons: int) -> Formula:
+        """With some ordinary states to try the compiled code on."""
+        rng = np.random.default_rng(0)
+        season = rng.integers(seasons, size=LANES)
+        volumes = rng.uniform((0, 0, 1, 100), (100, 130, 30, 100), (LANES, 4))
+        values = [rng.uniform(own.low.min(), own.high.max(), LANES) for own in self.parameters]
+        return Formula(
+            self.name,
+            results=lambda *row: [self.formula(State(*row[:5]), row[5:])],
+            count=1,
+            traced=partial(self.traced, seasons),
+            examples=np.column_stack([season, volumes, *values]),
+        )
 
     def release(self, state: State, values: Sequence[float]) -> float:
         """The function's release, run as Python. One that cannot be made raises `PolicyError`."""

@@ -1,25 +1,23 @@
 """A policy made ready for a kernel, with a guard on its releases if it is a user's.
 
-Python is the judge of a user's function. Its compiled decision gives the releases that are plainly
+Python is the judge of a user's function. Its compiled formula gives the releases that are plainly
 in range, and refers any other period to Python; without one, Python has every period. A kernel
 calls either by its address, and so is the same for every policy.
 """
 
-import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from aohr_pyomo._compiled.lanes import call, float_rows, in_lane, lane_count
+from aohr_pyomo._compiled.compiler import for_kernels
+from aohr_pyomo._compiled.lanes import call, float_rows, inline_part, some, vector_rows
 from aohr_pyomo._compiled.states import lane_table
 from aohr_pyomo._compiled.user_code.callback import Callback
-from aohr_pyomo._compiled.user_code.compiler import Compiled, Formula, compiled_around
-from aohr_pyomo.errors import InputWarning
 from aohr_pyomo.rules.base import Rule
 from aohr_pyomo.rules.closed_form import Cues, Tables
 from aohr_pyomo.rules.guard import ROUNDING
+from aohr_pyomo.rules.plugins.compiling import address_of
 from aohr_pyomo.rules.plugins.definition import Definition, PolicyError, State
 from aohr_pyomo.rules.plugins.rule import PluginRule
 from aohr_pyomo.simulation.physics.policy import Decision, Policy, candidates_of, policy_of
@@ -28,9 +26,11 @@ from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 
 Result = TypeVar("Result")
-# What a compiled decision reads from the row before its parameters: the address at which to ask
-# Python, and whether it must, or must not.
-PYTHON, WATCHING, STOPPED = range(3)
+# The orders, in the row before the parameters: the addresses of Python and of the formula, whether
+# Python must be asked, or must not, how many parameters there are, and the rows to each season's.
+PYTHON, FORMULA, WATCHING, STOPPED, COUNT, STRIDE = range(6)
+# The rows of the formula's table.
+REFERRED, RELEASE, SEASON, STORAGE, AVAILABLE, DEMAND, CAPACITY, VALUES = range(8)
 
 
 class Guard:
@@ -55,47 +55,29 @@ def guard_of(kind: type[Rule], tables: Tables, seasons: int, lanes: int) -> Guar
     return Guard(policy_of(kind, tables, seasons, lanes))
 
 
-def compiled_decision(definition: Definition) -> Compiled:
-    """A user's function as a decision, or else with a notice of what it costs to be without."""
-    count = len(definition.names)
-    stride = count if definition.seasonal_names else 0
-    decision = partial(_decision, count, stride)
-    compiled = compiled_around(definition.formula, decision, Period, (count, stride))
-    if compiled.obstacle:
-        warnings.warn(
-            f"The policy {definition.name} runs as plain Python, since {compiled.obstacle}. Its "
-            "results are the same, but searches and ensembles are some hundreds of times slower. "
-            "Numbers, tuples, arrays, math, NumPy and functions of those can be compiled.",
-            InputWarning,
-            stacklevel=1,
-        )
-    return compiled
-
-
-def _decision(count: int, stride: int, formula: Formula) -> Decision:
-    """For `count` parameters, whose rows for each season are `stride` further on."""
-
-    def set_planned(period: Period, loaded: Floats) -> None:
-        values = float_rows(loaded, stride * period.season, count)
-        orders = float_rows(loaded, -1, 1)[0]
-        refer = orders[WATCHING] > 0
-        for lane in range(lane_count(period)):
-            run = in_lane(period, lane)
-            storage = max(run.start, 0.0)
-            available = max(run.foreseen, 0.0)
-            state = State(period.season, storage, available, period.demand, period.capacity)
-            release = formula(state, values[:, lane]) if period.demand else 0.0
-            most = min(period.demand, available)
-            slack = ROUNDING * (available + period.demand)
-            if -slack <= release <= most + slack:
-                run.planned = min(max(release, 0.0), most)
-            else:
-                run.planned = most
-                refer = True
-        if refer and orders[STOPPED] == 0:
-            call(int(orders[PYTHON]), period, values)  # type: ignore[arg-type]
-
-    return set_planned
+@inline_part
+def _set_planned(period: Period, loaded: Floats) -> None:
+    """The compiled decision of every user's policy. Its formula's table comes before the orders."""
+    orders = float_rows(loaded, -1, 1)[0]
+    count = int(orders[COUNT])
+    values = vector_rows(loaded, int(orders[STRIDE]) * period.season, count)
+    rows = vector_rows(loaded, -1 - VALUES - count, VALUES + count)
+    available = max(period.foreseen, 0.0)
+    rows[SEASON, 0] = 0 * available + period.season
+    rows[STORAGE, 0] = max(period.start, 0.0)
+    rows[AVAILABLE, 0] = available
+    rows[DEMAND, 0] = 0 * available + period.demand
+    rows[CAPACITY, 0] = 0 * available + period.capacity
+    for k in range(count):
+        rows[VALUES + k, 0] = values[k, 0]
+    call(int(orders[FORMULA]), period, float_rows(loaded, -1 - VALUES - count, 1))  # type: ignore[arg-type]
+    release = rows[RELEASE, 0]
+    most = min(period.demand, available)
+    slack = ROUNDING * (available + period.demand)
+    period.planned = min(max(release, 0.0), most)
+    doubtful = some((rows[REFERRED, 0] > 0) | (release < -slack) | (release > most + slack))
+    if (orders[WATCHING] > 0 or (doubtful and period.demand > 0)) and orders[STOPPED] == 0:
+        call(int(orders[PYTHON]), period, float_rows(loaded, 0, 1))  # type: ignore[arg-type]
 
 
 class _Fault(NamedTuple):
@@ -120,15 +102,18 @@ class _UsersGuard(Guard):
         self._members = 1
         candidates = candidates_of(tables, seasons, lanes)
         # At least one row follows the orders, since NumPy may put an empty slice anywhere.
-        table = lane_table(1 + max(len(candidates.loaded), 1), lanes)
-        self._loaded = table[1:]
-        self._orders = table[0] if lanes > 1 else np.zeros(STOPPED + 1)
+        first = VALUES + self._count + 1
+        table = lane_table(first + max(len(candidates.loaded), 1), lanes)
+        self._loaded = table[first:]
+        self._orders = table[first - 1] if lanes > 1 else np.zeros(STOPPED + 1)
         decide: Decision = self._decide_one
         if lanes > 1:
-            compiled = compiled_decision(definition)
+            formula = address_of(definition.to_compile(seasons))
             self._callback = Callback(self._decide_lanes, Period, self._stop)
-            self._orders[PYTHON] = self._callback.address
-            decide = cast(Decision, compiled.address or self._callback.address)
+            python = self._callback.address
+            self._orders[[PYTHON, FORMULA]] = python, formula
+            self._orders[[COUNT, STRIDE]] = self._count, self._stride
+            decide = for_kernels(_set_planned, Period, lanes) if formula else cast(Decision, python)
         super().__init__(Policy(decide, decide, False, candidates._replace(loaded=self._loaded)))
 
     def cues_for(self, cues: Cues) -> Cues:
