@@ -1,11 +1,11 @@
 """What makes a result show as tables in a notebook."""
 
+from collections.abc import Callable
+from typing import ClassVar
+
 
 class Shown:
-    """Its words and tables are in report/notebook.py."""
+    """A result whose words and tables are in report/notebook.py."""
 
-    def _repr_html_(self) -> str:
-        # The one import that points up the layers: a notebook asks the result itself.
-        from aohr_pyomo.report.notebook import as_html
-
-        return as_html(self)
+    _repr_html_: ClassVar[Callable[..., str]]
+    """The package's `__init__` sets this, so that no lower layer imports the report."""
