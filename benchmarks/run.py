@@ -15,6 +15,7 @@ GROUPS = (
     "plans",
     "kernel",
     "search",
+    "paper",
     "solvers",
     "systems",
     "control",
