@@ -5,12 +5,15 @@ from math import floor, isfinite, isnan, log10
 
 from aohr_pyomo.support.notices import as_notice
 
+DUST = 1e-12
+"""Anything smaller is what rounding has left of 0."""
+
 
 def number(value: float | None, digits: int = 4) -> str:
     """That many significant digits, with no exponent at everyday sizes."""
     if value is None or isnan(value):
         return "–"
-    if value == 0:
+    if abs(value) < DUST:
         return "0"
     if not isfinite(value) or not 1e-4 <= abs(value) < 1e12:
         return f"{value:.{digits}g}"
@@ -21,12 +24,12 @@ def number(value: float | None, digits: int = 4) -> str:
 
 def percent(value: float | None) -> str:
     """A share as a percentage with one decimal, or a dash if it is undefined."""
-    return "–" if value is None or isnan(value) else f"{value:.1%}"
+    return "–" if value is None or isnan(value) else f"{value:z.1%}"
 
 
 def index(value: float | None) -> str:
     """An MSI, to the paper's four decimals."""
-    return "–" if value is None or isnan(value) else f"{value:.4f}"
+    return "–" if value is None or isnan(value) else f"{value:z.4f}"
 
 
 def one_in(share: float, fine: bool = False) -> str:
