@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -11,20 +11,32 @@ from aohr_pyomo.simulation.performance.scores import Scores
 from aohr_pyomo.simulation.performance.tally import ROUNDING
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
-from aohr_pyomo.support.formatting import one_in, percent
+from aohr_pyomo.support.formatting import number, one_in, percent
 
 SLACK = 1e-12
 """Rounding may not put a rule that sits on a limit outside it."""
 ON_RECORD = "on the record"
 ON_FRESH_YEARS = "on fresh synthetic years"
+ON_TRACES = "on the traces that were given"
+IN_HOLDOUTS = "on years that it was not fitted to"
+RESERVE_EVERY_YEARS = 100.0
+"""The storage may fall below a reserve in one year of so many, unless the study says otherwise."""
 
 
 @dataclass(frozen=True)
 class Limit(ABC):
-    """A statistic of a run that may be at `most` so much."""
+    """A statistic of a run that may be at `most` so much.
+
+    `set_by` names the rule whose own value that is; it is empty for a limit of the study's.
+    """
 
     most: float
+    set_by: str = field(default="", kw_only=True)
 
+    code: ClassVar[str]
+    """What it limits."""
+    is_safety: ClassVar[bool] = False
+    """Whether it guards against losing the supply, and not against the trouble of rationing."""
     weight: ClassVar[float] = 3.0
     """What a search pays to break it. A bad year saves far more MSI than a failed period."""
     is_frequency: ClassVar[bool] = True
@@ -41,6 +53,11 @@ class Limit(ABC):
     @abstractmethod
     def promise(self) -> str:
         """What it allows, as an item of a list: "a reliability of 80%"."""
+
+    @property
+    def subject(self) -> str:
+        """Two limits on the same statistic have the same subject."""
+        return self.code
 
     def aim(self, share: float) -> str:
         """What a fit aims at if it may use only this `share` of what is allowed."""
@@ -67,6 +84,8 @@ class Breach(NamedTuple):
 class ShortageCap(Limit):
     """No shortage ratio is above `most`."""
 
+    code = "deepest cut"
+    is_safety = True
     is_frequency = False
 
     def statistic(self, scores: Scores) -> Floats:
@@ -75,6 +94,8 @@ class ShortageCap(Limit):
 
     def in_breach(self, value: float) -> str:
         """The worst shortage beside the cap."""
+        if self.set_by:
+            return f"its deepest cut is {value:.1%}, against {self.most:.1%} under {self.set_by}"
         return f"worst shortage {value:.1%} is above the cap of {100 * self.most:g}%"
 
     def promise(self) -> str:
@@ -87,6 +108,8 @@ class ShortageRisk(Limit):
     """The `cap` on an ensemble, where some year will always pass it."""
 
     cap: float
+
+    code = "years over cap"
 
     def statistic(self, scores: Scores) -> Floats:
         """The share of years over the cap."""
@@ -113,6 +136,7 @@ class ShortageRisk(Limit):
 class Reliability(Limit):
     """At `most` this share of periods has a shortage."""
 
+    code = "reliability"
     weight = 1.0
 
     def statistic(self, scores: Scores) -> Floats:
@@ -163,6 +187,13 @@ class LevelOfService(OnceIn):
     index: int
     name: str
 
+    code = "stage"
+
+    @property
+    def subject(self) -> str:
+        """Each stage is a subject of its own."""
+        return f"stage {self.index}"
+
     @property
     def event(self) -> str:
         """The stage's name."""
@@ -174,17 +205,44 @@ class LevelOfService(OnceIn):
 
     def in_breach(self, value: float) -> str:
         """How often the stage comes, beside the promise."""
+        if self.set_by:
+            return f"{self.name} comes more often than under {self.set_by}"
         promised = one_in(self.most, True)
         if one_in(value, True) == promised:
             return f"{self.name} comes a little more often than the {promised} that is promised"
         return f"{self.name} comes in {one_in(value, True)}, where {promised} is promised"
 
 
+class RareEvent(OnceIn):
+    """A loss of safety, which should come in few years if any."""
+
+    is_safety = True
+    weight = 0.1
+    happens: ClassVar[str]
+    """What a rule does in such a year, such as "runs dry"."""
+
+    def penalty(self, scores: Scores) -> Floats:
+        """By the ratio of the counts, so that a rare event weighs as much as a common one."""
+        allowed = np.floor((self.most + SLACK) * scores.years)
+        ratio = (np.rint(self.statistic(scores) * scores.years) + 1) / (allowed + 1)
+        return self.weight * np.log(np.maximum(ratio, 1.0))
+
+    def in_breach(self, value: float) -> str:
+        """How often it happens, beside how often it may."""
+        if self.set_by:
+            return f"it {self.happens} more often than {self.set_by}"
+        allowed = one_in(self.most, True)
+        if one_in(value, True) == allowed:
+            return f"it {self.happens} a little more often than the limit of {allowed}"
+        return f"it {self.happens} in {one_in(value, True)}, where the limit is {allowed}"
+
+
 @dataclass(frozen=True)
-class RunningDry(OnceIn):
+class RunningDry(RareEvent):
     """At `most` this share of years runs dry."""
 
-    weight = 0.1
+    code = "running dry"
+    happens = "runs dry"
 
     @property
     def event(self) -> str:
@@ -195,40 +253,86 @@ class RunningDry(OnceIn):
         """The share of years that runs dry."""
         return scores.years_dry
 
+
+@dataclass(frozen=True)
+class BelowReserve(RareEvent):
+    """In at `most` this share of years the storage falls below the reserve."""
+
+    code = "reserve"
+    happens = "goes below the reserve"
+
+    @property
+    def event(self) -> str:
+        """Going below the reserve."""
+        return "going below the reserve"
+
+    def statistic(self, scores: Scores) -> Floats:
+        """The share of years below the reserve."""
+        return scores.years_below_reserve
+
+
+@dataclass(frozen=True)
+class LeastStorage(Limit):
+    """The storage falls at `most` this volume below the `reserve`."""
+
+    reserve: float
+    capacity: float
+    unit: str
+
+    code = "least storage"
+    is_safety = True
+    is_frequency = False
+
+    def statistic(self, scores: Scores) -> Floats:
+        """The furthest that it falls below the reserve."""
+        return scores.total("below_reserve")
+
     def penalty(self, scores: Scores) -> Floats:
-        """By the ratio of the counts, so that a rare event weighs as much as a common one."""
-        allowed = np.floor((self.most + SLACK) * scores.years)
-        ratio = (scores.total("dry_years") + 1) / (allowed + 1)
-        return self.weight * np.log(np.maximum(ratio, 1.0))
+        """By the share of the capacity."""
+        return super().penalty(scores) / self.capacity
 
     def in_breach(self, value: float) -> str:
-        """How often it runs dry, beside how often it may."""
-        allowed = one_in(self.most, True)
-        if one_in(value, True) == allowed:
-            return f"it runs dry a little more often than the limit of {allowed}"
-        return f"it runs dry in {one_in(value, True)}, where the limit is {allowed}"
+        """The two least storages."""
+        own = number(self.reserve - value)
+        theirs = number(self.reserve - self.most)
+        return f"its storage falls to {own} {self.unit}, against {theirs} under {self.set_by}"
+
+    def promise(self) -> str:
+        """The least storage."""
+        return f"no storage under {number(self.reserve - self.most)} {self.unit}"
 
 
 @dataclass(frozen=True)
-class NoDeeperThan(ShortageCap):
-    """The cap is the deepest cut that the `rule` of this name makes."""
+class YearlyCost(Limit):
+    """The supplies and transfers cost at `most` so much in a mean year."""
 
-    rule: str
+    code = "cost"
+    is_frequency = False
+
+    def statistic(self, scores: Scores) -> Floats:
+        """The cost of a mean year."""
+        return scores.yearly_cost
+
+    def penalty(self, scores: Scores) -> Floats:
+        """By the ratio to the limit, which is the same in any currency."""
+        excess = np.maximum(self.statistic(scores) - self.most * (1 + SLACK), 0.0)
+        return np.log1p(excess / (self.most or 1.0))
 
     def in_breach(self, value: float) -> str:
-        """The two rules' deepest cuts."""
-        return f"its deepest cut is {value:.1%}, against {self.most:.1%} under {self.rule}"
+        """The cost beside the most allowed."""
+        allowed = number(self.most)
+        if self.set_by:
+            return f"it costs {number(value)} a year, against {allowed} under {self.set_by}"
+        return f"it costs {number(value)} a year, where the limit is {allowed}"
+
+    def promise(self) -> str:
+        """The most that a mean year may cost."""
+        return f"a cost of at most {number(self.most)} a year"
 
 
-@dataclass(frozen=True)
-class NoDrierThan(RunningDry):
-    """The share of years is that in which the `rule` of this name runs dry."""
-
-    rule: str
-
-    def in_breach(self, value: float) -> str:
-        """Which is the safer, since rounded chances may not tell them apart."""
-        return f"it runs dry more often than {self.rule}"
+def has_costs(study: Study) -> bool:
+    """Whether any of its water has a price."""
+    return any(supply.cost for supply in study.supplies)
 
 
 def limits_of(study: Study, on_ensemble: bool = False) -> list[Limit]:
@@ -241,11 +345,15 @@ def limits_of(study: Study, on_ensemble: bool = False) -> list[Limit]:
         limits.append(ShortageCap(own.max_shortage))
     if own.dry_every_years:
         limits.append(RunningDry(1 / own.dry_every_years))
+    if own.reserve:
+        limits.append(BelowReserve(1 / (own.reserve_every_years or RESERVE_EVERY_YEARS)))
     if own.min_reliability > 0:
         limits.append(Reliability(1 - own.min_reliability))
     for index, stage in enumerate(study.stages):
         if stage.every_years:
             limits.append(LevelOfService(1 / stage.every_years, index, stage.name))
+    if own.max_cost is not None:
+        limits.append(YearlyCost(own.max_cost))
     return limits
 
 
@@ -253,22 +361,34 @@ def safety_limits(study: Study) -> list[Limit]:
     """Those that a rule fitted to other years must also keep on the record."""
     if not study.limits.on_record:
         return []
-    return [limit for limit in limits_of(study) if isinstance(limit, ShortageCap | RunningDry)]
+    return [limit for limit in limits_of(study) if limit.is_safety]
 
 
-def as_safe_as(rule: str, scores: Scores, study: Study, on_ensemble: bool = False) -> list[Limit]:
-    """What a `rule` with these scores sets as today's, where the study has no limit of its own."""
+def no_worse_than(
+    rule: str, scores: Scores, study: Study, on_ensemble: bool = False
+) -> list[Limit]:
+    """A limit on each count, at the value that the `rule` with these scores has.
+
+    The extremes of thousands of years are luck, so only a record limits the deepest cut and the
+    least storage.
+    """
     limits: list[Limit] = []
-    if study.limits.max_shortage == 1 and not on_ensemble:
-        limits.append(NoDeeperThan(float(scores.msr), rule))
-    if not study.limits.dry_every_years:
-        limits.append(NoDrierThan(float(scores.years_dry), rule))
+    if not on_ensemble:
+        limits.append(ShortageCap(float(scores.msr), set_by=rule))
+    limits.append(RunningDry(float(scores.years_dry), set_by=rule))
+    reserve = study.limits.reserve
+    if reserve:
+        limits.append(BelowReserve(float(scores.years_below_reserve), set_by=rule))
+    if reserve and not on_ensemble:
+        fall = float(scores.total("below_reserve"))
+        capacity = float(study.capacity.max())
+        limits.append(LeastStorage(fall, reserve, capacity, study.unit, set_by=rule))
+    for index, stage in enumerate(study.stages):
+        share = float(scores.years_by_stage[index])
+        limits.append(LevelOfService(share, index, stage.name, set_by=rule))
+    if has_costs(study):
+        limits.append(YearlyCost(float(scores.yearly_cost), set_by=rule))
     return limits
-
-
-def no_less_safe_than(rule: str, scores: Scores) -> list[Limit]:
-    """No deeper a cut, and no more years run dry, than under a `rule` with these scores."""
-    return [NoDeeperThan(float(scores.msr), rule), NoDrierThan(float(scores.years_dry), rule)]
 
 
 def total_penalty(limits: Iterable[Limit], scores: Scores) -> Floats:
@@ -286,7 +406,7 @@ def breaches(limits: Iterable[Limit], scores: Scores, where: str = "") -> tuple[
 
 def exceeded(measured: Iterable[Breach]) -> tuple[Breach, ...]:
     """Those whose value is above the limit by more than rounding."""
-    return tuple(one for one in measured if one.value > one.limit.most + ROUNDING)
+    return tuple(one for one in measured if one.value > (1 + ROUNDING) * one.limit.most + ROUNDING)
 
 
 def breaches_on_traces(study: Study, scores: Scores) -> tuple[Breach, ...]:

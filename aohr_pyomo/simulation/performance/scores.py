@@ -1,7 +1,7 @@
 """The statistics that limits and searches read, for many runs at once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -99,6 +99,13 @@ _INDICES = {
 def field_index(kind: type[Tally], name: str) -> int:
     """The row that holds this field."""
     return _INDICES[kind][name]
+
+
+def one_after_another(runs: Sequence[Scores]) -> Scores:
+    """Single runs over different years, as one."""
+    periods = sum(run.periods for run in runs)
+    years = sum(run.years for run in runs)
+    return replace(side_by_side(runs).pooled(), periods=periods, years=years)
 
 
 def side_by_side(runs: Sequence[Scores]) -> Scores:
