@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from aohr_pyomo.calibration.term_notices import as_it_stands_notices
 from aohr_pyomo.ensembles.ensemble import Ensemble, generate, scaled
 from aohr_pyomo.ensembles.uncertainty import SEED_OFFSET
 from aohr_pyomo.errors import ClusterError, InputError
@@ -19,6 +20,7 @@ from aohr_pyomo.simulation.performance.limits import breaches_on_traces, in_word
 from aohr_pyomo.simulation.performance.metrics import metrics_by_trace
 from aohr_pyomo.simulation.performance.promises import NO_LIMITS, has_limits, untested_notices
 from aohr_pyomo.simulation.scoring import ensemble_scores
+from aohr_pyomo.study.ahead import as_it_stands
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.counts import count
@@ -91,8 +93,8 @@ def stress(
 ) -> Stress:
     """Run rules under drier inflow and higher demand. Returns a `Stress`.
 
-    A rule is within its limits where the mean reliability is, and the share of years with a
-    shortage above the cap is at most the study's `shortage_risk`.
+    The traces meet the reservoirs and demands as they now stand. Limits are counted over all the
+    traces together, and `max_shortage` may be passed in the share `shortage_risk` of years.
 
     Arguments:
         study: from `load_study` or `make_study`.
@@ -121,7 +123,7 @@ def stress(
         raise InputError("stress: give factors above 0 and up to 10, such as 0.9 for 10% less")
     checked = {name: rule_for(study, rule) for name, rule in rules.items()}
     ensemble = ensemble or generate(study, years, traces=traces, seed=seed + SEED_OFFSET)
-    setting = ensemble.setting(study)
+    setting = ensemble.setting(as_it_stands(study)[0])
     grid = product(sorted(set(inflow_factors), reverse=True), sorted(set(demand_factors)))
     tasks = [partial(_scenario, setting, ensemble, checked, *factors) for factors in grid]
     try:
@@ -142,6 +144,7 @@ def _notices(study: Study, ensemble: Ensemble) -> list[str]:
     traces, periods, _ = ensemble.inflows.shape
     years = traces * (periods // study.seasons)
     notices = [*ensemble.notices, *untested_notices(study, years, "traces")]
+    notices += as_it_stands_notices(study)
     if not has_limits(study):
         notices.append(NO_LIMITS)
     return notices

@@ -3,15 +3,49 @@
 from collections.abc import Mapping
 
 from aohr_pyomo.calibration.fit import Fit
+from aohr_pyomo.errors import InputError
 from aohr_pyomo.study.actions import no_stage_notices
+from aohr_pyomo.study.ahead import as_it_stands
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.terms import stages_act
+from aohr_pyomo.support.formatting import listed
+from aohr_pyomo.support.notices import Notice
 
 NO_RULE_CURVES = (
     "rule-curves: left out, as it would choose its own cuts for stages that also do other "
     "things, such as start a backup supply. The method plan fits triggers to the study's stages; "
     "name rule-curves among the methods to have it as well."
 )
+
+
+def check_promised(study: Study, method: str) -> None:
+    """Refuse to fit triggers for a stage that gives water, and that nothing makes costly."""
+    problems = []
+    has_budget = study.limits.max_cost is not None
+    for k, stage in enumerate(study.stages, 1):
+        switched = [supply for supply in study.supplies if supply.stage == k]
+        actions = [f"switches on {supply.name}" for supply in switched]
+        if stage.min_release:
+            actions.append("lowers a minimum release")
+        is_priced = any(supply.cost for supply in switched)
+        if actions and not stage.every_years and not (has_budget and is_priced):
+            cure = "add it, or limits.max_cost" if is_priced else "add it"
+            problems.append(
+                f"{study.name}: stages (value {k}).every_years: {cure}, to fit {method}. "
+                f"{stage.name} {listed(actions)}, which costs the shortage index nothing, so "
+                "without a limit on how often it may come the search would declare it all the time"
+            )
+    if problems:
+        raise InputError(*problems)
+
+
+def as_it_stands_notices(study: Study) -> list[str]:
+    """For work on traces: what has changed over the record, and so takes its latest values."""
+    _, changed = as_it_stands(study)
+    if not changed:
+        return []
+    text = f"The {listed(changed)} changed over the record, so the traces meet the latest values."
+    return [Notice(text, "as-it-stands")]
 
 
 def stageless_notices(study: Study, fits: Mapping[str, Fit]) -> list[str]:
