@@ -6,14 +6,22 @@ from typing import TYPE_CHECKING
 
 from aohr_pyomo.calibration.fit import Fit, Interrupted, unmet_notices
 from aohr_pyomo.calibration.idle_options import name_unused, name_unused_solvers
+from aohr_pyomo.calibration.job import MethodJob
 from aohr_pyomo.calibration.methods import check_limits, job_for
+from aohr_pyomo.calibration.methods.smooth import cures
 from aohr_pyomo.calibration.options import Options
 from aohr_pyomo.calibration.record_run import solvers_for
 from aohr_pyomo.calibration.runner import calibrate_all
 from aohr_pyomo.ensembles.ensemble import Ensemble
-from aohr_pyomo.errors import InputError
+from aohr_pyomo.errors import InputError, LimitsError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.zoned import ZonedRule
+from aohr_pyomo.simulation.performance.limits import (
+    LevelOfService,
+    breaches_on_traces,
+    in_a_sentence,
+)
+from aohr_pyomo.simulation.scoring import ensemble_scores
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.io.inputs import files_of
 from aohr_pyomo.support.parallel.workers import Workers
@@ -42,7 +50,8 @@ def calibrate(
     """Fit one rule, for the least MSI within the study's limits. Returns a `Fit`.
 
     If no rule is found within the limits, it returns the nearest: `Fit.feasible` is then false, and
-    the notices say why. Ctrl-C returns the best rule so far.
+    the notices say why. But "plan" raises `LimitsError` if the nearest breaks a stage's promise
+    even on a river like the record. Ctrl-C returns the best rule so far.
 
     Arguments:
         study: from `load_study` or `make_study`.
@@ -72,6 +81,8 @@ def calibrate(
         if method not in stopped.fits:
             raise
         fit = stopped.fits[method]
+    if job.request.method == "plan" and not fit.interrupted:
+        _check_promises(job, fit)
     notices = list(job.ensemble.notices) if job.ensemble else []
     if job.request.start:
         notices += job.request.start.stage_notices(study, "start")
@@ -80,3 +91,20 @@ def calibrate(
     inputs = files_of(study, start, ensemble, settings)
     notices += [*fit.notices, *unmet_notices(fit)]
     return replace(fit, notices=tuple(notices), inputs=inputs)
+
+
+def _check_promises(job: MethodJob, fit: Fit) -> None:
+    """Refuse a plan that breaks a level of service with no doubt about the river's mean."""
+    if fit.feasible:
+        return
+    problem = job.problem
+    scores = ensemble_scores(problem.study, problem.inflows, fit.run.rule or fit.rule)
+    broken = breaches_on_traces(problem.study, scores)
+    if any(isinstance(breach.limit, LevelOfService) for breach in broken):
+        sentences = [
+            "stages: no plan was found that keeps the promises in every_years and the study's "
+            f"other limits. Under the nearest, {in_a_sentence(broken)}.",
+            *cures(fit),
+            "compare writes a report on the nearest plan.",
+        ]
+        raise LimitsError(" ".join(sentences), demand_factor=fit.demand_factor)

@@ -7,7 +7,14 @@ import numpy as np
 
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.closed_form import Cues, Tables
-from aohr_pyomo.simulation.performance.limits import Limit, RunningDry, ShortageCap, total_penalty
+from aohr_pyomo.simulation.performance.limits import (
+    Limit,
+    Reliability,
+    ShortageCap,
+    YearlyCost,
+    total_penalty,
+)
+from aohr_pyomo.simulation.performance.scores import Scores
 from aohr_pyomo.simulation.scoring import scorer
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
@@ -16,8 +23,30 @@ EXTRA_WATER = np.array([0.0, 0.01, 0.02, 0.04, 0.07, 0.11, 0.17, 0.25])
 """The shares of mean demand that are added to the record's inflow, to see how near a rule came."""
 DISTANCE_WEIGHT = 0.1
 """What a search pays for a year of the record that fails even with the most extra water."""
-HEADROOM = 0.1
-"""About the sampling error, as a share, in a count of dry years among ten thousand."""
+STANDARD_ERRORS = 2.0
+"""How far inside a limit a rule must be on one set of years, to be sure of it on another."""
+LUCK_PRICE = 0.05
+"""The share of MSI that a search will pay to be that far inside a limit, and not at its edge."""
+
+Charges = Callable[[Tables, Floats], tuple[Floats, Floats]]
+"""From candidates' tables and targets to a share of MSI that each pays, and its violation."""
+
+
+def reliance_on_luck(limits: Sequence[Limit], scores: Scores) -> Floats:
+    """The share of MSI that is charged for keeping limits only within their sampling error."""
+    charge = np.zeros(scores.msr.shape)
+    for limit in limits:
+        if isinstance(limit, YearlyCost):
+            events = scores.total("failed_years")
+        elif isinstance(limit, Reliability):
+            events = np.maximum(scores.total("failed_years"), limit.most * scores.years)
+        else:
+            events = np.asarray(limit.most * scores.years)
+        if limit.most:
+            error = np.minimum(STANDARD_ERRORS / np.sqrt(np.maximum(events, 1)), 1)
+            spare = 1 - limit.statistic(scores) / limit.most
+            charge += LUCK_PRICE * (1 - spare / error).clip(0, 1)
+    return charge
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,35 +62,30 @@ class Condition:
         """Whether it has one history, and so few droughts that each must be survived."""
         return len(self.inflows) == 1
 
-    def with_headroom(self) -> "Condition":
-        """With fewer dry years allowed, for traces that are fitted to and so no longer a test."""
-        limits: list[Limit] = []
-        for limit in self.limits:
-            if isinstance(limit, RunningDry):
-                limits.append(replace(limit, most=(1 - HEADROOM) * limit.most))
-            else:
-                limits.append(limit)
-        return replace(self, limits=limits)
+    def charges(self, cues: Cues, policy: type[Rule], rough: bool) -> Charges:
+        """What candidates pay under this condition."""
+        if self.is_record:
+            return self._on_record(cues, policy)
+        score = scorer(self.study, cues, policy, rough, finishing=not rough)
 
-    def penalty(
-        self, cues: Cues, policy: type[Rule], rough: bool
-    ) -> Callable[[Tables, Floats], Floats]:
-        """From candidates' tables and targets to how far each is from keeping the limits."""
-        if not self.is_record:
-            on_traces = scorer(self.study, cues, policy, rough, finishing=not rough)
-            return lambda tables, targets: total_penalty(self.limits, on_traces(tables, targets))
+        def on_traces(tables: Tables, targets: Floats) -> tuple[Floats, Floats]:
+            scores = score(tables, targets)
+            return reliance_on_luck(self.limits, scores), total_penalty(self.limits, scores)
 
+        return on_traces
+
+    def _on_record(self, cues: Cues, policy: type[Rule]) -> Charges:
         # The best rule only just survives the record's worst drought, so a rough score won't do.
-        on_record = scorer(self.study, cues, policy, finishing=True)
+        score = scorer(self.study, cues, policy, finishing=True)
         distance = self._distance(cues, policy)
 
-        def penalty(tables: Tables, targets: Floats) -> Floats:
-            missed_by = total_penalty(self.limits, on_record(tables, targets))
-            if not missed_by.any():
-                return missed_by
-            return np.where(missed_by > 0, missed_by + distance(tables, targets), 0.0)
+        def on_record(tables: Tables, targets: Floats) -> tuple[Floats, Floats]:
+            missed_by = total_penalty(self.limits, score(tables, targets))
+            if missed_by.any():
+                missed_by = np.where(missed_by > 0, missed_by + distance(tables, targets), 0.0)
+            return np.zeros(missed_by.shape), missed_by
 
-        return penalty
+        return on_record
 
     def _distance(self, cues: Cues, policy: type[Rule]) -> Callable[[Tables, Floats], Floats]:
         """How much more water a rule would have needed.

@@ -25,10 +25,12 @@ class Fit(Saveable):
         run, metrics: its `Run` over the record, and that run's `Metrics`.
         ensemble_metrics: its `Metrics` on the traces, if it was fitted to any.
         feasible: whether it keeps every limit that it was held to.
-        broken: the limits that it does not keep on the inflows fitted to, in words. For a rule for
-            unseen years they also say if it is unsafe on the record, or runs dry too often on fresh
-            synthetic years.
-        years_dry: such a rule's chance of running dry in a year, on those fresh years.
+        broken: the limits that it does not keep, in words. "robust" and "plan" are judged on the
+            record and on fresh synthetic years, and other methods on the inflows fitted to.
+        years_dry: the chance of running dry in a year, on those fresh years.
+        demand_factor: if "robust" or "plan" misses a limit of the study's, the share of the demand
+            at which this rule would keep them all; 0 if there is none.
+        outlets: the reservoirs with a `max_release`, if without it the rule would miss fewer.
         evaluations: how many rules were tried.
         restarts: each restart's MSI on the inflows fitted to, or None if it ended outside the
             limits.
@@ -50,6 +52,8 @@ class Fit(Saveable):
     interrupted: bool = False
     notices: tuple[str, ...] = ()
     years_dry: float | None = None
+    demand_factor: float | None = None
+    outlets: tuple[str, ...] = ()
 
     @property
     def metrics(self) -> Metrics:

@@ -17,6 +17,7 @@ from aohr_pyomo.rules.zoned import ZonedRule
 from aohr_pyomo.simulation.performance.limits import breaches_on_traces
 from aohr_pyomo.simulation.performance.metrics import mean_metrics
 from aohr_pyomo.simulation.scoring import ensemble_scores
+from aohr_pyomo.study.ahead import as_it_stands
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.parallel.tasks import Task
 from aohr_pyomo.version import __version__
@@ -29,7 +30,7 @@ CURVES = 2
 
 
 class Today(NamedTuple):
-    """The rule in use today, which a rule for unseen years must be as safe as."""
+    """The rule in use today, which sets the limits that a study leaves out."""
 
     name: str
     rule: Rule
@@ -80,7 +81,7 @@ class Request:
         study = study or self.study
         forecast = SopRule().forecasting(study).forecast
         return Problem(
-            study=ensemble.setting(study) if ensemble else study,
+            study=ensemble.setting(as_it_stands(study)[0]) if ensemble else study,
             inflows=ensemble.inflows if ensemble else study.stack("inflow")[None],
             policy=policy,
             curves=curves or self.start_curves(policy) or self.options.curves or CURVES,
@@ -151,9 +152,6 @@ class MethodJob(Job):
         """What does nothing in this job, with the reason. The first reason given for it stands."""
         return iter(())
 
-    def check_limits(self) -> None:
-        """Refuse limits that the method can tell, before the long work, that it will not meet."""
-
     def fit_of(
         self,
         rule: Rule,
@@ -176,6 +174,8 @@ class MethodJob(Job):
             **(search or {}),
             "settings": problem.settings.model_dump(mode="json", include=set(tables)),
         }
+        if request.extend:
+            provenance["extension"] = getattr(request.extend, "__name__", "a function")
         rule = rule.model_copy(update={"provenance": provenance})
         run = run_rule(request.study, rule, problem.settings, request.solver, request.extend)
         breaches = run.breaches

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aohr_pyomo.calibration.conditions import Condition
+from aohr_pyomo.calibration.conditions import Charges, Condition
 from aohr_pyomo.calibration.record_run import run_rule
 from aohr_pyomo.calibration.shape import Shape
 from aohr_pyomo.rules import Rule
@@ -32,6 +32,10 @@ ENDS, SMOOTH = "target_ends", "smooth"
 MARGIN_WEIGHT = 2.0
 # These keep a smooth search near its first guess, unless the inflows give a reason to leave it.
 LEAST_MSI, RIDGE = 1e-6, 0.05
+DRY_WEIGHT = 0.07
+"""A smooth search pays 5% more MSI to run dry half as often, so that it takes cheap safety."""
+SELDOM_DRY = 1 / 1000
+"""Below this share of years, running dry still less often is worth little."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +45,7 @@ class Problem:
     `given` has the rule's keys that are not searched. With a `shape` the search varies its few
     values, and tries to leave the share `margin` of each limit unused. It is `held_to` the study's
     limits unless others are given, and to the `conditions` as well. The `aims` are limits that it
-    pays to break, but may. `strictness` multiplies what it pays to break the others.
+    pays to break, but may.
     """
 
     study: Study
@@ -53,13 +57,12 @@ class Problem:
     solver: str | None = None
     extend: "Extend | None" = None
     given: Mapping[str, Any] = field(default_factory=dict)
-    shape: type[Shape] | None = None
+    shape: Shape | None = None
     margin: float = 0.0
     held_to: Sequence[Limit] | None = None
     aims: Sequence[Limit] = ()
     conditions: Sequence[Condition] = ()
     stands_for: "Problem | None" = None
-    strictness: float = 1.0
 
     @property
     def is_system(self) -> bool:
@@ -67,15 +70,11 @@ class Problem:
         return len(self.study.reservoirs) > 1
 
     @cached_property
-    def _shape(self) -> Shape | None:
-        return self.shape(self.study, self.curves) if self.shape else None
-
-    @cached_property
     def space(self) -> Space:
         """The parameters that the search varies."""
         study, least = self.study, 1 - self.study.limits.max_shortage
-        if self._shape:
-            ranges = [Range(SMOOTH, (self._shape.size,), -0.5, 0.5)]
+        if self.shape:
+            ranges = [Range(SMOOTH, (self.shape.size,), -0.5, 0.5)]
         else:
             capacity = twelve(self.curve_ceiling)
             penalties = self.settings.space.penalties
@@ -102,8 +101,8 @@ class Problem:
     def _decode(self, points: Floats) -> tuple[dict[str, Floats], Floats]:
         """The parameters, and the targets as (candidate, intercept or slope, reservoir)."""
         parameters = self.space.decode(points)
-        if self._shape:
-            parameters |= self._shape.decode(parameters.pop(SMOOTH))
+        if self.shape:
+            parameters |= self._shaped(self.shape.decode(parameters.pop(SMOOTH)))
         else:
             parameters |= self._fixed
         if not self.is_system:
@@ -111,12 +110,20 @@ class Problem:
         empty, full = parameters.pop(ENDS)
         return parameters, np.array([empty, (full - empty) / self._total]).transpose(2, 0, 1)
 
+    def _shaped(self, parameters: dict[str, Floats]) -> dict[str, Floats]:
+        """A pooled store has its triggers at the same shares of capacity as the system has."""
+        if self.stands_for and self.policy.remember:
+            factor = self.curve_ceiling.max() / self.stands_for.curve_ceiling.max()
+            return parameters | {name: factor * parameters[name] for name in ("curves", "lift")}
+        return parameters
+
     def _at_step(self, parameters: dict[str, Floats]) -> dict[str, Floats]:
         """Twelve values joined to one a season. The kernel leaves it to us to respect capacity."""
         if self.study.step == "month":
             return parameters
         names = {key.partition(".")[0] for key in self.policy.seasonal} & parameters.keys()
-        joined = {name: spread(parameters[name], self.study.calendar, -2) for name in names}
+        step, starts = self.study.calendar, bool(self.shape and self.shape.on_first_days)
+        joined = {name: spread(parameters[name], step, -2, from_starts=starts) for name in names}
         for name in joined.keys() & {"curves", "lift"} if "wetness" not in joined else ():
             joined[name] = np.minimum(joined[name], self.curve_ceiling[:, None])
         return parameters | joined
@@ -133,9 +140,7 @@ class Problem:
         if self.is_system:
             content["targets"] = by_reservoir(self.study, targets[0])
         given = dict(self.given)
-        return self.policy(
-            **self._shape.written(content, given) if self._shape else content | given
-        )
+        return self.policy(**self.shape.written(content, given) if self.shape else content | given)
 
     def point_of(self, rule: Rule) -> Floats:
         """The point nearest to a rule."""
@@ -143,14 +148,14 @@ class Problem:
         own = rule.parameters()
         own |= {name: twelve(own[name]) for name in own.keys() & set(rule.seasonal)}
         point = self.space.encode(own | ends)
-        if self._shape:
-            point[: self._shape.size] = 0.5 + self._shape.encode(rule)
+        if self.shape:
+            point[: self.shape.size] = 0.5 + self.shape.encode(rule)
         return point
 
     def more_cautious(self, point: Floats) -> Floats:
         """The point of a smooth rule, and others that ration earlier or harder, one a column."""
-        assert self._shape is not None
-        steps = self._shape.steps_to_caution()
+        assert self.shape is not None
+        steps = self.shape.steps_to_caution()
         points = np.repeat(point[:, None], steps.shape[1], axis=1)
         points[: len(steps)] += steps
         return points
@@ -167,11 +172,13 @@ class Problem:
         return total_penalty(self.limits, scores)
 
     def _objective(self, points: Floats, scores: Scores) -> Floats:
-        """MSI, raised where a smooth rule uses up a margin or its stages come back too soon."""
-        if not self._shape:
+        """MSI. A smooth rule's is raised for running dry, and for using up a limit's margin."""
+        if not self.shape:
             return scores.msi
         excess = RIDGE * ((points - 0.5) ** 2).sum(axis=0)
-        for limit in (*self.limits, *self.aims):
+        excess += DRY_WEIGHT * np.log1p(scores.years_dry / SELDOM_DRY)
+        promises = [limit for limit in self.limits if not limit.set_by]
+        for limit in (*promises, *self.aims):
             if limit.is_frequency and 0 < limit.most < 1:
                 used = limit.statistic(scores) / limit.most / (1 - self.margin)
                 excess += MARGIN_WEIGHT * np.log(np.maximum(used, 1))
@@ -207,31 +214,29 @@ class Problem:
         if self.solver:
             return self._cost_by_solver
         score = self._scorer(rough, finishing)
-        penalties = [self._penalty(condition, rough) for condition in self.conditions]
+        conditions = [self._charges(condition, rough) for condition in self.conditions]
 
         def cost(points: Floats) -> tuple[Floats, Floats]:
             tables, targets = self._tables(points)
             scores = score(tables, targets)
+            objective = self._objective(points, scores)
             violation = self.violation(scores)
-            for penalty in penalties:
-                violation += penalty(tables, targets)
-            return self._objective(points, scores), self.strictness * violation
+            for charges in conditions:
+                share, missed_by = charges(tables, targets)
+                objective = objective * np.exp(share)
+                violation += missed_by
+            return objective, violation
 
         return cost
 
-    def _penalty(self, condition: Condition, rough: bool) -> Callable[[Tables, Floats], Floats]:
+    def _charges(self, condition: Condition, rough: bool) -> Charges:
         """A stand-in pools each condition just as it pools the inflows that it is fitted to."""
         system = self.stands_for or self
         there = replace(system, study=condition.study, inflows=condition.inflows)
         if self.stands_for:
             there = there.pooled()
             condition = replace(condition, study=there.study, inflows=there.inflows)
-        return condition.penalty(there._cues, self.policy, rough)
-
-    def missed_by(self, condition: Condition, point: Floats) -> float:
-        """What one point would pay under a further condition; 0 if it keeps it."""
-        penalty = self._penalty(condition, rough=False)
-        return float(penalty(*self._tables(point[:, None]))[0])
+        return condition.charges(there._cues, self.policy, rough)
 
     def tracker(self, rough: bool) -> Tracker:
         """A stand-in needs no exact finish, and a solver in the loop has no rough form."""

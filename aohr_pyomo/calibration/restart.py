@@ -30,24 +30,18 @@ LEAST_BATCH = 128
 
 
 class Found(NamedTuple):
-    """A restart's best point. `attempt` counts the times that the problem was eased.
-
-    A smooth rule that had to be made safe on the record has the `msi_without_record` that it would
-    have had otherwise. One that `saw_fresh_years` had to be held to the limits on those too.
-    """
+    """A restart's best point. A smooth rule also has its MSI from before the second phase."""
 
     violation: float
-    attempt: int
     objective: float
     msi: float
     evaluations: int
     point: Floats
-    msi_without_record: float | None = None
-    saw_fresh_years: bool = False
+    msi_in_first_phase: float | None = None
 
-    def rank(self) -> tuple[float, int, float]:
-        """Lower is better: first the limits, then how little was eased, then the objective."""
-        return self.violation, self.attempt, self.objective
+    def rank(self) -> tuple[float, float]:
+        """Lower is better: first the limits, then the objective."""
+        return self.violation, self.objective
 
 
 def default_evaluations(problem: Problem, search: str) -> int:
@@ -108,7 +102,7 @@ class Restart:
         if best.point is None:
             return None
         spent += best.evaluations
-        return Found(best.violation, 0, best.objective, best.objective, spent, best.point)
+        return Found(best.violation, best.objective, best.objective, spent, best.point)
 
     def _run(
         self,

@@ -5,7 +5,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.seasons import twelve
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 
@@ -41,35 +40,31 @@ def waves_of(months: Floats, count: int = 5) -> Floats:
 class Shape:
     """Maps values near 0, one column a candidate, to a policy's parameters.
 
-    The top curve is a mean and two harmonics. Each lower curve is a share of the one above, so
-    that they cannot cross, and that share is a mean and one harmonic.
+    `sizes` has the number of values in each named group.
     """
 
     policy: ClassVar[type[Rule]]
-    top: ClassVar[float]
-    """The top curve's first guess, as a share of capacity."""
+    on_first_days: ClassVar[bool] = False
+    """Whether its twelve values stand on the first days of the months, and not on the last."""
 
-    def __init__(self, study: Study, curves: int) -> None:
+    def __init__(self, study: Study, curves: int, sizes: dict[str, int]) -> None:
         self.study = study
         self.count = curves
-        capacity = self.policy.curve_capacity(study)
-        self.capacity = twelve(study.greatest_by_season(capacity))[:, None]
-        self.scale = float(capacity.max())
-        self.sizes = {"top": 5, "lower": BENDS * (curves - 1)} | self._own_sizes()
+        self.sizes = sizes
 
-    def _own_sizes(self) -> dict[str, int]:
+    def _parameters(self, x: dict[str, Floats]) -> dict[str, Floats]:
         raise NotImplementedError
 
-    def _own_parameters(self, x: dict[str, Floats], curves: Floats) -> dict[str, Floats]:
-        raise NotImplementedError
-
-    def _own_values(self, rule: Rule) -> dict[str, Floats]:
+    def _values(self, rule: Rule) -> dict[str, Floats]:
         """Those that come near a rule to start from; any left out take the first guess."""
-        return {}
+        raise NotImplementedError
 
-    @classmethod
-    def curves_for(cls, study: Study, asked: int | None) -> int:
-        """How many curves the rule has, when the user has `asked` for this many."""
+    def _earlier(self) -> dict[str, Floats]:
+        """The change in the values that raises the top curve by the whole capacity."""
+        raise NotImplementedError
+
+    def _harder(self) -> dict[str, Floats]:
+        """The change in the values that makes the deeper cuts come sooner."""
         raise NotImplementedError
 
     def given(self, record: list[Floats] | None) -> dict[str, Any]:
@@ -78,20 +73,16 @@ class Shape:
 
     def written(self, searched: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
         """All the rule's keys, from those searched and those given."""
-        return searched | given
+        raise NotImplementedError
 
     @property
     def size(self) -> int:
         """The number of values searched."""
         return sum(self.sizes.values())
 
-    def _harder(self) -> dict[str, Floats]:
-        """The change in the values that makes the deeper cuts come sooner."""
-        return {"lower": np.tile(0.6 * np.eye(BENDS)[0], self.count - 1)}
-
     def steps_to_caution(self) -> Floats:
         """Changes in the values, one a column, that ration earlier, harder or both."""
-        earlier = self._joined({"top": np.eye(5)[0]})
+        earlier = self._joined(self._earlier())
         harder = self._joined(self._harder())
         return np.column_stack([a * earlier + b * harder for a in EARLIER for b in HARDER])
 
@@ -99,29 +90,44 @@ class Shape:
         """All the values in order, with 0 for those left out."""
         return np.concatenate([x.get(name, np.zeros(size)) for name, size in self.sizes.items()])
 
-    def _even(self) -> Floats:
-        """The shares that space the curves evenly."""
-        left = self.count - np.arange(1.0, self.count)
-        return (left / (left + 1))[:, None, None]
-
-    def _shares(self, x: dict[str, Floats]) -> Floats:
-        """Each curve as a share of the top one, as (curve, month, candidate)."""
-        lower = x["lower"].reshape(self.count - 1, BENDS, x["top"].shape[1])
-        steps = (self._even() + 2 * WAVES[:, :BENDS] @ lower).clip(0, 1)
-        return np.concatenate([np.ones((1, *steps.shape[1:])), steps]).cumprod(axis=0)
-
     def decode(self, values: Floats) -> dict[str, Floats]:
         """The policy's parameters, candidates last."""
         parts = np.split(values, np.cumsum(list(self.sizes.values()))[:-1])
-        x = dict(zip(self.sizes, parts, strict=True))
-        top = (self.scale * (self.top + waves(x["top"]))).clip(0, self.capacity)
-        curves = top * self._shares(x)
-        return {"curves": curves} | self._own_parameters(x, curves)
+        return self._parameters(dict(zip(self.sizes, parts, strict=True)))
 
     def encode(self, rule: Rule) -> Floats:
         """The values that come nearest to a rule."""
-        curves = twelve(rule.parameters()["curves"])
-        steps = curves[1:] / curves[:-1].clip(min=1e-9 * self.scale) - self._even()[:, 0]
-        x = {"top": waves_of(curves[0] / self.scale - self.top)} | self._own_values(rule)
-        x["lower"] = np.ravel([waves_of(step / 2, BENDS) for step in steps])
-        return self._joined(x)
+        return self._joined(self._values(rule))
+
+
+class Harmonics:
+    """Curves as shares of capacity. The top one is a mean near `top`, and two harmonics.
+
+    Each lower curve is a share of the one above, so that they cannot cross, and that share is a
+    mean and one harmonic.
+    """
+
+    def __init__(self, count: int, top: float) -> None:
+        self._count = count
+        self._top = top
+        self.sizes = {"top": 5, "lower": BENDS * (count - 1)}
+        self.earlier = {"top": np.eye(5)[0]}
+        self.harder = {"lower": np.tile(0.6 * np.eye(BENDS)[0], count - 1)}
+        left = count - np.arange(1.0, count)
+        self._even = (left / (left + 1))[:, None, None]
+
+    def top(self, x: dict[str, Floats]) -> Floats:
+        """As (month, candidate)."""
+        return self._top + waves(x["top"])
+
+    def shares(self, x: dict[str, Floats]) -> Floats:
+        """Each curve as a share of the top one, as (curve, month, candidate)."""
+        lower = x["lower"].reshape(self._count - 1, BENDS, x["top"].shape[1])
+        steps = (self._even + 2 * WAVES[:, :BENDS] @ lower).clip(0, 1)
+        return np.concatenate([np.ones((1, *steps.shape[1:])), steps]).cumprod(axis=0)
+
+    def values(self, curves: Floats) -> dict[str, Floats]:
+        """Those that come nearest to these curves, as (curve, month)."""
+        steps = curves[1:] / curves[:-1].clip(min=1e-9) - self._even[:, 0]
+        lower = np.ravel([waves_of(step / 2, BENDS) for step in steps])
+        return {"top": waves_of(curves[0] - self._top), "lower": lower}

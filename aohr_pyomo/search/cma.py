@@ -5,10 +5,12 @@ import numpy as np
 from aohr_pyomo.search.tracker import Tracker
 from aohr_pyomo.support.arrays import Floats
 
-PENALTY = 10.0
-"""Missing a limit by a hundredth weighs as much as a tenth more of the objective."""
-EXACT_FROM = 0.97
-"""After this share of the generations, the rough cost gives way to the exact one."""
+PENALTY = 100.0
+"""Missing a limit by a thousandth weighs as much as a tenth more of the objective."""
+SETTLED = 0.002
+"""A search has settled when its best cost falls by less than this share in `PATIENCE`."""
+PATIENCE = 30
+"""A number of generations."""
 
 
 def penalised(objective: Floats, violation: Floats) -> Floats:
@@ -25,19 +27,25 @@ def cma(
     population: int,
     spread: float,
 ) -> None:
-    """Minimise a positive objective from `start`, without bounds."""
+    """Minimise a positive objective from `start`, without bounds, until the search settles."""
     from cmaes import CMA
 
     population = max(min(population, evaluations // 4), 4)
     search = CMA(start.copy(), spread, seed=int(rng.integers(2**32)), population_size=population)
-    generations = max(evaluations // population, 1)
-    for generation in range(generations):
-        if generation == int(EXACT_FROM * generations):
-            tracker.sharpen()
+    least: list[float] = []
+    for generation in range(max(evaluations // population, 1)):
         points = np.array([search.ask() for _ in range(population)])
         if generation == 0:
             points[0] = start
         costs = penalised(*tracker(points.T))
         search.tell(list(zip(points, costs, strict=True)))
-        if search.should_stop():
+        least.append(float(np.quantile(costs, 0.25)))
+        if search.should_stop() or has_settled(least):
             break
+
+
+def has_settled(costs: list[float]) -> bool:
+    """Whether the last generations have hardly improved on those before them."""
+    if len(costs) < 2 * PATIENCE:
+        return False
+    return min(costs[:-PATIENCE]) - min(costs[-PATIENCE:]) < SETTLED

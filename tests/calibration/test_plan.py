@@ -4,13 +4,6 @@ import numpy as np
 import pytest
 
 import aohr_pyomo as aohr
-from aohr_pyomo.calibration.conditions import Condition
-from aohr_pyomo.calibration.methods import job_for
-from aohr_pyomo.calibration.methods.plan import Plan, crowded_stages
-from aohr_pyomo.calibration.objective import Problem
-from aohr_pyomo.calibration.options import Options
-from aohr_pyomo.calibration.smooth_search import Searches
-from aohr_pyomo.simulation.performance.limits import Reliability, RunningDry
 
 from support import flat_rule, monthly, river
 
@@ -45,16 +38,6 @@ def test_it_has_the_studys_stages(plan):
     assert aohr.advise(plan.run.study, plan.rule, month=2, storage=1, inflow=50).stage == 2
     assert (np.array(plan.rule.lift) >= plan.rule.curves).all()
     assert aohr.verify(plan.run.study, plan.rule, cases=200, solver="highs").passed
-
-
-def test_no_two_curves_are_too_close_to_tell_apart():
-    shape = Plan(town(river(5)), 2)
-    plans = shape.decode(np.random.default_rng(0).uniform(-0.5, 0.5, (shape.size, 500)))
-    (watch, warning), lift = plans["curves"], plans["lift"]
-    room = 0.02 * 90 - 1e-9
-    assert (warning >= room).all()
-    assert (watch >= np.minimum(warning + room, 90)).all()
-    assert (lift >= np.minimum(plans["curves"] + room, 90)).all() and lift.max() <= 90
 
 
 def test_levels_of_service_by_hand():
@@ -125,47 +108,3 @@ def test_compare_recommends_it_and_weighs_todays_rule(tmp_path):
     assert "Adopt the plan in place of today&#39;s rule" in page and "What fixed steps cost" in page
     assert "allow it to be less safe than today" in page
     assert set(result.stages["method"]) == {"robust", "plan", "today"}
-
-
-def test_levels_are_not_refused_for_a_rough_score_that_flattered_a_rule(monkeypatch):
-    exact = Problem.cost
-
-    def flattering(self, rough=False, finishing=True):
-        cost = exact(self, rough, finishing)
-        return (lambda points: (cost(points)[0], np.zeros(points.shape[1]))) if rough else cost
-
-    # So strict that the rules of least MSI break it, and only an exact score leads away from them.
-    study = town(river(60), 8, [{"name": "Watch", "cut": 0.1, "every_years": 20}])
-    job = job_for(study, "plan", Options(0, "anneal", None, None, None, aohr.load_settings()), 500)
-    job.check_limits()
-    monkeypatch.setattr(Problem, "cost", flattering)
-    assert not job._misses(job.problem, 1.0, 1.0)
-
-
-@pytest.mark.parametrize(("missed_by", "mended"), [(0.001, True), (0.5, False)])
-def test_only_a_narrow_miss_gets_a_last_search(missed_by, mended, monkeypatch):
-    search = Searches.run
-
-    def first_one_misses(self, problem, start, **options):
-        found = search(self, problem, start, **options)
-        return found if options.get("mending") else found._replace(violation=missed_by)
-
-    monkeypatch.setattr(Searches, "run", first_one_misses)
-    settings = aohr.load_settings({"robust": {"doubt": 0}})
-    options = Options(0, "anneal", None, 1600, None, settings)
-    (restart,) = job_for(town(river(60), 7), "plan", options, 500).restarts()
-    found = restart(lambda share: None)
-    assert (found.violation == 0, found.saw_fresh_years) == (mended, mended)
-
-
-@pytest.mark.parametrize(("warning", "notices"), [(48.2, 1), (30, 0)])
-def test_stages_that_all_but_merge_draw_a_notice(warning, notices):
-    rule = flat_rule("rule-curves", curves=(50, warning), names=["Watch", "Warning"])
-    said = list(crowded_stages(rule, town(river(5))))
-    assert len(said) == notices and all("Watch is on average only 2%" in one for one in said)
-
-
-def test_a_rule_refitted_on_the_fresh_years_must_keep_inside_the_limit_on_running_dry():
-    study = town(river(5))
-    held = Condition(study, np.zeros((2, 60, 1)), [RunningDry(0.01), Reliability(0.2)])
-    assert [limit.most for limit in held.with_headroom().limits] == pytest.approx([0.009, 0.2])

@@ -92,9 +92,6 @@ def jobs_for(
 def check_limits(jobs: Collection[MethodJob]) -> set[str]:
     """Refuse limits that cannot be met on the jobs' one study. Returns the solvers it called."""
     on_record = [job.request for job in jobs if job.ensemble is None and not job.request.extend]
-    called: set[str] = set()
-    if on_record:
-        called = check_cap(on_record[0].study, on_record[0].options.settings)
-    for job in jobs:
-        job.check_limits()
-    return called
+    if not on_record:
+        return set()
+    return check_cap(on_record[0].study, on_record[0].options.settings)

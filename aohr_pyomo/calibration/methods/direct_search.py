@@ -11,11 +11,12 @@ from aohr_pyomo.calibration.job import Method, MethodJob, Outcome, Request
 from aohr_pyomo.calibration.options import SEARCH_OPTIONS, Idle
 from aohr_pyomo.calibration.restart import Found, Restart, default_evaluations, direct_share
 from aohr_pyomo.calibration.smoothing import Finished, finish
+from aohr_pyomo.calibration.term_notices import check_promised
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.zoned import ZonedRule
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.terms import check_promised, stages_act
+from aohr_pyomo.study.terms import stages_act
 from aohr_pyomo.support.formatting import listed
 from aohr_pyomo.support.parallel.tasks import Task
 

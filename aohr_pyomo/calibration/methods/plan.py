@@ -1,196 +1,215 @@
-"""The method `plan`: smooth trigger and lift curves for the cuts that a study's stages fix."""
+"""The method `plan`: trigger and lift curves for the cuts that a study's stages fix."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import pairwise
-from math import floor
 from typing import Any
 
 import numpy as np
 
-from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.calibration.job import Method, Outcome, Request
+from aohr_pyomo.calibration.job import Method, Request
 from aohr_pyomo.calibration.methods.smooth import SMOOTH_OPTIONS, SmoothJob
-from aohr_pyomo.calibration.objective import Problem
 from aohr_pyomo.calibration.options import Idle
-from aohr_pyomo.calibration.shape import Shape
-from aohr_pyomo.calibration.smooth_search import NO_START, smooth_search
-from aohr_pyomo.errors import InputError, LimitsError
+from aohr_pyomo.calibration.requirements import setting_of
+from aohr_pyomo.calibration.shape import Harmonics, Shape
+from aohr_pyomo.calibration.term_notices import check_promised
+from aohr_pyomo.calibration.triggers import (
+    FREE_SPACING,
+    Room,
+    first_days,
+    in_percent,
+    room_for,
+    season_of_need,
+)
+from aohr_pyomo.ensembles.ensemble import Ensemble
+from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule, RuleCurvesRule
+from aohr_pyomo.rules.seasons import spread
 from aohr_pyomo.rules.stage_cuts import rationing_of
-from aohr_pyomo.search.bisection import greatest
-from aohr_pyomo.search.tracker import Tracker
-from aohr_pyomo.simulation.performance.limits import Breach, RunningDry, breaches, in_a_sentence
+from aohr_pyomo.study.ahead import as_it_stands
+from aohr_pyomo.study.gauge import from_percent
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.resizing import with_demand
-from aohr_pyomo.study.terms import check_promised, cuts_vary_by_month
+from aohr_pyomo.study.terms import cuts_vary_by_month
 from aohr_pyomo.support.arrays import Floats
-from aohr_pyomo.support.parallel.tasks import Stop
+from aohr_pyomo.support.notices import Notice
 
-BAND = 0.08
-"""The first guess of a lift curve's height above its trigger, as a share of capacity."""
-ROOM = 0.02
-"""The least share of capacity under each trigger, and between it and its lift curve.
-
-Curves that are closer cannot be told apart on a gauge, and a stage between them would be skipped.
-"""
-ALL_ROOM = 0.12
-"""The most that the room under all the triggers may take together."""
-CROWDED = 0.03
-"""Triggers that are closer than this share of capacity, on average, draw a notice."""
-PROBE = 0.15
-"""The share of the budget for asking whether the limits can be met at some demand."""
-
-
-def _spaced(curves: Floats, room: Floats) -> Floats:
-    """The triggers, each raised if need be to stand `room` above the next, or above empty."""
-    spaced = np.empty_like(curves)
-    below = np.zeros_like(room)
-    for stage in reversed(range(len(curves))):
-        spaced[stage] = np.maximum(curves[stage], below + room)
-        below = spaced[stage]
-    return spaced
+BAND = 8.0
+"""The first guess of a lift curve's height above its trigger, in percent."""
+FIRST_LEVELS = (45.0, 20.0)
+"""The first guesses of the mildest and the deepest trigger's mean."""
+FIRST_SWING = 0.4
+"""The first guess of how far a trigger rises in the year, as a share of its mean."""
+FREE_TOP = 0.35
+"""The first guess of the mildest free trigger, as a share of capacity."""
 
 
 class Plan(Shape):
-    """A trigger curve for each stage, and a lift curve a fixed height above it."""
+    """A trigger curve for each stage within its `room`, and a lift curve a fixed height above."""
 
     policy = RuleCurvesRule
-    top = 0.35
+    on_first_days = True
+    bands = (5.0, 15.0)
+    """The least and the greatest height of a lift curve, in percent."""
 
-    @classmethod
-    def curves_for(cls, study: Study, asked: int | None) -> int:
-        """One for each of the study's stages."""
-        if not study.stages:
-            raise InputError(
-                f"{study.name}: the method plan needs [[stages]] in the study, each with a name "
-                "and a cut; add them, or use the method robust"
-            )
-        check_promised(study, "plan")
-        return len(study.stages)
+    def __init__(self, study: Study, room: Room, sizes: dict[str, int]) -> None:
+        count = len(study.stages)
+        super().__init__(study, count, sizes | {"bands": count})
+        self.room = room
+        self._firsts = first_days(study.calendar)
+        self._capacity = study.greatest_by_season(study.trigger_capacity)[self._firsts, None]
+        self._factors = 1 - np.min([stage.cuts for stage in study.stages], axis=1)
+        if cuts_vary_by_month(study):
+            self._factors = np.ones(count)
 
-    def _own_sizes(self) -> dict[str, int]:
-        return {"bands": self.count}
+    def _wanted(self, x: dict[str, Floats]) -> Floats:
+        """The triggers in percent, as (stage, month, candidate), before they are given room."""
+        raise NotImplementedError
 
-    def _own_parameters(self, x: dict[str, Floats], curves: Floats) -> dict[str, Floats]:
-        room = min(ROOM, ALL_ROOM / self.count)
-        curves = _spaced(curves, room * self.capacity).clip(max=self.capacity)
-        bands = self.scale * (BAND + x["bands"] / 2).clip(min=room)[:, None]
-        factors = 1 - np.min([stage.cuts for stage in self.study.stages], axis=1)
-        if cuts_vary_by_month(self.study):
-            factors = np.ones(self.count)
+    def _values_for(self, triggers: Floats) -> dict[str, Floats]:
+        """The reverse of `_wanted`, for one candidate."""
+        raise NotImplementedError
+
+    def _volumes(self, percent: Floats) -> Floats:
+        return from_percent(self.study, percent, self.study.triggering).clip(0, self._capacity)
+
+    def _parameters(self, x: dict[str, Floats]) -> dict[str, Floats]:
+        triggers = self.room.placed(self._wanted(x))
+        bands = np.rint(BAND + 50 * x["bands"]).clip(*self.bands)
         return {
-            "curves": curves,
-            "lift": np.minimum.accumulate(np.minimum(curves + bands, self.capacity)),
-            "rationing": np.repeat(factors[:, None], curves.shape[2], axis=1),
+            "curves": self._volumes(triggers),
+            "lift": self._volumes(np.minimum.accumulate(triggers + bands[:, None])),
+            "rationing": np.repeat(self._factors[:, None], triggers.shape[2], axis=1),
         }
 
-    def _own_values(self, rule: Rule) -> dict[str, Floats]:
-        own = rule.parameters()
-        if "lift" not in own:
-            return {}
+    def _values(self, rule: Rule) -> dict[str, Floats]:
+        own = rule.at_step(self.study.calendar).parameters()
+        triggers = in_percent(self.study, own["curves"][:, self._firsts])
+        lift = in_percent(self.study, own.get("lift", own["curves"])[:, self._firsts])
         # A lift curve is cut off at capacity, so its greatest height is the true one.
-        bands = (own["lift"] - own["curves"]).max(axis=1) / self.scale
-        return {"bands": 2 * (bands - BAND)}
+        bands = (lift - triggers).max(axis=1).clip(*self.bands)
+        return self._values_for(triggers) | {"bands": (bands - BAND) / 50}
 
     def given(self, record: list[Floats] | None) -> dict[str, Any]:
         """Each stage's name and cuts. Cuts that vary by month are left to the study."""
         rationing = None if cuts_vary_by_month(self.study) else rationing_of(self.study)
         return {"rationing": rationing, "names": [stage.name for stage in self.study.stages]}
 
+    def written(self, searched: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+        """Twelve values, as an agency writes them. A forecast ties a rule to the study's step."""
+        keys = searched | given
+        if given["forecast"] is None:
+            return keys | {"step": "month"}
+        for name in ("curves", "lift"):
+            keys[name] = spread(
+                np.array(keys[name]), self.study.calendar, from_starts=True
+            ).tolist()
+        return keys
 
-def crowded_stages(rule: Rule, study: Study) -> Iterator[str]:
-    """MSI does not value a warning, so the search may all but merge two stages."""
-    names = rule.stages_in(study)
-    curves = rule.storage_curves
-    capacity = rule.curve_capacity(study).max()
-    for k, (milder, deeper) in enumerate(pairwise(names)):
-        gap = (curves[k] - curves[k + 1]).mean() / capacity
-        if gap < CROWDED:
-            yield (
-                f"The trigger of {milder} is on average only {gap:.0%} of the capacity above that "
-                f"of {deeper}, so {deeper} may come with little or no time in {milder}. To keep "
-                f"them apart, give {deeper} a larger every_years."
-            )
+
+class SeasonalPlan(Plan):
+    """trigger = base + swing * need. A milder stage has at least the swing of the next.
+
+    The search varies each trigger's mean and not its base, as that sets how often it comes.
+    """
+
+    def __init__(self, study: Study, room: Room, need: Floats) -> None:
+        count = len(study.stages)
+        super().__init__(study, room, {"means": count, "swings": count if need.any() else 0})
+        self._need = need
+        self._means = np.linspace(*FIRST_LEVELS, count)
+
+    def _wanted(self, x: dict[str, Floats]) -> Floats:
+        means = self._means[:, None] + 100 * x["means"]
+        swings = np.zeros(means.shape)
+        if self._need.any():
+            swings = FIRST_SWING * self._means[:, None] + 200 * x["swings"]
+        swings = np.maximum.accumulate(swings.clip(min=0)[::-1])[::-1]
+        bases = means - swings * self._need.mean()
+        lowest = self.room.low[-1].min()
+        for k in reversed(range(self.count)):
+            bases[k] = np.maximum(bases[k], lowest)
+            lowest = bases[k] + self.room.gaps[k - 1].min()
+        return bases[:, None] + swings[:, None] * self._need[:, None]
+
+    def _values_for(self, triggers: Floats) -> dict[str, Floats]:
+        values = {"means": (triggers.mean(axis=1) - self._means) / 100}
+        if self._need.any():
+            swings = np.polyfit(self._need, triggers.T, 1)[0].clip(min=0)
+            values["swings"] = (swings - FIRST_SWING * self._means) / 200
+        return values
+
+    def _earlier(self) -> dict[str, Floats]:
+        return {"means": np.ones(self.count)}
+
+    def _harder(self) -> dict[str, Floats]:
+        return {"means": np.linspace(0, 0.5, self.count)}
+
+
+class FreePlan(Plan):
+    """Smooth triggers of any shape."""
+
+    bands = (FREE_SPACING, 100.0)
+
+    def __init__(self, study: Study, room: Room) -> None:
+        self._curves = Harmonics(len(study.stages), FREE_TOP)
+        super().__init__(study, room, self._curves.sizes)
+
+    def _wanted(self, x: dict[str, Floats]) -> Floats:
+        return 100 * self._curves.top(x).clip(0, 1) * self._curves.shares(x)
+
+    def _values_for(self, triggers: Floats) -> dict[str, Floats]:
+        return self._curves.values(triggers / 100)
+
+    def _earlier(self) -> dict[str, Floats]:
+        return self._curves.earlier
+
+    def _harder(self) -> dict[str, Floats]:
+        return self._curves.harder
 
 
 class PlanJob(SmoothJob):
-    """Fits the shape `Plan`."""
+    """Fits the shape of plan that the study asks for."""
 
-    def __init__(self, request: Request) -> None:
-        super().__init__(Plan, request)
+    def _shape(self, request: Request, ensemble: Ensemble | None) -> Shape:
+        study, _ = as_it_stands(self.requirements.study)
+        if not study.stages:
+            raise InputError(
+                f"{study.name}: the method plan needs [[stages]] in the study, each with a name "
+                "and a cut; add them, or use the method robust"
+            )
+        today = request.today.rule if request.today else None
+        if today is None:
+            check_promised(study, "plan")
+        self._room = room_for(study, request.study.limits.reserve is not None, today)
+        if study.triggers.shape == "free":
+            return FreePlan(study, self._room)
+        if study.triggers.shape == "flat":
+            need = np.zeros(12)
+        elif ensemble:
+            need = season_of_need(setting_of(study, ensemble), ensemble.inflows)
+        else:
+            need = season_of_need(study, study.stack("inflow")[None])
+        return SeasonalPlan(study, self._room, need)
+
+    def _first_guess(self) -> Floats:
+        """Today's plan keeps the limits that it sets, and so is the place to begin."""
+        today = self.request.today
+        if today and today.rule.declares(self.request.study):
+            return self.problem.point_of(today.rule)
+        return super()._first_guess()
 
     def idle_options(self) -> Iterator[Idle]:
         """As for any smooth fit, and the number of curves."""
         yield from super().idle_options()
         yield Idle("a plan has one curve for each stage", ("curves",))
 
-    def fit(self, outcome: Outcome) -> Fit:
-        """With a notice for each stage that has hardly any room of its own."""
-        fit = super().fit(outcome)
-        if self.request.options.effort < 1:  # nobody adopts a fit to half the record
-            return fit
-        return replace(fit, notices=(*fit.notices, *crowded_stages(fit.rule, self.request.study)))
-
-    def check_limits(self) -> None:
-        """Refuse levels of service that a short search cannot meet, with a demand that would do."""
-        study = self.request.study
-        if not any(stage.every_years for stage in study.stages):
-            return
-        # A plan that runs dry too often is reported as such, and is no reason to refuse the study.
-        limits = [limit for limit in self.problem.limits if not isinstance(limit, RunningDry)]
-        lenient = replace(self.problem, held_to=limits)
-        if not self._misses(lenient, 1.0, PROBE):
-            return
-        missed = self._misses(lenient, 1.0, 1.0)
-        if not missed:
-            return
-        # The demand that is offered must pass all that the fit itself will ask.
-        problems = self.problems_to_pass()
-
-        def would_do(factor: float) -> bool:
-            return factor < 1 and not any(self._misses(own, factor, PROBE) for own in problems)
-
-        most = greatest(would_do, 0.9, 0.01, stride=0.1)
-        factor = floor(100 * most.value) / 100
-        if factor:
-            yearly = factor * study.demand.mean() * study.seasons
-            also = " that is also as safe as today's rule" if self.request.today else ""
-            cure = (
-                f"A search found a plan{also} at {factor:.0%} of today's demand, "
-                f"{yearly:.4g} {study.unit} a year. Lower the demand, promise less, or cut deeper"
+    def _notices(self) -> Iterator[str]:
+        yield from super()._notices()
+        room = self._room
+        if room.is_cramped:
+            text = (
+                f"There is no room to keep every trigger {room.spacing:.3g}% of the storage above "
+                f"the next and above the reserve, so some may be within {room.gaps.min():.3g}%."
             )
-        else:
-            cure = "No lower demand would do either; check the losses and minimum releases"
-        inflows = self.ensemble.label if self.ensemble else "the record"
-        raise LimitsError(
-            f"stages: no plan was found that keeps the promises in every_years and the study's "
-            f"other limits, on {inflows}. Under the nearest, {in_a_sentence(missed)}. {cure}",
-            demand_factor=factor,
-        )
-
-    def _misses(self, problem: Problem, factor: float, share: float) -> list[Breach]:
-        """What the best plan breaks at `factor` of the demand, after this `share` of the budget."""
-
-        def stop_within_limits(tracker: Tracker, evaluations: int) -> None:
-            if not tracker.violation:
-                # Only the exact score may end it: the rough one can pass a rule that just fails.
-                tracker.sharpen()
-            if not tracker.violation:
-                raise Stop
-
-        problem = replace(problem, study=with_demand(problem.study, factor))
-        if problem.is_system:
-            problem = problem.pooled()
-        settings = problem.settings.robust
-        rng = np.random.default_rng(self.request.options.seed)
-        budget = int(share * settings.evaluations)
-        best = smooth_search(problem, NO_START, budget, settings.spread, rng, stop_within_limits)
-        if not best.violation:
-            return []
-        assert best.point is not None
-        scores = problem.scoring()(best.point[:, None]).of_candidate(0)
-        return list(breaches(problem.limits, scores))
+            yield Notice(text, "cramped-triggers")
 
 
 def _has_stages(study: Study) -> bool:

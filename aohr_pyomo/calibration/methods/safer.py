@@ -10,9 +10,9 @@ from aohr_pyomo.calibration.job import Job, Outcome
 from aohr_pyomo.calibration.methods.smooth import SmoothJob
 from aohr_pyomo.calibration.objective import Problem
 from aohr_pyomo.calibration.restart import Found
-from aohr_pyomo.calibration.smooth_search import Searches
+from aohr_pyomo.calibration.smooth_search import Search
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.simulation.performance.limits import RunningDry, no_less_safe_than
+from aohr_pyomo.simulation.performance.limits import RunningDry, no_worse_than
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.simulation.scoring import ensemble_scores
 from aohr_pyomo.support.arrays import Floats
@@ -32,8 +32,8 @@ class _Search:
     seed: int
 
     def __call__(self, advance: Advance) -> Found | None:
-        searches = Searches(self.evaluations, np.random.SeedSequence(self.seed), advance)
-        return searches.run(self.problem, self.start, reach=0.5, mending=True)
+        search = Search(self.evaluations, np.random.default_rng(self.seed), advance)
+        return search.tighten(self.problem, self.start)
 
 
 class SaferJob(Job):
@@ -63,7 +63,7 @@ class SaferJob(Job):
 def safer_jobs(smooth: SmoothJob, start: Rule, recommended: Run) -> dict[str, Job]:
     """A job for each of `SAFER`; none if the recommended rule never runs dry on the traces.
 
-    On the record they cut no deeper, and run dry no more often. The study's limits on how often
+    On the record they are no less safe in any way. The study's limits on how often
     there are cuts give way if they must, since that is the trade to be shown.
     """
     if smooth.ensemble is None or recommended.rule is None:
@@ -73,7 +73,8 @@ def safer_jobs(smooth: SmoothJob, start: Rule, recommended: Run) -> dict[str, Jo
     if not scores.years_dry:
         return {}
     study = recommended.study
-    no_worse = no_less_safe_than("the recommended rule", recommended.scores)
+    counts = no_worse_than("the recommended rule", recommended.scores, study)
+    no_worse = [limit for limit in counts if limit.is_safety]
     problem = replace(
         problem,
         aims=problem.limits,
