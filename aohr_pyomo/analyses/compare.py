@@ -22,19 +22,23 @@ from aohr_pyomo.calibration.methods.safer import safer_jobs
 from aohr_pyomo.calibration.methods.smooth import SmoothJob
 from aohr_pyomo.calibration.options import Options
 from aohr_pyomo.calibration.record_run import solvers_for
+from aohr_pyomo.calibration.requirements import years_to_test_on
 from aohr_pyomo.calibration.runner import Calibration
 from aohr_pyomo.calibration.term_notices import left_out_notices, stageless_notices
 from aohr_pyomo.ensembles.ensemble import Ensemble, can_generate
-from aohr_pyomo.ensembles.uncertainty import FRESH_TRACES, fresh_years
+from aohr_pyomo.ensembles.uncertainty import FRESH_TRACES
 from aohr_pyomo.evaluation.choices import Choice, truly_safer
 from aohr_pyomo.evaluation.perfect_foresight import Bound, bound_of
+from aohr_pyomo.evaluation.short_record import short_record
 from aohr_pyomo.evaluation.validation import Evidence, weigh
 from aohr_pyomo.rules import Rule, SopRule
 from aohr_pyomo.rules.controller import Controller, runs_only_once
 from aohr_pyomo.simulation.performance.critical_period import given_years, worst_years
+from aohr_pyomo.simulation.performance.judging import with_reserve
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.io.inputs import files_of
+from aohr_pyomo.support.notices import Notice, Weight
 from aohr_pyomo.support.parallel.workers import Pool, Workers
 from aohr_pyomo.support.settings import Settings, load_settings
 
@@ -42,6 +46,12 @@ MIN_YEARS = 10
 """A shorter record has no holdout and no stress test."""
 HOLDOUT_EFFORT = 0.03
 """The share of the paper's methods' budget that a fit to half the record gets."""
+SAME_TRACES = Notice(
+    "The rules were fitted to your traces and tested on the same ones, so those tests are not "
+    "independent, and they flatter the fitted rules.",
+    "same-traces",
+    Weight.CAVEAT,
+)
 
 
 def compare(
@@ -69,11 +79,12 @@ def compare(
         methods: a list of the names that `calibrate` takes. By default, all that suit the study,
             apart from "mpc".
         rule: rules or controllers of your own to put through the same tests: one, a list, or a
-            dictionary by name. The first rule is today's, and no rule that is less safe is
-            recommended, unless the study sets its own limits.
+            dictionary by name. The first rule is today's. It sets every limit that the study
+            leaves out, and no rule that is less safe is recommended.
         critical: the drought to look at closely, such as "1976:1980". By default it is the worst
             five years.
-        ensemble: an `Ensemble`, or a number of synthetic years, to fit to.
+        ensemble: an `Ensemble`, or a number of synthetic years, to fit to. An `Ensemble` also
+            takes the place of the synthetic years in the tests, which are then not independent.
         seed, search, curves, evaluations, restarts, settings, workers: as for `calibrate`.
     """
     settings = settings or load_settings()
@@ -86,7 +97,8 @@ def compare(
 
     # Check the options and the limits before the long work.
     jobs = jobs_for(study, entrants.methods, options, ensemble, entrants.today)
-    needed_for_tests = ["seed"] if can_generate(study) else []
+    tests_draw_years = can_generate(study) and not isinstance(ensemble, Ensemble)
+    needed_for_tests = ["seed"] if tests_draw_years else []
     if is_long:
         needed_for_tests += ["threads", "scheduler"]
     name_unused(jobs.values(), workers, needed_for_tests)
@@ -109,9 +121,9 @@ def compare(
             with Calibration(refits, pool, STAGE) as calibration:
                 best = _bound_below(runs, best, settings)
                 verifications, standings = verified_rules(study, rules, settings, workers)
-                fresh = fresh_years(study, options.seed) if can_generate(study) else None
-                evidence = _on_fresh_years(study, compiled, unrationed, fresh)
-                stressed = _stressed(study, compiled, options.seed, workers) if is_long else None
+                test_years = years_to_test_on(study, ensemble, options.seed)
+                evidence = entrants.weighed(fits, compiled, unrationed, test_years)
+                stressed = entrants.stressed(study, compiled, workers) if is_long else None
                 bounds = best_plans(trials, settings)
                 refitted = calibration.collect()
 
@@ -135,7 +147,7 @@ def compare(
                 notices=(*left_out, *entrants.notices(unrationed, fits, holdouts)),
                 inputs=files_of(study, rule, ensemble, settings),
             )
-            safer = _safer(comparison, jobs, fresh, pool)
+            safer = _safer(comparison, jobs, test_years, pool)
 
     solvers |= solvers_for(study)
     for bound in (best, *bounds.values()):
@@ -143,7 +155,8 @@ def compare(
     for verification in verifications.values():
         solvers |= verification.solvers_called
     name_unused_solvers(settings, solvers)
-    return replace(comparison, safer=safer)
+    doubt = short_record(comparison.contest, options.seed)
+    return replace(comparison, safer=safer, short_record=doubt)
 
 
 def _methods(study: Study, chosen: Sequence[str] | None) -> list[str]:
@@ -193,12 +206,36 @@ class _Entrants:
             Trial(late, early.starting_full(), self._quick_jobs(late), suffix="-1"),
         ]
 
+    def weighed(
+        self,
+        fits: Mapping[str, Fit],
+        rules: Mapping[str, Rule],
+        unrationed: Run,
+        years: Ensemble | None,
+    ) -> Evidence | None:
+        """Each of the `rules` beside no rationing, on the test `years`."""
+        if years is None:
+            return None
+        today = fits[self.today.name].run if self.today else None
+        study = with_reserve(unrationed.study, today)
+        rules = {"sop": unrationed.rule or SopRule(), **rules}
+        return weigh(study, rules, years, independent=years is not self.ensemble)
+
+    def stressed(self, study: Study, rules: Mapping[str, Rule], workers: Workers) -> Stress:
+        """The stress test, on the user's traces if there are any."""
+        if isinstance(self.ensemble, Ensemble):
+            return stress(study, rules, ensemble=self.ensemble, workers=workers)
+        traces = FRESH_TRACES[study.step] // 2
+        return stress(study, rules, traces=traces, seed=self.options.seed, workers=workers)
+
     def notices(
         self, unrationed: Run, fits: Mapping[str, Fit], holdouts: Sequence[Holdout]
     ) -> tuple[str, ...]:
         """Those on the traces and the rules that were given, and on the holdouts."""
         study = unrationed.study
-        notices = list(self.ensemble.notices) if isinstance(self.ensemble, Ensemble) else []
+        notices: list[str] = []
+        if isinstance(self.ensemble, Ensemble):
+            notices += [*self.ensemble.notices, SAME_TRACES]
         notices += stageless_notices(study, fits)
         for name, given in self.given.items():
             notices += given.cut_notices(study, name)
@@ -236,32 +273,18 @@ def _bound_below(runs: Sequence[Run], best: Bound, settings: Settings) -> Bound:
     return best
 
 
-def _on_fresh_years(
-    study: Study, rules: Mapping[str, Rule], unrationed: Run, fresh: Ensemble | None
-) -> Evidence | None:
-    """Each rule beside no rationing, on synthetic years that no fit has seen."""
-    if fresh is None:
-        return None
-    return weigh(study, {"sop": unrationed.rule or SopRule(), **rules}, fresh)
-
-
 def _safer(
-    comparison: Comparison, jobs: Mapping[str, Job], fresh: Ensemble | None, pool: Pool
+    comparison: Comparison, jobs: Mapping[str, Job], years: Ensemble | None, pool: Pool
 ) -> tuple[Choice, ...]:
     """Rules of the kind of `plan` or `robust` that run dry less often than the recommended one."""
     method = "plan" if "plan" in jobs else "robust"
     smooth = jobs.get(method)
-    if fresh is None or not isinstance(smooth, SmoothJob):
+    if years is None or not isinstance(smooth, SmoothJob):
         return ()
     (recommended,) = (one for one in comparison.choices if one.name == comparison.recommended)
     harder = safer_jobs(smooth, comparison.fits[method].rule, recommended.run)
     with Calibration(harder, pool, "Searching for safer rules") as calibration:
         fits = calibration.collect()
     rules = {name: fit.run.rule or fit.rule for name, fit in fits.items()}
-    outcomes = weigh(comparison.study, rules, fresh).outcomes
-    return tuple(truly_safer(recommended, fits, outcomes))
-
-
-def _stressed(study: Study, rules: Mapping[str, Rule], seed: int, workers: Workers) -> Stress:
-    traces = FRESH_TRACES[study.step] // 2
-    return stress(study, rules, traces=traces, seed=seed, workers=workers)
+    outcomes = weigh(comparison.contest.study, rules, years).outcomes
+    return tuple(truly_safer(comparison.contest, recommended, fits, outcomes))

@@ -13,12 +13,16 @@ from aohr_pyomo.analyses.halves import msi_over
 from aohr_pyomo.analyses.holdout import Holdout
 from aohr_pyomo.analyses.stress import Stress
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.evaluation.choices import Choice, Role
+from aohr_pyomo.evaluation.choices import Choice, Role, choice_of
 from aohr_pyomo.evaluation.perfect_foresight import Bound
-from aohr_pyomo.evaluation.recommendation import Contest, Verdict
+from aohr_pyomo.evaluation.recommendation import Contest, Merits, Verdict
+from aohr_pyomo.evaluation.short_record import ShortRecord
 from aohr_pyomo.evaluation.validation import Evidence
 from aohr_pyomo.rules.controller import Controller
 from aohr_pyomo.simulation.performance import side_by_side
+from aohr_pyomo.simulation.performance.judging import with_reserve
+from aohr_pyomo.simulation.performance.levels_of_service import least_storage
+from aohr_pyomo.simulation.performance.observed import Agreement, agreements
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.formatting import by_notice, listed
@@ -39,6 +43,13 @@ class Comparison(Saveable):
 
     Attributes:
         recommended: the name of the method, or of the given rule, to use.
+        verdict: that name, and the `ground` on which it is recommended.
+        challenger: the same name; or if that is today's rule or "sop", the best of the others.
+        merits: what the tests found of each rule, by name. The verdict rests on nothing else.
+        reserve: the study's, or else the least storage under today's rule on the record.
+        least_storage: the lowest that the serving storage falls on the record, by name.
+        short_record: what doubt about the record's mean does to the answer, if it decides it.
+        agreements: how well today's rule, or else no rationing, gives the observed storages.
         table: a DataFrame of each method's metrics on the record, and the limits that it breaks.
         fits: each method's and each given rule's `Fit`, by name.
         runs: their runs over the record, and the bound's, by name.
@@ -78,6 +89,7 @@ class Comparison(Saveable):
     notices: tuple[str, ...] = ()
     safer: tuple[Choice, ...] = ()
     given_controllers: tuple[str, ...] = ()
+    short_record: ShortRecord | None = None
 
     @property
     def controllers(self) -> dict[str, Controller]:
@@ -260,12 +272,15 @@ class Comparison(Saveable):
     @cached_property
     def contest(self) -> Contest:
         """All that the verdict rests on."""
+        today = self.fits[self.given[0]].run if self.given else None
         return Contest(
+            study=with_reserve(self.study, today),
             fits=self._contenders,
             given=self.given,
             unrationed=self.unrationed,
             evidence=self.evidence,
             unseen_msi=self.unseen_msi,
+            holdouts=[way.test for way in self.holdouts],
             held_out=self.held_out_change,
         )
 
@@ -273,6 +288,32 @@ class Comparison(Saveable):
     def verdict(self) -> Verdict:
         """Which rule to use, and on what ground."""
         return self.contest.verdict()
+
+    @property
+    def challenger(self) -> str:
+        """The rule that is held against today's, or against no rationing."""
+        return self.contest.challenger
+
+    @property
+    def merits(self) -> dict[str, Merits]:
+        """What the tests found of each rule that is no controller, and of no rationing."""
+        return self.contest.merits
+
+    @property
+    def reserve(self) -> float | None:
+        """The study's, or else the least storage under today's rule on the record."""
+        return self.contest.study.limits.reserve
+
+    @property
+    def least_storage(self) -> dict[str, float]:
+        """The lowest that the serving storage falls in each run, and with no rationing."""
+        runs = {"sop": self.unrationed} | self.runs
+        return {name: least_storage(self.study, run.columns) for name, run in runs.items()}
+
+    @property
+    def agreements(self) -> list[Agreement]:
+        """How well today's rule, or else no rationing, gives the observed storages."""
+        return agreements(self.contest.run(self.today or "sop"))
 
     @property
     def recommended(self) -> str:
@@ -290,7 +331,8 @@ class Comparison(Saveable):
         choices = list(self.safer)
         for name in dict.fromkeys([self.recommended, *self.given, "sop"]):
             run = self.contest.run(name)
-            choices.append(Choice(name, self._role(name), run, self.evidence.outcomes[name]))
+            outcome = self.evidence.outcomes[name]
+            choices.append(choice_of(self.contest, name, self._role(name), run, outcome))
         return sorted(choices, key=lambda choice: float(choice.outcome.scores.years_dry))
 
     def _role(self, name: str) -> Role:

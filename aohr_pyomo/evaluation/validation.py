@@ -1,4 +1,4 @@
-"""Rules side by side on the same fresh synthetic years."""
+"""Rules side by side on the same test years: fresh synthetic ones, or the user's own traces."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,15 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aohr_pyomo.calibration.requirements import setting_of
 from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.ensembles.uncertainty import far_drier
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.simulation.performance.limits import breaches_on_traces, in_words
+from aohr_pyomo.simulation.performance.limits import (
+    ON_FRESH_YEARS,
+    ON_TRACES,
+    breaches_on_traces,
+    has_costs,
+    in_words,
+)
 from aohr_pyomo.simulation.performance.scores import Scores
 from aohr_pyomo.simulation.performance.tally import yardsticks_of
 from aohr_pyomo.simulation.physics.period import FAILURE
 from aohr_pyomo.simulation.scoring import ensemble_scores, histories
-from aohr_pyomo.study.ahead import as_it_stands
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.chances import never_zero
@@ -25,6 +31,7 @@ class Outcome:
     """One rule. The `years_` are shares of years, and `usual_cut` is a short year's median worst.
 
     `returning` is the share of a stage's endings that it comes back from within three months.
+    `years_below_reserve` and a mean year's `cost` are None if there is no reserve, or no price.
     `scores` are those of all the traces together, which the limits are judged by.
     """
 
@@ -38,6 +45,8 @@ class Outcome:
     returning: float | None
     broken: tuple[str, ...]
     scores: Scores
+    years_below_reserve: float | None = None
+    cost: float | None = None
 
     @property
     def msi(self) -> float:
@@ -55,11 +64,20 @@ class Difference(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """In a comparison, `outcomes` always has "sop", the yardstick of no rationing."""
+    """In a comparison, `outcomes` always has "sop", the yardstick of no rationing.
+
+    The years are `independent` unless they are the user's own traces, which the fits saw too.
+    """
 
     label: str
     years: int
     outcomes: dict[str, Outcome]
+    independent: bool = True
+
+    @property
+    def where(self) -> str:
+        """These years, as the place of a breach."""
+        return ON_FRESH_YEARS if self.independent else ON_TRACES
 
     def difference(self, name: str, other: str = "sop") -> Difference:
         """Trace by trace, so that the luck of the draw falls on both alike."""
@@ -67,15 +85,21 @@ class Evidence:
 
         each = self.outcomes[name].msi_by_trace - self.outcomes[other].msi_by_trace
         mean = float(each.mean())
+        if len(each) == 1:
+            # One trace says nothing of how the difference varies.
+            return Difference(mean, np.nan, np.nan)
         reach = float(stdtrit(len(each) - 1, 0.975) * each.std(ddof=1) / np.sqrt(len(each)))
         return Difference(mean, mean - reach, mean + reach)
 
 
-def weigh(study: Study, rules: Mapping[str, Rule], ensemble: Ensemble) -> Evidence:
+def weigh(
+    study: Study, rules: Mapping[str, Rule], ensemble: Ensemble, independent: bool = True
+) -> Evidence:
     """On the reservoirs and demands as they now stand, each trace starting full."""
-    setting = ensemble.setting(as_it_stands(study)[0].starting_full())
+    setting = setting_of(study, ensemble)
     outcomes = {name: _outcome(setting, ensemble.inflows, rule) for name, rule in rules.items()}
-    return Evidence(ensemble.label, len(ensemble.inflows) * setting.whole_years, outcomes)
+    years = len(ensemble.inflows) * setting.whole_years
+    return Evidence(ensemble.label, years, outcomes, independent)
 
 
 def _outcome(study: Study, inflows: Floats, rule: Rule) -> Outcome:
@@ -88,6 +112,7 @@ def _outcome(study: Study, inflows: Floats, rule: Rule) -> Outcome:
         return never_zero(float(share), overall.years) if if_far_drier else float(share)
 
     worst = np.maximum.reduceat(shortage, yardsticks_of(study).year_edges[:-1], axis=1)
+    below_reserve = chance(overall.years_below_reserve, possible.years_below_reserve)
     return Outcome(
         msi_by_trace=scores.msi,
         reliability=1 - float(overall.failing),
@@ -99,4 +124,6 @@ def _outcome(study: Study, inflows: Floats, rule: Rule) -> Outcome:
         returning=float(overall.returning) if overall.total("stage_endings") else None,
         broken=in_words(breaches_on_traces(study, scores)),
         scores=overall,
+        years_below_reserve=below_reserve if study.limits.reserve else None,
+        cost=float(overall.yearly_cost) if has_costs(study) else None,
     )
