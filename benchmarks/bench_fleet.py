@@ -13,17 +13,21 @@ import numpy as np
 from measure import STAND_INS, case
 
 import aohr_pyomo as aohr
+from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.calibration.job import Today
 from aohr_pyomo.calibration.methods import job_for
 from aohr_pyomo.calibration.options import Options
 from aohr_pyomo.calibration.runner import calibrate_all
+from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.ensembles.uncertainty import fresh_years
 from aohr_pyomo.evaluation.validation import weigh
 from aohr_pyomo.rules import SopRule
-from aohr_pyomo.study.model import Stage
+from aohr_pyomo.study.model import Limits, Stage, Triggers
 from aohr_pyomo.study.resizing import with_demand
 
 STAGES = (Stage("watch", (0.1,), 10), Stage("warning", (0.25,), 25))
+THREE_STAGES = (Stage("watch", (0.1,)), Stage("warning", (0.25,)), Stage("emergency", (0.45,)))
+TODAYS_TRIGGERS = np.array([0.5, 0.35, 0.2])
 CAP = 0.5
 PLAN_DEMAND, FRESH_SEED = 0.85, 10**6
 
@@ -114,12 +118,10 @@ def safe(studies: dict[str, aohr.Study], seed: int = 0) -> None:
     """`robust` under a cap, held to a today's rule, and then tried on years of another seed."""
     from bench_chances import plain_rule  # which imports this module
 
-    options = Options(seed, "anneal", None, None, None, aohr.load_settings())
     for name, whole in studies.items():
         study = replace(whole, limits=replace(whole.limits, max_shortage=CAP))
         today = plain_rule(study)
-        job = job_for(study, "robust", options, today=Today("today", today))
-        fit = calibrate_all({"robust": job}, aohr.Workers(1))["robust"]
+        fit = fitted_against(study, "robust", today, seed)
         years = fresh_years(study, FRESH_SEED)
         own, theirs = weigh(study, {"robust": fit.rule, "today": today}, years).outcomes.values()
         print(
@@ -128,6 +130,59 @@ def safe(studies: dict[str, aohr.Study], seed: int = 0) -> None:
             f"dry {own.years_dry:.2%} against {theirs.years_dry:.2%}; "
             f"MSI {own.msi / theirs.msi - 1:+.0%}; {'; '.join(fit.broken) or 'feasible'}"
         )
+
+
+def fitted_against(study: aohr.Study, method: str, today: aohr.Rule, seed: int) -> Fit:
+    """The fit that `compare --rule` makes, without the other methods and the holdouts."""
+    options = Options(seed, "anneal", None, None, None, aohr.load_settings())
+    job = job_for(study, method, options, today=Today("today", today))
+    return calibrate_all({method: job}, aohr.Workers(1))[method]
+
+
+def shapes(studies: dict[str, aohr.Study], seed: int = 0, shape: str = "seasonal") -> None:
+    """Plans of two seeds, held to a flat plan of today's, and scored on years of a third."""
+    print("Over today's: MSI; years in each stage; years below the reserve")
+    counts, rows = [], []
+    for name, whole in studies.items():
+        study = with_demand(whole, PLAN_DEMAND)
+        capacity = study.capacity.max()
+        limits = Limits(reserve=min(study.demand.mean(), 0.15 * capacity))
+        study = replace(study, stages=THREE_STAGES, limits=limits, triggers=Triggers(shape=shape))
+        flat = np.outer(TODAYS_TRIGGERS, np.ones(12)) * capacity
+        today = aohr.make_rule("rule-curves", curves=flat, lift=flat + 0.05 * capacity)
+        today = today.fitted_to(study)
+        started = time.process_time()
+        fits = [fitted_against(study, "plan", today, seed + k) for k in (0, 1)]
+        seconds = (time.process_time() - started) / 2
+        rules = {"today": today, "one": fits[0].rule, "other": fits[1].rule}
+        kinds = fresh_years(study, FRESH_SEED), aohr.generate(study, 10_000, seed=FRESH_SEED)
+        counts.append([_plans_and_today(study, rules, years) for years in kinds])
+        plans, todays = counts[-1][0]
+        one, other = (fit.rule.storage_curves / capacity for fit in fits)
+        lowest, moved = min(one.min(), other.min()), np.abs(one - other).max()
+        rows.append((lowest, moved, np.mean([fit.feasible for fit in fits]), seconds))
+        print(
+            f"{name}: {np.round(plans / todays, 2)}; lowest trigger {lowest:.0%}, "
+            f"moved {moved:.0%}; {'; '.join(fits[0].broken + fits[1].broken) or 'feasible'}"
+        )
+    for kind, own in zip(("with doubt", "without"), np.swapaxes(counts, 0, 1), strict=True):
+        plans, todays = own[:, 0], own[:, 1]
+        totals = np.round(plans.sum(axis=0) / todays.sum(axis=0), 2)
+        print(f"Years {kind}: mean MSI {np.mean(plans[:, 0] / todays[:, 0]):.3f}; {totals[1:]}")
+    lowest, moved, feasible, seconds = np.mean(rows, axis=0)
+    print(
+        f"Means: lowest trigger {lowest:.1%}; most that a trigger moves with the seed {moved:.1%}; "
+        f"{feasible:.0%} of fits keep every limit; {seconds:.1f} s of processor time"
+    )
+
+
+def _plans_and_today(study: aohr.Study, rules: dict, years: Ensemble) -> tuple:
+    """MSI, and the shares of years in each stage and below the reserve: the plans' mean first."""
+    figures = [
+        [own.msi, *own.years_by_stage, own.years_below_reserve]
+        for own in weigh(study, rules, years).outcomes.values()
+    ]
+    return np.mean(figures[1:], axis=0), np.array(figures[0])
 
 
 def fleet_of(folder: Path | None) -> dict[str, aohr.Study]:
@@ -148,12 +203,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument(
-        "measure", nargs="?", choices=["robust", "unknown", "plan", "safe"], default="robust"
+        "measure",
+        nargs="?",
+        choices=["robust", "unknown", "plan", "safe", "shapes"],
+        default="robust",
     )
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     fleet = fleet_of(given.folder)
     if given.measure == "unknown":
         fleet = {name: replace(study, inflow_known=False) for name, study in fleet.items()}
-    measure = {"plan": plan, "safe": safe}.get(given.measure, robust)
+    measure = {"plan": plan, "safe": safe, "shapes": shapes}.get(given.measure, robust)
     measure(fleet, seed=given.seed)
