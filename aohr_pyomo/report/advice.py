@@ -1,0 +1,206 @@
+"""A comparison's advice in two or three sentences, and its table of choices, from the facts."""
+
+from collections.abc import Callable
+
+from aohr_pyomo.report.facts import Facts, Frequency, RuleFacts, Trigger
+from aohr_pyomo.report.parts import Table
+from aohr_pyomo.simulation.performance.limits import Breach
+from aohr_pyomo.simulation.physics.period import FAILURE
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.chances import chance_in_table, how_often, record_count
+from aohr_pyomo.support.formatting import index, number, odds
+
+IN_A_SENTENCE = {"sop": "supplying in full", "plan": "the plan", "robust": "the robust rule"}
+
+
+def called(rule: RuleFacts) -> str:
+    """Its name in a sentence."""
+    return "today's rule" if rule.is_today else IN_A_SENTENCE.get(rule.name, rule.name)
+
+
+def advice(facts: Facts) -> list[str]:
+    """What to do, what it costs, and what it gains or why nothing else will do."""
+    chosen, baseline = facts.chosen, facts.baseline
+    if facts.ground == "limits not met":
+        return _none_will_do(facts)
+    if chosen.is_today:
+        return _keep_today(facts)
+    if baseline.is_today and facts.ground == "keeps the limits":
+        return [
+            f"Today's rule misses a limit: {_first(baseline.missed)}.",
+            f"You could keep every limit, no less safely, by changing to {called(chosen)}, "
+            f"with {_shortages(facts)}.",
+            _cost(chosen, baseline),
+        ]
+    if chosen.name == "sop" and baseline.is_today:
+        return ["Supply in full: the cuts of today's rule are not needed.", _outlook(chosen)]
+    if chosen.name == "sop" and facts.ground == "keeps the limits":
+        return ["Supply in full: no rule that rations kept the limits.", _outlook(chosen)]
+    if facts.ground == "no rationing needed":
+        return ["Supply in full: rationing does not pay here.", _outlook(baseline)]
+    return [_adopt(chosen, baseline), _cost(chosen, baseline), _gain(facts)]
+
+
+def _none_will_do(facts: Facts) -> list[str]:
+    chosen = facts.chosen
+    nearest = f"The nearest is {called(chosen)}, but {_first(chosen.missed)}."
+    if chosen.is_today:
+        nearest = f"Keep today's rule meanwhile, although {_first(chosen.missed)}."
+    cure = "Loosen the limits, allow deeper cuts or lower the demand."
+    if facts.demand_factor:
+        cure = f"Loosen the limits, or lower the demand by {1 - facts.demand_factor:.0%}."
+    return ["No rule was found that keeps the limits, so none is recommended.", nearest, cure]
+
+
+def _keep_today(facts: Facts) -> list[str]:
+    today, other = facts.chosen, facts.challenger
+    if facts.ground == "trade":
+        gain = "keep the limits that it misses" if today.missed else f"bring {_shortages(facts)}"
+        return [
+            "Keep today's rule, unless you will accept less safety.",
+            _outlook(today),
+            f"Changing to {called(other)} would {gain}, but {_first(other.less_safe)}.",
+        ]
+    why_not = f"The best alternative, {called(other)}, brings {_shortages(facts)}."
+    if other.missed or other.less_safe:
+        breach = _first(other.less_safe or other.missed)
+        why_not = f"The best alternative, {called(other)}, is ruled out: {breach}."
+    elif today.cuts.chance is None:
+        why_not = "The record is too short to show that another rule is better."
+    keep = "Keep today's rule: nothing was found that is as safe and clearly better."
+    return [keep, _outlook(today), why_not]
+
+
+def _first(breaches: tuple[Breach, ...]) -> str:
+    """One is reason enough, and evidence.html has them all."""
+    return str(breaches[0]) if breaches else "it misses a limit"
+
+
+def _adopt(rule: RuleFacts, baseline: RuleFacts) -> str:
+    adopt = f"Adopt {called(rule)}" + (" in place of today's rule" if baseline.is_today else "")
+    if rule.trigger is None:
+        return f"{adopt}."
+    act = f"declare {rule.trigger.stage}" if rule.trigger.stage else "start cutting"
+    return f"{adopt}: {act} when {_below(rule.trigger)}."
+
+
+def _below(trigger: Trigger) -> str:
+    lowest, highest = f"{trigger.lowest:.0%}", f"{trigger.highest:.0%}"
+    if lowest == highest:
+        return f"storage{trigger.where} is below {lowest} full"
+    return f"storage{trigger.where} is below the month's trigger, of {lowest} to {highest} full"
+
+
+def often(frequency: Frequency) -> str:
+    """After a verb: "in about 1 year in 50", or else what the record shows."""
+    if frequency.chance is None:
+        return f"in {record_count(frequency.years, frequency.record_years)}"
+    return how_often(frequency.chance)
+
+
+def _cuts(rule: RuleFacts) -> str:
+    """How often and how deep, and with several demands, for whom."""
+    cuts = f"a cut {often(rule.cuts)}"
+    if rule.usual_cut:
+        cuts += f", typically of {_cut(rule.usual_cut)}"
+    return f"{cuts} (deepest for {rule.deepest_for})" if rule.deepest_for else cuts
+
+
+def _outlook(rule: RuleFacts) -> str:
+    return f"Expect {_cuts(rule)}, and to run dry {often(rule.dry)}."
+
+
+def _cost(rule: RuleFacts, baseline: RuleFacts) -> str:
+    cost = f"Expect {_cuts(rule)}"
+    if rule.cost:
+        cost += f", and to spend {number(rule.cost, 2)} a year on extra water"
+    return f"{cost}; today's rule cuts {often(baseline.cuts)}." if baseline.is_today else f"{cost}."
+
+
+def _gain(facts: Facts) -> str:
+    own, theirs = often(facts.chosen.dry), often(facts.baseline.dry)
+    against = f"against {theirs.removeprefix('in ')} with no rationing"
+    if not facts.baseline.is_today:
+        return f"The supply then runs dry {own}, {against}."
+    against = "as today" if own == theirs else f"against {theirs.removeprefix('in ')} today"
+    return f"That brings {_shortages(facts)}, and the supply runs dry {own}, {against}."
+
+
+def _shortages(facts: Facts) -> str:
+    """The change in MSI, for a reader who has not met it."""
+    if facts.change is None:
+        return "no measurable change in shortage"
+    more = "less" if facts.change < 0 else "more"
+    return f"{abs(facts.change):.0%} {more} shortage, counting deep cuts most"
+
+
+def _cut(share: float) -> str:
+    if share <= FAILURE:
+        return "none"
+    return f"{share:.0%}" if share >= 0.005 else "under 1%"
+
+
+def label(rule: RuleFacts) -> str:
+    """Its name in a table or a legend."""
+    if rule.is_today:
+        return "today's"
+    return "no rationing" if rule.name == "sop" else rule.name
+
+
+def _heading(rule: RuleFacts, facts: Facts) -> str:
+    if rule.name != facts.chosen.name:
+        return label(rule)
+    return label(rule) + ("\nnearest" if facts.ground == "limits not met" else "\nadvised")
+
+
+def _in_table(frequency: Frequency | None) -> str:
+    if frequency is None:
+        return "–"
+    if frequency.chance is None:
+        return f"{frequency.years} of {frequency.record_years}"
+    chance = chance_in_table(frequency.chance).removeprefix("about ").replace("rarer than ", "<")
+    return f"{chance} ({frequency.years})"
+
+
+def _deepest(rule: RuleFacts) -> str:
+    return f"{_cut(rule.deepest_cut)}\n{rule.deepest_for}".rstrip()
+
+
+def _least(rule: RuleFacts) -> str:
+    """A rule may never run dry on the record, and yet come within a hair of it."""
+    if rule.days_left < FAILURE:
+        return "empty"
+    return f"{rule.least_share:.0%}" if rule.least_share >= 0.005 else "under 1%"
+
+
+def choices_table(facts: Facts, study: Study, with_stages: bool = True) -> Table:
+    """A column for each rule that there is to choose from."""
+    chosen, rules = facts.chosen, list(facts.rules.values())
+    rows = []
+
+    def add(heading: str, cell: Callable[[RuleFacts], str]) -> None:
+        rows.append([heading, *map(cell, rules)])
+
+    add("Years with a cut", lambda rule: _in_table(rule.cuts))
+    for stage in study.stages if with_stages else ():
+        promise = f"\npromised: {odds(1 / stage.every_years)}" if stage.every_years else ""
+        cells = [_in_table(rule.stages[stage.name]) for rule in rules]
+        rows.append([f"Years in {stage.name}{promise}", *cells])
+    if chosen.below_reserve:
+        add("Years below reserve", lambda rule: _in_table(rule.below_reserve))
+    add("Years run dry", lambda rule: _in_table(rule.dry))
+    if chosen.usual_cut is not None:
+        add("Typical cut", lambda rule: _cut(rule.usual_cut or 0.0))
+    add("Deepest cut*", _deepest)
+    add("Longest cut*", lambda rule: f"{rule.longest_cut} {study.calendar.noun}s")
+    add("Least storage*", _least)
+    if chosen.cost is not None:
+        add("Cost a year", lambda rule: number(rule.cost, 2))
+    add("Shortage index", lambda rule: index(rule.msi))
+    if any(rule.missed for rule in rules):
+        add("Keeps the limits", lambda rule: "no" if rule.missed else "yes")
+    years = chosen.cuts.record_years
+    caption = f"The choices (* on the record; in brackets, how many of its {years} years)"
+    if chosen.cuts.chance is None:
+        caption = "The choices (* and all else on the record)"
+    return Table(["", *(_heading(rule, facts) for rule in rules)], rows, caption)
