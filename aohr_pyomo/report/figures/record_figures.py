@@ -12,13 +12,13 @@ from aohr_pyomo.report.figures.style import (
     GREY,
     ORANGE,
     SKY,
+    hatch_filled,
     legend,
     month_axis,
     months_of,
     panels,
     styled,
 )
-from aohr_pyomo.report.filled import hatch_filled
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.formatting import number
 

@@ -1,7 +1,6 @@
 """Figures of how rules perform."""
 
 from collections.abc import Mapping
-from itertools import cycle
 from math import ceil
 
 import numpy as np
@@ -15,60 +14,80 @@ from aohr_pyomo.report.figures.style import (
     BLUE,
     GREEN,
     GREY,
-    NARROW,
-    ORANGE,
-    PINK,
+    PAGE,
     RED,
     Look,
     date_axis,
+    hatch_filled,
+    in_legend,
     legend,
     lines_of,
     panels,
     storage_axis,
     styled,
 )
-from aohr_pyomo.report.filled import hatch_filled
+from aohr_pyomo.report.storage import serving_storage
+from aohr_pyomo.simulation.performance.observed import agreements
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.support.formatting import number
 
 
 def _replay(
-    runs: Mapping[str, Run], period: slice, looks: Mapping[str, Look], width: float, height: float
+    runs: Mapping[str, Run],
+    period: slice,
+    reserve: float | None,
+    looks: Mapping[str, Look],
+    height: float,
 ) -> Figure:
-    figure, (storage, shortage) = panels(2, 1, height, width, sharex=True, height_ratios=(3, 2))
+    figure, (storage, shortage) = panels(2, 1, height, PAGE, sharex=True, height_ratios=(2, 1))
     study = next(iter(runs.values())).study
-    for name, run in reversed(list(runs.items())):
-        table = run.table.iloc[period]
-        storage.plot(table["storage"].to_numpy(), **looks[name])
-        shortage.plot(table["shortage_ratio"].to_numpy(), drawstyle="steps-mid", **looks[name])
+    for k, (name, run) in enumerate(runs.items()):
+        # The first run is drawn over the others.
+        look: Look = looks[name] | {"zorder": 3 - k / len(runs)}
+        storage.plot(serving_storage(run)[period], **look)
+        shortage.plot(run.columns["shortage_ratio"][period], drawstyle="steps-mid", **look)
     for axes in (storage, shortage):
         hatch_filled(axes, study, period, left=-0.5, width=1)
-    if study.serving.all():
-        storage_axis(storage, study, study.capacity[period].max())
-    storage.set(ylabel=f"Storage ({study.unit})", ylim=(0, None))
-    shortage.set(ylabel="Cut", ylim=(0, None))
-    shortage.yaxis.set_major_formatter(PercentFormatter(1))
+    storage_axis(storage, study, study.capacity[period].max(), reserve=reserve)
+    shortage.set(ylabel="Cut, in all" if len(study.demands) > 1 else "Cut", ylim=(0, None))
+    shortage.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     date_axis(shortage, study, period)
     legend(figure, storage)
     return figure
 
 
 @styled
-def critical_period(runs: Mapping[str, Run], period: slice) -> Figure:
-    """The paper's Figure 15, and the shortages that go with it."""
-    return _replay(runs, period, lines_of(runs), 7.2, 5.2)
+def replay(runs: Mapping[str, Run], period: slice, reserve: float | None = None) -> Figure:
+    """Storage and cuts over these periods, as in the paper's Figure 15."""
+    return _replay(runs, period, reserve, lines_of(runs), height=4.6)
 
 
 @styled
-def worst_drought(runs: Mapping[str, Run], period: slice) -> Figure:
-    """The first run against the others, in few enough lines to take in at a glance."""
-    colours = cycle((BLUE, GREEN, PINK, ORANGE))
+def worst_drought(runs: Mapping[str, Run], period: slice, reserve: float | None = None) -> Figure:
+    """The first run against one or two others, the last of which has no rationing."""
+    lines = [(BLUE, "-"), *[(GREEN, "-.")] * (len(runs) - 2), (RED, "--")]
     looks = {
-        name: {"color": next(colours), "linestyle": "-." if k else "-", "label": name}
-        for k, name in enumerate(runs)
+        name: {"color": colour, "linestyle": dashes, "label": in_legend(name)}
+        for name, (colour, dashes) in zip(runs, lines, strict=False)
     }
-    looks["sop"] = {"color": RED, "linestyle": "--", "label": "no rationing"}
-    return _replay(runs, period, looks, NARROW, 3.3)
+    return _replay(runs, period, reserve, looks, height=2.8)
+
+
+@styled
+def over_observed(run: Run, reserve: float | None = None) -> Figure:
+    """A panel for each reservoir with observed storage, over the years that it covers."""
+    study, observed = run.study, agreements(run)
+    figure, all_axes = panels(len(observed), height=0.6 + 1.8 * len(observed), width=PAGE)
+    for axes, one in zip(all_axes, observed, strict=True):
+        known = np.flatnonzero(~np.isnan(one.observed))
+        period = slice(known[0], known[-1] + 1)
+        axes.plot(one.observed[period], ".-", color="black", ms=1.5, lw=0.8, label="observed")
+        axes.plot(one.simulated[period], color=BLUE, linewidth=1.2, label="simulated")
+        top = max(np.nanmax(one.observed), one.simulated.max())
+        storage_axis(axes, study, top, np.array(study.names) == one.reservoir, reserve)
+        date_axis(axes, study, period)
+    legend(figure, all_axes[0])
+    return figure
 
 
 @styled

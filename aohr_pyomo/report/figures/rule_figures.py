@@ -12,9 +12,10 @@ from matplotlib.ticker import PercentFormatter
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report.figures.style import (
     GREY,
-    NARROW,
+    PAGE,
     Look,
     curve_looks,
+    in_legend,
     legend,
     month_axis,
     months_of,
@@ -27,64 +28,50 @@ from aohr_pyomo.rules import AohrRule, Rule, RuleCurvesRule
 from aohr_pyomo.rules.wetness import KINDS_OF_MONTH
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.actions import trigger_months
-from aohr_pyomo.study.gauge import level_table
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.terms import month_of_cut, seasons_of_change
 from aohr_pyomo.support.arrays import Floats
-from aohr_pyomo.support.formatting import listed, number
-
-MOST_LABELS = 9
-"""So many levels fit side by side."""
-UNDER_A_MARK: Look = {"textcoords": "offset points", "ha": "center", "fontsize": 6.5}
-
-
-def caption(fit: Fit) -> str:
-    """What the figure of this fit's curves shows."""
-    own = fit.rule.parameters()
-    if "wetness" in own:
-        return "The curves in a normal month. The band runs from a wet month up to a dry one."
-    months = trigger_months(fit.run.study)
-    if months and isinstance(fit.rule, RuleCurvesRule):
-        lifted = ", and is lifted at its open one" if "lift" in own else ""
-        return f"At the start of {listed(months)}, a stage begins below its filled mark{lifted}."
-    if "lift" in own:
-        return "A stage begins below its solid line, and is lifted at its dotted one."
-    if fit.leeway is None:
-        return "The curves."
-    return (
-        "The curves. Bars show how far each value can move alone before it breaks a limit or "
-        "adds 1% to the modified shortage index (MSI). A filled dot is pinned down by the "
-        "inflows it was fitted to, and an open one is not."
-    )
 
 
 @styled
-def rule_curves(fit: Fit) -> Figure:
-    """The paper's Figure 10, with wetness, lift curves, or how far the record lets a value move."""
+def rule_curves(fit: Fit, today: Run | None = None, reserve: float | None = None) -> Figure:
+    """The paper's Figure 10, over the curves of `today`'s rule if there is one."""
     study, rule = fit.run.study, fit.run.rule or fit.rule
-    if isinstance(rule, RuleCurvesRule) and trigger_months(study):
-        return _triggers_on_set_dates(study, rule)
     names = rule.curve_names_in(study)
-    figure, (axes,) = panels(height=_height_for(names), width=NARROW)
-    own = rule.parameters()
-    seasons = np.arange(study.seasons)
+    figure, (axes,) = panels(height=2.7 + 0.25 * (len(names) // 4), width=PAGE)
     capacity = study.greatest_by_season(rule.curve_capacity(study))
-    # A month's tick is where its value in the rule's table stands.
-    if fit.rule.stands_at_starts(study.calendar):
-        year = seasons * 12 / study.seasons
-        axes.set_xlabel("Start of month")
+    counted = rule.curve_reservoirs(study)
+    before = today.rule if today else None
+    if before and not np.array_equal(before.curve_reservoirs(study), counted):
+        before = None
+    if rule.stages_in(study) and trigger_months(study):
+        _triggers_on_set_dates(axes, study, rule, before)
     else:
-        year = (seasons + 1) * 12 / study.seasons - 1
-        axes.set_xlabel("End of month")
+        _curves_through_the_year(axes, fit, capacity, before)
+    if before:
+        axes.plot([], [], "--", color=GREY, label="today's")
+    elif "lift" in rule.parameters():
+        axes.plot([], [], ":", color=GREY, label="lifted at")
+    storage_axis(axes, study, capacity.max(), counted, reserve)
+    legend(figure, axes, 5 if len(names) < 4 else 4)
+    return figure
+
+
+def _curves_through_the_year(axes: Axes, fit: Fit, capacity: Floats, today: Rule | None) -> None:
+    """With their lift curves, how they move with wetness, or how far the record lets them move."""
+    study, rule = fit.run.study, fit.run.rule or fit.rule
+    names, own = rule.curve_names_in(study), rule.parameters()
+    seasons = np.arange(study.seasons)
+    # A month's tick is where its value in the rule's table stands.
+    at_starts = fit.rule.stands_at_starts(study.calendar)
+    year = seasons * 12 / study.seasons if at_starts else (seasons + 1) * 12 / study.seasons - 1
     axes.plot(year, capacity, color=GREY, linewidth=1)
     curves = rule.curves_at(seasons, capacity)
-    for k, look in enumerate(curve_looks(len(names))):
-        colour = stage_colours(len(names))[k] if rule.stages_in(study) else look["color"]
-        dashes = "-" if "lift" in own else look["linestyle"]
-        axes.plot(year, curves[k], color=colour, linestyle=dashes, linewidth=2, label=names[k])
-        if "lift" in own:
+    for k, colour in enumerate(stage_colours(len(names))):
+        axes.plot(year, curves[k], color=colour, linewidth=2, label=in_legend(names[k]))
+        if "lift" in own and not today:
             axes.plot(year, np.minimum(own["lift"][k], capacity), color=colour, linestyle=":")
-        if "wetness" in own:
+        if rule.looks_back:
             wet = rule.curves_at(seasons, capacity, KINDS_OF_MONTH["wet"])[k]
             dry = rule.curves_at(seasons, capacity, KINDS_OF_MONTH["dry"])[k]
             axes.fill_between(year, wet, dry, color=colour, alpha=0.15, linewidth=0)
@@ -96,42 +83,30 @@ def rule_curves(fit: Fit) -> Figure:
             axes.vlines(beside, lowest, highest, color=colour, alpha=0.3, linewidth=4)
             for pinned, face in ((fit.pinned[k], colour), (~fit.pinned[k], "white")):
                 axes.plot(months[pinned], values[pinned], "o", color=colour, mfc=face, ms=5)
-    storage_axis(axes, study, capacity.max(), rule.curve_reservoirs(study))
+    if today:
+        theirs = today.curves_at(seasons, capacity)
+        for curve, colour in zip(theirs, stage_colours(len(theirs)), strict=True):
+            axes.plot(year, curve, "--", color=colour, linewidth=1.1)
     month_axis(axes)
-    axes.tick_params(axis="x", labelsize=8)
-    legend(figure, axes, 3)
-    return figure
+    axes.set_xlabel("Start of month" if at_starts else "End of month")
 
 
-def _height_for(names: list[str]) -> float:
-    """In inches, with room for a legend of three names a row."""
-    return 3.2 + 0.25 * max(ceil(len(names) / 3) - 2, 0)
-
-
-def _triggers_on_set_dates(study: Study, rule: RuleCurvesRule) -> Figure:
+def _triggers_on_set_dates(axes: Axes, study: Study, rule: Rule, today: Rule | None) -> None:
     """A mark for each stage in each month of decision, since no other value is ever used."""
-    names = rule.curve_names_in(study)
-    figure, (axes,) = panels(height=_height_for(names), width=NARROW)
-    seasons = seasons_of_change(study)
-    capacity = study.greatest_by_season(study.trigger_capacity)
-    triggers = rule.curves_at(seasons, capacity[seasons])
-    levels = level_table(study, study.triggering)
+    names, seasons = rule.curve_names_in(study), seasons_of_change(study)
+    capacity = study.greatest_by_season(study.trigger_capacity)[seasons]
+    triggers, lifts = rule.curves_at(seasons, capacity), rule.parameters().get("lift")
+    theirs = today.curves_at(seasons, capacity) if today else np.empty(0)
     for k, colour in enumerate(stage_colours(len(names))):
         places = np.arange(len(seasons)) + 0.8 * ((k + 0.5) / len(names) - 0.5)
-        if rule.lift:
-            lifts = np.minimum(np.array(rule.lift[k])[seasons], capacity[seasons])
-            axes.vlines(places, triggers[k], lifts, color=colour, linewidth=1)
-            axes.plot(places, lifts, "o", color=colour, mfc="white", clip_on=False)
-        axes.plot(places, triggers[k], "o", color=colour, label=names[k], clip_on=False)
-        if levels and triggers.size <= MOST_LABELS:
-            for place, trigger in zip(places, triggers[k], strict=True):
-                label = number(float(levels.at(trigger)))
-                axes.annotate(label, (place, trigger), (0, -11), **UNDER_A_MARK)
+        axes.plot(places, triggers[k], "o", color=colour, label=in_legend(names[k]), clip_on=False)
+        if k < len(theirs):
+            axes.hlines(theirs[k], places - 0.06, places + 0.06, color=colour, linestyle="--")
+        elif lifts is not None:
+            tops = np.minimum(lifts[k, seasons], capacity)
+            axes.vlines(places, triggers[k], tops, color=colour, linestyle=":")
     axes.set_xticks(range(len(seasons)), [month[:3] for month in trigger_months(study)])
     axes.set(xlabel="Start of month", xlim=(-0.5, len(seasons) - 0.5))
-    storage_axis(axes, study, capacity.max(), study.triggering)
-    legend(figure, axes, 3)
-    return figure
 
 
 @styled
@@ -210,7 +185,7 @@ def _by_stage(study: Study, rule: RuleCurvesRule, season: int, water: Floats) ->
 
 def _draw_releases(axes: Axes, water: Floats, releases: Mapping[str, Floats]) -> None:
     for (label, own), look in zip(releases.items(), curve_looks(len(releases)), strict=True):
-        axes.plot(water, own, label=label, **look)
+        axes.plot(water, own, label=in_legend(label), **look)
     if len(releases) > 4:
         axes.legend(loc="lower right", ncols=2, fontsize=7, columnspacing=1)
     elif len(releases) > 1:

@@ -1,5 +1,6 @@
 """What every figure shares."""
 
+import base64
 import io
 import warnings
 from collections.abc import Callable, Collection
@@ -18,7 +19,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
 from aohr_pyomo.records.calendar import MONTH, NAMES
-from aohr_pyomo.study.gauge import level_table, total_full, whose
+from aohr_pyomo.records.faults import runs_of
+from aohr_pyomo.study.gauge import from_percent, level_table, whose
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Flags, Ints
 
@@ -40,6 +42,8 @@ CJK_FONTS = (
     *("Noto Sans CJK SC", "Noto Sans CJK JP", "Noto Sans SC", "Source Han Sans SC"),
     *("Microsoft YaHei", "PingFang SC", "Hiragino Sans GB", "SimHei", "WenQuanYi Zen Hei"),
 )
+PAGE = 6.4
+"""That of a figure in the report, which must be legible on a phone and take little paper."""
 Arguments = ParamSpec("Arguments")
 Look = dict[str, Any]
 """Keyword arguments for one of matplotlib's lines or bars."""
@@ -88,6 +92,11 @@ def panels(
     return figure, axes
 
 
+def in_legend(name: str) -> str:
+    """A user's name as a label. Matplotlib would leave out one that begins with an underscore."""
+    return f" {name}" if name.startswith("_") else name
+
+
 def lines_of(names: Collection[str]) -> dict[str, Look]:
     """Each run's colour and dashes. A built-in method's are the same in every figure."""
     unused = [k for k, method in enumerate(METHODS) if method not in names]
@@ -98,7 +107,8 @@ def lines_of(names: Collection[str]) -> dict[str, Look]:
             looks[name] = {"color": "black", "linewidth": 2.2, "label": name}
             continue
         k = METHODS.index(name) if name in METHODS else next(spare)
-        looks[name] = {"color": SERIES[k], "linestyle": DASHES[k], "linewidth": 1.5, "label": name}
+        looks[name] = {"color": SERIES[k], "linestyle": DASHES[k], "linewidth": 1.5}
+        looks[name]["label"] = in_legend(name)
     return looks
 
 
@@ -114,8 +124,8 @@ def month_axis(axes: Axes) -> None:
 
 def date_axis(axes: Axes, study: Study, period: slice) -> None:
     """For periods counted from the first of `period`: at most seven ticks, on whole months."""
-    step = study.calendar
-    months = MONTH.containing(step.first_day(study.start + np.arange(period.start, period.stop)))
+    periods = study.start + np.arange(study.periods)[period]
+    months = MONTH.containing(study.calendar.first_day(periods))
     span = months[-1] - months[0] + 1
     apart = next((n for n in (1, 2, 3, 6) if span <= 6 * n), 12 * ceil(span / 72))
     ticks = np.flatnonzero(np.diff(months, prepend=months[0] - 1))[::apart]
@@ -137,26 +147,37 @@ def stage_colours(count: int) -> list[str]:
     return [look["color"] for look in curve_looks(count)]
 
 
-def storage_axis(axes: Axes, study: Study, top: float, counted: Flags | None = None) -> None:
+def storage_axis(
+    axes: Axes, study: Study, top: float, counted: Flags | None = None, reserve: float | None = None
+) -> None:
     """Volume on the left; on the right the percent full, with the level where it is known.
 
-    The storage is that of the `counted` reservoirs, or else of all that serve.
+    The storage is that of the `counted` reservoirs, or else of all that serve. For the latter the
+    `reserve` is drawn, which by default is the study's.
     """
     where = "" if counted is None else whose(study, counted)
     axes.set(ylabel=fill(f"Storage{where} ({study.unit})", 34), ylim=(0, 1.03 * top))
-    full = total_full(study, counted)
+    reserve = reserve or study.limits.reserve
+    if reserve and not where:
+        axes.axhspan(0, reserve, color=GREY, alpha=0.25, linewidth=0, label="reserve", zorder=0)
     table = level_table(study, counted)
-    marks = [
-        share * full
-        for share in ((0, 0.5, 1) if table else (0, 0.25, 0.5, 0.75, 1))
-        if share * full <= 1.03 * top
-    ]
-    labels = [
-        f"{mark / full:.0%}" + (f"\n{table.at(mark):,.1f} {table.unit}" if table else "")
-        for mark in marks
-    ]
-    right = axes.secondary_yaxis("right")
-    right.set_yticks(marks, labels, fontsize=8)
+    labels = {}
+    for percent in (0, 50, 100) if table else (0, 25, 50, 75, 100):
+        mark = float(from_percent(study, percent, counted))
+        if 0 <= mark <= 1.03 * top:
+            level = f"\n{table.at(mark):,.1f} {table.unit}" if table else ""
+            labels[mark] = f"{percent}%{level}"
+    axes.secondary_yaxis("right").set_yticks(list(labels), labels.values(), fontsize=8)
+
+
+def hatch_filled(axes: Axes, study: Study, period: slice, left: float, width: float) -> None:
+    """Hatch the filled ones among these periods. The first begins at `left`; each is `width`."""
+    if study.filled is None:
+        return
+    look: Look = {"facecolor": "none", "edgecolor": GREY, "hatch": "///", "alpha": 0.5, "lw": 0.5}
+    for k, (first, last) in enumerate(runs_of(study.filled[period] > 0)):
+        label = "filled values" if k == 0 else None
+        axes.axvspan(left + first * width, left + (last + 1) * width, label=label, **look)
 
 
 def as_svg(figure: Figure) -> str:
@@ -168,6 +189,11 @@ def as_svg(figure: Figure) -> str:
         # savefig would draw everything twice.
         FigureCanvasSVG(figure).print_svg(text, metadata=dict.fromkeys(("Date", "Creator")))
     return text.getvalue()
+
+
+def as_image(figure: Figure) -> str:
+    """The figure as the address of an image, which a page holds within itself."""
+    return f"data:image/svg+xml;base64,{base64.b64encode(as_svg(figure).encode()).decode()}"
 
 
 def legend(figure: Figure, axes: Axes, columns: int = 4) -> None:
