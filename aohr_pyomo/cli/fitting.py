@@ -1,7 +1,6 @@
 """The commands that search for rules."""
 
 import sys
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +11,6 @@ from aohr_pyomo.cli.folders import filling
 from aohr_pyomo.cli.options import Folder, Method, Methods, Outside, Searching, StudyName, Years
 from aohr_pyomo.cli.terminal import INTERRUPTED, Terminal
 from aohr_pyomo.errors import ClusterError
-from aohr_pyomo.support.formatting import index
 from aohr_pyomo.support.io.output import check_writable
 
 
@@ -42,17 +40,18 @@ def compare(
         str | None,
         Option(
             metavar="FIRST:LAST",
-            help="Show this drought in detail, such as 1976:1980. The default is the five years "
-            "with the worst shortages.",
+            help="Compare the methods year by year in this drought, such as 1976:1980. The default "
+            "is the five years with the worst shortages.",
         ),
     ] = None,
     ensemble: Years = None,
 ) -> None:
     """Recommend a rationing rule, and write a report.
 
-    Fits a rule by each method, tests the rules on droughts that they were not fitted to, and writes
-    report.html and a file for each rule. It needs only a study. Rules are judged by the study's
-    limits and by the modified shortage index (MSI; lower is better).
+    Fits a rule by each method, and tests the rules on droughts that they were not fitted to. It
+    writes the decision in report.html, the tests in evidence.html, and a file for each rule. With
+    neither robust nor plan among the methods, it ranks them as Hu et al. (2016) do, by the modified
+    shortage index (MSI; lower is better). It needs only a study.
 
     \b
     Example:
@@ -65,39 +64,11 @@ def compare(
         result = aohr.compare(
             loaded, methods=chosen, rule=rule, critical=critical, ensemble=traces, **searching
         )
-    from aohr_pyomo.report import (
-        choice_tables,
-        compared_terms,
-        findings,
-        recommendation,
-        summaries,
-        tables,
-        wording,
-    )
+    from aohr_pyomo.report import accounts
 
     aohr.save(result, out)
-    terminal.notify(result.all_notices)
-    terminal.say(loaded.name, "", *recommendation.headline(result))
-    if result.choices:
-        terminal.table(choice_tables.choices_table(result))
-        terminal.say(*choice_tables.choices_notes(result), "")
-    else:
-        terminal.table(choice_tables.key_figures(result))
-        terminal.say(wording.MSI_NOTE, "")
-    for caption, table in compared_terms.terminal_tables(result):
-        terminal.say(caption)
-        terminal.table(table)
-    known = [*findings.how_we_know(result), *result.verification_summary]
-    if known:
-        terminal.say("How we know:", *(f"- {sentence}" for sentence in known))
-    terminal.say("", "Every method on the record:")
-    terminal.table(tables.every_method(result))
-    if result.holdouts:
-        terminal.say(wording.HALVES_NOTE)
-    terminal.say(wording.YARDSTICKS_NOTE, "`aohr compare --help` describes the other methods.", "")
-    rule_is = "Nearest rule" if result.verdict.ground == "limits not met" else "Rule"
-    terminal.say(f"{rule_is}: {out / result.recommended}.toml", f"Report: {out / 'report.html'}")
-    terminal.result(summaries.of_comparison(result))
+    files = f"Written to {out}: report.html, evidence.html and a file for each rule."
+    terminal.show(accounts.of_comparison(result), files)
     if result.failed_a_check:
         sys.exit(1)
 
@@ -143,41 +114,16 @@ def calibrate(
             raise
         fit = error.fits[method]
         lost = error
-    from aohr_pyomo.calibration.fit import unmet_notices
-    from aohr_pyomo.report import actions, summaries, tables, wording
-    from aohr_pyomo.report.findings import of_fit_alone
-    from aohr_pyomo.report.rule_tables import rule_tables, table_notes
+    from aohr_pyomo.report import accounts
 
     if out:
         aohr.save_rule(fit.rule, out)
-    for caption, table in rule_tables(fit):
-        terminal.say(caption)
-        terminal.table(table)
-    terminal.say(*table_notes(fit), *fit.rule.instructions(loaded))
-    terminal.say("", wording.MSI_NOTE, *of_fit_alone(fit))
-    if loaded.stages:
-        terminal.table(tables.stage_table(map(asdict, fit.run.stages), loaded.calendar.noun))
-    if loaded.supplies:
-        caption, table = actions.supply_table({method: fit.run})
-        terminal.say(caption)
-        terminal.table(table)
-    scored = {"record": fit.metrics, "ensemble": fit.ensemble_metrics}
-    frame = tables.metrics_frame({name: own for name, own in scored.items() if own}, "on")
-    terminal.table(tables.as_text(frame, "msi", "msr", "reliability"))
-    if fit.restarts:
-        found = ", ".join(
-            "outside the limits" if msi is None else index(msi) for msi in fit.restarts
-        )
-        terminal.say(f"Tried {fit.evaluations:,} rules. The MSI from each restart: {found}")
-    terminal.notify([*fit.notices, *fit.run.notices, *unmet_notices(fit)])
-    if not fit.feasible and not fit.interrupted:
-        terminal.say("Try more --evaluations or another method, or loosen the study's limits.")
-    if fit.interrupted:
-        terminal.notify(["Interrupted: this is the best rule so far."])
-    terminal.say(f"Rule: {out}" if out else "Give --out FILE to keep the rule.")
+    # The one JSON object is the error's, if there is one.
+    if not (lost and terminal.json):
+        kept = f"Rule: {out}" if out else "Give --out FILE to keep the rule."
+        terminal.show(accounts.of_fit(fit), kept)
     if lost:
         raise lost
-    terminal.result(summaries.of_fit(fit))
     if fit.interrupted or not fit.feasible:
         sys.exit(INTERRUPTED if fit.interrupted else 1)
 
@@ -214,23 +160,11 @@ def holdout(
     traces = outside(loaded, ensemble)
     with filling(terminal, out, "holdout", chosen):
         result = aohr.holdout(loaded, train_until, methods=chosen, ensemble=traces, **searching)
-    from aohr_pyomo.report import summaries, tables, wording
+    from aohr_pyomo.report import accounts
 
     if out:
         aohr.save(result, out)
-    if result.ensemble:
-        terminal.say(
-            f"Fitted to {result.ensemble.label}. {wording.TRACE_NOTE}",
-            "Their statistics, beside those of the early years:",
-        )
-        statistics = result.ensemble.statistics(result.train["bound"].study)
-        terminal.table(tables.as_text(statistics.iloc[:-24]))
-    terminal.notify(result.notices)
-    unseen = result.test["bound"].study.dates
-    terminal.say(f"{loaded.name}, tested on {unseen[0]} to {unseen[-1]}")
-    terminal.table(tables.as_text(result.table))
-    terminal.say(wording.MSI_NOTE, wording.YARDSTICKS_NOTE)
-    terminal.result(summaries.of_holdout(result))
+    terminal.show(accounts.of_holdout(result), f"Rules and runs: {out}" if out else "")
 
 
 def front(
@@ -256,13 +190,9 @@ def front(
     loaded = terminal.study(study)
     with filling(terminal, out, "front"):
         result = aohr.front(loaded, method, points=points, **searching)
-    from aohr_pyomo.report import summaries, tables, wording
+    from aohr_pyomo.report import accounts
 
     aohr.save(result, out)
-    terminal.notify(result.notices)
-    terminal.table(tables.as_text(result.table, "reliability", "msi", "msr", "within_cap"))
-    terminal.say(wording.MSI_NOTE)
-    terminal.say(f"Table, plot and a rule file for each point: {out}")
-    terminal.result(summaries.of_front(result))
+    terminal.show(accounts.of_front(result), f"Table, plot and a rule file for each point: {out}")
     if not result.points[0].feasible:
         sys.exit(1)

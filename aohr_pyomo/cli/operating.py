@@ -1,6 +1,5 @@
 """The commands for each month of a drought: today's release, and what may come."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -169,18 +168,9 @@ def advise(
         stage_since=stage_since,
         ensemble=forecast,
     )
-    from aohr_pyomo.report.text import of_actions, of_numbers
-    from aohr_pyomo.study.terms import has_terms
+    from aohr_pyomo.report import accounts
 
-    terminal.say(*advice.reasons)
-    if advice.reservoirs:
-        terminal.table(of_numbers(advice.reservoirs, "reservoir"))
-    if len(advice.demands) > 1:
-        delivered = {name: {"delivered": volume} for name, volume in advice.demands.items()}
-        terminal.table(of_numbers(delivered, "demand"))
-    if advice.actions and has_terms(loaded):
-        terminal.table(of_actions(advice.actions))
-    terminal.result(asdict(advice))
+    terminal.show(accounts.of_advice(advice))
 
 
 def outlook(
@@ -247,20 +237,9 @@ def outlook(
             last_month_inflow=_values("--last-month-inflow", last_month_inflow),
             seed=seed,
         )
-    from aohr_pyomo.report import outlook_text, summaries
+    from aohr_pyomo.report import accounts
 
     if out:
         aohr.save(result, out)
-    # The traces' own notices came as they were read, and the caveat is among the sentences.
-    said = () if traces is None or isinstance(traces, int) else traces.notices
-    if not terminal.json and result.caveat:
-        said = (*said, result.caveat)
-    terminal.notify(notice for notice in result.notices if notice not in said)
-    terminal.say(*outlook_text.sentences(result), *outlook_text.source_notes(result), "")
-    for caption, table in outlook_text.summary_tables(result):
-        terminal.say(caption)
-        terminal.table(table)
-    terminal.say(
-        f"Page: {out / 'outlook.html'}" if out else "Give --out DIR for a one-page report."
-    )
-    terminal.result(summaries.of_outlook(result))
+    files = f"Page: {out / 'outlook.html'}" if out else "Give --out DIR for a one-page report."
+    terminal.show(accounts.of_outlook(result), files)

@@ -49,15 +49,12 @@ def storage_yield(
     loaded = terminal.study(study)
     with filling(terminal, out, "yield"):
         result = aohr.storage_yield(loaded, reliability, rule, settings=settings)
-    from aohr_pyomo.report import yield_text
+    from aohr_pyomo.report import accounts
 
     if out:
         aohr.save(result, out)
-    terminal.notify(result.notices)
-    terminal.say(*yield_text.sentences(result))
-    terminal.table(yield_text.curve_text(result))
-    terminal.say(f"The curve and its plot: {out}" if out else "Give --out DIR for a plot.")
-    terminal.result(yield_text.summary(result))
+    files = f"The curve and its plot: {out}" if out else "Give --out DIR for a plot."
+    terminal.show(accounts.of_yield(result), files)
 
 
 def export(

@@ -1,8 +1,7 @@
 """The commands that run, check or apply given rules."""
 
 import sys
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,7 +14,6 @@ from aohr_pyomo.cli.terminal import Terminal
 from aohr_pyomo.support.io.output import check_writable
 
 if TYPE_CHECKING:
-    from aohr_pyomo.evaluation.perfect_foresight import SolverTrial
     from aohr_pyomo.simulation.run import Run
     from aohr_pyomo.support.parallel.workers import Workers
     from aohr_pyomo.support.settings import Settings
@@ -47,39 +45,15 @@ def _check(terminal: Terminal, out: Path | None) -> None:
         check_run_file(out, terminal.inputs)
 
 
-def _show(
-    terminal: Terminal,
-    run: "Run",
-    name: str,
-    out: Path | None,
-    trials: "Sequence[SolverTrial]" = (),
-) -> None:
-    from aohr_pyomo.report import actions, summaries, tables, wording
-    from aohr_pyomo.report.run_file import save_run
-    from aohr_pyomo.report.text import Text
+def _save(terminal: Terminal, run: "Run", out: Path | None) -> str:
+    """Write the run if that was asked for, and say where."""
+    from aohr_pyomo.report.run_file import plot_file, save_run
 
-    if out:
-        save_run(run, out, terminal.inputs)
-    each = {f"demand {key}": own for key, own in run.demands.items() if len(run.demands) > 1}
-    rows = tables.as_text(tables.metrics_frame({name: run.metrics} | each, "metric"))
-    # One column a run, since a row of seven metrics would not fit a terminal.
-    columns = zip(rows.headings, *rows.rows, strict=True)
-    headings, *body = [list(column) for column in columns]
-    terminal.table(Text(headings, body, [False] + [True] * len(rows.rows)))
-    terminal.say(wording.MSI_NOTE)
-    if run.stages:
-        terminal.table(tables.stage_table(map(asdict, run.stages), run.study.calendar.noun))
-    for caption, table in actions.term_tables(run):
-        terminal.say(caption)
-        terminal.table(table)
-    broken = [f"Outside the study's limits: {limit}." for limit in run.broken if run.rule]
-    terminal.notify([*run.notices, *broken])
-    summary = summaries.of_run(run)
-    if trials:
-        terminal.table(tables.solver_table(trials))
-        terminal.say(wording.KKT_NOTE)
-        summary["solvers"] = [trial._asdict() for trial in trials]
-    terminal.result(summary)
+    if out is None:
+        return "Give --out FILE.csv for every period."
+    save_run(run, out, terminal.inputs)
+    plot = plot_file(run, out)
+    return f"Every period: {out}" + (f"; over the observed storage: {plot}" if plot else "")
 
 
 def simulate(
@@ -109,7 +83,9 @@ def simulate(
     loaded = terminal.study(study)
     _check(terminal, out)
     run = aohr.simulate(loaded, rule, solver=solver, settings=settings)
-    _show(terminal, run, run.rule.method if run.rule else rule, out)
+    from aohr_pyomo.report import accounts
+
+    terminal.show(accounts.of_run(run), _save(terminal, run, out))
 
 
 def bound(
@@ -151,7 +127,9 @@ def bound(
     run = aohr.bound(
         loaded, solver, max_shortage=max_shortage, end_storage=end_storage, settings=settings
     )
-    _show(terminal, run, f"bound by {run.solver}", out, run.trials if solver else ())
+    from aohr_pyomo.report import accounts
+
+    terminal.show(accounts.of_bound(run, with_solvers=bool(solver)), _save(terminal, run, out))
 
 
 def verify(
@@ -213,34 +191,14 @@ def verify(
         settings=settings,
         progress=terminal.progress,
     )
-    from aohr_pyomo.report import summaries, tables, wording
+    from aohr_pyomo.report import accounts
 
-    terminal.table(tables.as_text(result.branches))
-    terminal.say(
-        "A branch is one case of a rule's formula. The error is its difference from the solver, as",
-        "a share of demand, and the dual error is the difference in the marginal value of water.",
-        "A dash shows that a formula gives no such value.",
-        wording.KKT_NOTE,
-    )
-    if result.branches["branch"].str.contains("SWA|EWA").any():
-        terminal.say("SWA and EWA are the starting and ending water availability of hedging.")
-    # A user's policy has its smallest failing state instead.
-    methods = result.mismatches["branch"].str.partition(":", expand=False).str[0]
-    worst = result.mismatches[~methods.isin(result.smallest)].head(5).itertuples()
-    terminal.notify(
-        [*result.notices, *(f"Mismatch by {m.solver}: {m.detail}; at {m.where}" for m in worst)]
-    )
-    terminal.say(
-        f"{'Passed' if result.passed else 'FAILED'}: {result.cases:,} cases, worst error "
-        f"{result.max_error:.1e} of demand, worst KKT residual {result.max_kkt_residual:.1e}"
-    )
-    for finding in result.findings:
-        terminal.say(finding)
+    files = ""
     if out or result.smallest:
         aohr.save(replace(result, inputs=terminal.inputs), out or MISMATCHES)
         plots = ", and a plot of each failing policy," if result.smallest else ""
-        terminal.say(f"The checks{plots} are saved in {out or MISMATCHES}")
-    terminal.result(summaries.of_verification(result))
+        files = f"The checks{plots} are saved in {out or MISMATCHES}"
+    terminal.show(accounts.of_verification(result), files)
     if not result.passed:
         sys.exit(1)
 
@@ -306,20 +264,9 @@ def stress(
             seed=seed,
             workers=workers,
         )
-    from aohr_pyomo.report import summaries, tables, wording
+    from aohr_pyomo.report import accounts
 
     if out:
         aohr.save(result, out)
-    terminal.notify(result.notices)
-    terminal.say(f"{loaded.name}, on {result.ensemble.label}, in the mildest scenario:")
-    columns = "msi", "msi_p5", "msi_p95", "reliability", "years_over_cap"
-    terminal.table(tables.as_text(result.mildest, *columns))
-    terminal.say(wording.MSI_NOTE, wording.TRACE_NOTE, "")
-    terminal.say("The change in inflow or in demand at which each rule first breaks a limit:")
-    terminal.table(tables.as_text(tables.breaking_frame(result)))
-    terminal.say("The statistics of the traces, beside those of the record:")
-    terminal.table(tables.as_text(result.ensemble.statistics(loaded).iloc[:-24]))
-    terminal.say(
-        f"Every scenario: {out}" if out else "Give --out DIR for every scenario and a figure."
-    )
-    terminal.result(summaries.of_stress(result))
+    files = f"Every scenario: {out}" if out else "Give --out DIR for every scenario and a figure."
+    terminal.show(accounts.of_stress(result), files)

@@ -1,14 +1,17 @@
 """What a command says: results on standard output, and everything else on standard error."""
 
+import shutil
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from io import TextIOWrapper
 from pathlib import Path
-from typing import TYPE_CHECKING
+from textwrap import TextWrapper
+from typing import TYPE_CHECKING, Literal
 
 from aohr_pyomo.errors import AohrError, InputError, InputWarning, LimitsError
+from aohr_pyomo.report.parts import Account, Heading, Part, Table
 from aohr_pyomo.support.io.inputs import files_of
 from aohr_pyomo.support.io.output import as_json
 from aohr_pyomo.support.notices import Notice, Weight, as_notice
@@ -16,11 +19,17 @@ from aohr_pyomo.support.notices import Notice, Weight, as_notice
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
 
-    from aohr_pyomo.report.text import Text
     from aohr_pyomo.study.model import Study
 
 INTERRUPTED = 130
 """The exit code after Ctrl-C, as shells give it."""
+COLUMNS = 100
+"""The widest that results are printed."""
+
+
+def _on_one_line(cell: str) -> str:
+    first, _, rest = cell.partition("\n")
+    return f"{first} ({rest})" if rest else first
 
 
 class Terminal:
@@ -36,6 +45,9 @@ class Terminal:
         self.inputs: tuple[Path, ...] = ()
         self._flags = flags
         self._stdout = sys.stdout
+        self._width = COLUMNS
+        if sys.stdout.isatty():
+            self._width = min(shutil.get_terminal_size().columns, COLUMNS)
         self._notices: list[Notice] = []
         self._bar: Progress | None = None
         self._stages: dict[str, TaskID] = {}
@@ -51,10 +63,30 @@ class Terminal:
         if not self.json:
             print(*lines, sep="\n")
 
-    def detail(self, *lines: str) -> None:
-        """Print lines that only --verbose shows."""
-        if self.verbose:
-            self.say(*lines)
+    def show(self, account: Account, files: str = "") -> None:
+        """Print a result: its answer, its notices, and then where its `files` are."""
+        self._stop_bar()
+        said = []
+        if not self.json:
+            said = [*account.answer, *(account.details if self.verbose else ())]
+        for part in said:
+            self._print(part)
+        self.notify(notice for notice in account.notices if notice not in said)
+        if files:
+            self.say(files)
+        self.result(account.summary)
+
+    def _print(self, part: Part) -> None:
+        if isinstance(part, Table):
+            self._print_table(part)
+        elif isinstance(part, Heading):
+            print(f"\n{self._wrapped(part)}\n{'=' * min(len(part), self._width)}")
+        elif isinstance(part, str) and part:
+            print(self._wrapped(part))
+
+    def _wrapped(self, text: str) -> str:
+        wrapper = TextWrapper(self._width, break_long_words=False, break_on_hyphens=False)
+        return "\n".join(map(wrapper.fill, text.splitlines()))
 
     def notify(self, notices: Iterable[str]) -> None:
         """Keep each new notice for the JSON object, and print those that matter."""
@@ -63,7 +95,7 @@ class Terminal:
                 continue
             self._notices.append(notice)
             if self.verbose or notice.weight > Weight.DETAIL:
-                print(notice, file=sys.stderr)
+                print(notice if self.json else self._wrapped(notice), file=sys.stderr, flush=True)
 
     def study(self, source: str) -> "Study":
         """Load a study, and pass on its notices."""
@@ -74,23 +106,22 @@ class Terminal:
         self.notify(study.notices)
         return study
 
-    def table(self, text: "Text") -> None:
-        """Print a table for people, unless JSON was asked for."""
-        from rich import box
-        from rich.console import Console
-        from rich.table import Table
+    def _print_table(self, table: Table) -> None:
+        from rich import box, console, table as rich_table
 
-        self._stop_bar()
-        if self.json:
-            return
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-        for heading, numeric in zip(text.headings, text.numeric, strict=True):
-            table.add_column(heading, justify="right" if numeric else "left", overflow="fold")
-        for row in text.rows:
-            table.add_row(*row)
-        # Users' names are text, never markup. A pipe has no width to wrap to.
-        width = None if sys.stdout.isatty() else 200
-        Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+        grid = rich_table.Table(
+            box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
+        )
+        for heading, numeric in zip(table.headings, table.numeric, strict=True):
+            side: Literal["left", "right"] = "right" if numeric else "left"
+            grid.add_column(_on_one_line(heading), justify=side, overflow="fold")
+        for row in table.rows:
+            grid.add_row(*map(_on_one_line, row))
+        print()
+        self._print(table.caption)
+        # Users' names are text, never markup.
+        console.Console(markup=False, emoji=False, highlight=False, width=self._width).print(grid)
+        print(flush=True)
 
     def result(self, summary: Mapping[str, object]) -> None:
         """Print the one JSON object, if it was asked for."""

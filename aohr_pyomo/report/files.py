@@ -16,6 +16,7 @@ from aohr_pyomo.analyses.storage_yield import StorageYield
 from aohr_pyomo.analyses.stress import Stress
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report import summaries, yield_text
+from aohr_pyomo.report.comparison import Report
 from aohr_pyomo.report.figures import (
     mismatch_figure,
     result_figures,
@@ -25,13 +26,15 @@ from aohr_pyomo.report.figures import (
 )
 from aohr_pyomo.report.folders import check_folder, name_leftovers
 from aohr_pyomo.report.pages import comparison_page, outlook_page
+from aohr_pyomo.report.parts import Summary
 from aohr_pyomo.report.run_file import save_run
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.files import save_rule
+from aohr_pyomo.rules.files import rule_text, save_rule
+from aohr_pyomo.simulation.performance.observed import agreements
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.io.inputs import Inputs, files_of, is_input
-from aohr_pyomo.support.io.output import as_json, check_writable, write_table, write_text
+from aohr_pyomo.support.io.output import as_csv, as_json, check_writable, write_files
 from aohr_pyomo.version import __version__
 
 if TYPE_CHECKING:
@@ -42,16 +45,30 @@ Files = Iterator[tuple[str, Rule | pd.DataFrame | str]]
 
 
 def figures(
-    result: "Comparison | Fit | Front | Outlook | Stress | StorageYield | Verification",
+    result: "Folder | Fit | Run | Verification",
 ) -> dict[str, Figure]:
     """A result's matplotlib figures, in a dictionary by name.
 
     Arguments:
-        result: what `compare`, `calibrate`, `front`, `outlook`, `stress`, `storage_yield` or
-            `verify` returned. A verification has a figure for each registered policy that failed.
+        result: what `compare`, `calibrate`, `simulate`, `bound`, `holdout`, `stress`, `front`,
+            `outlook`, `storage_yield` or `verify` returned. A verification has a figure for each
+            registered policy that failed.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> list(aohr.figures(aohr.simulate(aohr.load_study("flatbrook"), "sop")))
+        ['storage']
     """
     if isinstance(result, Comparison):
-        return comparison_page.comparison_figures(result)
+        return comparison_page.comparison_figures(Report(result))
+    if isinstance(result, Holdout):
+        return {"storage": result_figures.replay(result.test, slice(0, None))}
+    if isinstance(result, Run):
+        runs = {result.rule.method if result.rule else "bound": result}
+        drawn = {"storage": result_figures.replay(runs, slice(0, None))}
+        if agreements(result):
+            drawn["observed"] = result_figures.over_observed(result)
+        return drawn
     if isinstance(result, Outlook):
         return {"fan": outlook_page.fan_chart(result)}
     if isinstance(result, Front):
@@ -123,17 +140,17 @@ def _files(result: Folder) -> Files:
 
 def _save_folder(files: Mapping[str, Rule | pd.DataFrame | str], out: Path, inputs: Inputs) -> None:
     check_folder(out, map(glob.escape, files), inputs)
-    for name, content in files.items():
-        if isinstance(content, Rule):
-            save_rule(content, out / name)
-        elif isinstance(content, str):
-            write_text(out / name, content)
-        else:
-            write_table(out / name, content.reset_index() if content.index.name else content)
+    write_files({out / name: _as_text(content) for name, content in files.items()})
     name_leftovers(out, files, inputs)
 
 
-def _summary(study: Study, provenance: Mapping[str, object], content: summaries.Summary) -> str:
+def _as_text(content: Rule | pd.DataFrame | str) -> str:
+    if isinstance(content, pd.DataFrame):
+        return as_csv(content.reset_index() if content.index.name else content)
+    return rule_text(content) if isinstance(content, Rule) else content
+
+
+def _summary(study: Study, provenance: Mapping[str, object], content: Summary) -> str:
     return as_json({"version": __version__, "study": study.name, **provenance, **content})
 
 
@@ -154,8 +171,9 @@ def _comparison(result: Comparison) -> Files:
         yield "stages.csv", result.stages
     if result.stress:
         yield "stress.csv", result.stress.table
-    yield "summary.json", _summary(result.study, provenance, summaries.of_comparison(result))
-    yield "report.html", comparison_page.render(result, as_json(provenance))
+    report = Report(result)
+    yield "summary.json", _summary(result.study, provenance, summaries.of_report(report))
+    yield from comparison_page.pages(report, as_json(provenance)).items()
 
 
 def _holdout(result: Holdout) -> Files:

@@ -1,23 +1,24 @@
 """An outlook in words and as a short table, for the page and the terminal alike."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from math import ceil
 
 import numpy as np
 
 from aohr_pyomo.analyses.outlook import Outlook
 from aohr_pyomo.records.calendar import MONTH
-from aohr_pyomo.report.text import Text
-from aohr_pyomo.report.wording import TRACE_NOTE
+from aohr_pyomo.report.parts import Table
+from aohr_pyomo.report.storage import share_full
 from aohr_pyomo.study.actions import trigger_months
-from aohr_pyomo.study.gauge import beside, in_words, total_full, whose
+from aohr_pyomo.study.gauge import beside, in_words, whose
 from aohr_pyomo.support.arrays import Flags, Ints
 from aohr_pyomo.support.chances import chance_in_percent, record_count
 from aohr_pyomo.support.formatting import listed, number
 
 MOST_ROWS = 12
-MOST_STAGES = 4
-"""In one table, so that it fits beside another."""
+MOST_STAGES = 6
+"""In one table, so that it fits a page."""
 
 
 def month_ends(outlook: Outlook) -> Ints:
@@ -91,13 +92,6 @@ def _dry_before_the_last_stage(outlook: Outlook) -> Iterator[str]:
     yield f"The supply can run dry before {declared[-1]} is declared, because {reason}."
 
 
-def source_notes(outlook: Outlook) -> Iterator[str]:
-    """Which inflows the chances were counted on."""
-    yield f"The chances are from {outlook.source}."
-    if "trace" in outlook.source:
-        yield TRACE_NOTE
-
-
 def _storage_sentence(outlook: Outlook, column: str, today: float, counted: Flags) -> str:
     study, last = outlook.study, outlook.table.iloc[-1]
 
@@ -105,7 +99,7 @@ def _storage_sentence(outlook: Outlook, column: str, today: float, counted: Flag
         words = in_words(study, volume, counted)
         if beside(study, volume, counted):
             return words
-        return f"{words} ({volume / total_full(study, counted):.0%} full)"
+        return f"{words} ({share_full(study, volume, counted):.0%} full)"
 
     dry = last[f"{column}_p10"]
     low = f"at {stored(dry)} or less" if dry > 0 else "empty"
@@ -115,39 +109,40 @@ def _storage_sentence(outlook: Outlook, column: str, today: float, counted: Flag
     )
 
 
-def summary_tables(outlook: Outlook) -> Iterator[tuple[str, Text]]:
-    """Storages, then chances, with a row a month or fewer for a long outlook."""
-    study = outlook.study
+def _by_month(
+    outlook: Outlook, columns: dict[str, str], show: Callable[[float], str], caption: str
+) -> Table:
+    """These columns under their headings, with a row a month or fewer for a long outlook."""
     ends = month_ends(outlook)
     apart = ceil(len(ends) / MOST_ROWS)
-    shown = ends[(len(ends) - 1) % apart :: apart]
-    rows = outlook.table.iloc[shown].to_dict("records")
+    shown = outlook.table.iloc[ends[(len(ends) - 1) % apart :: apart]].to_dict("records")
+    rows = [[row["date"], *(show(row[name]) for name in columns.values())] for row in shown]
+    return Table([outlook.study.calendar.noun.capitalize(), *columns], rows, caption)
 
-    def table(columns: dict[str, str], show: Callable[[float], str]) -> Text:
-        cells = [[row["date"], *(show(row[name]) for name in columns.values())] for row in rows]
-        headings = [study.calendar.noun.capitalize(), *columns]
-        return Text(headings, cells, [False] + [True] * len(columns))
 
-    def storage_table(column: str, counted: Flags) -> tuple[str, Text]:
-        def stored(volume: float) -> str:
-            return f"{number(volume, 3)}\n{beside(study, volume, counted)}".rstrip()
-
-        columns = {"Dry (1 in 10)": f"{column}_p10", "Median": f"{column}_median"}
-        return (
-            f"Storage{whose(study, counted)} at the end of the {study.calendar.noun} ({study.unit})"
-        ), table(columns, stored)
-
-    def chance(share: float) -> str:
-        return chance_in_percent(share, outlook.traces, short=True)
-
-    yield storage_table("storage", study.serving)
+def storage_tables(outlook: Outlook) -> Iterator[Table]:
+    """The storage that serves, and that which sets the stage if it is another."""
+    yield _storage_table(outlook, "storage", outlook.study.serving)
     if outlook.trigger_storage is not None:
-        yield storage_table("trigger_storage", study.triggering)
-    names = list(outlook.stages)
-    caption = "Chances"
-    while len(names) > MOST_STAGES:
-        some, names = names[:MOST_STAGES], names[MOST_STAGES:]
-        yield caption, table({name: f"stage_{name}" for name in some}, chance)
-        caption = "Chances, continued"
-    chances = {name: f"stage_{name}" for name in names} or {"A cut": "chance_cut"}
-    yield caption, table(chances | {"Runs dry": "chance_empty"}, chance)
+        yield _storage_table(outlook, "trigger_storage", outlook.study.triggering)
+
+
+def _storage_table(outlook: Outlook, column: str, counted: Flags) -> Table:
+    study = outlook.study
+
+    def stored(volume: float) -> str:
+        return f"{number(volume, 3)}\n{beside(study, volume, counted)}".rstrip()
+
+    columns = {"Dry (1 in 10)": f"{column}_p10", "Median": f"{column}_median"}
+    when = f"at the end of the {study.calendar.noun}"
+    caption = f"Storage{whose(study, counted)} {when} ({study.unit})"
+    return _by_month(outlook, columns, stored, caption)
+
+
+def chance_tables(outlook: Outlook) -> Iterator[Table]:
+    """The chance of each stage, or of a cut, and of running dry."""
+    chances = [(name, f"stage_{name}") for name in outlook.stages] or [("A cut", "chance_cut")]
+    chances.append(("Runs dry", "chance_empty"))
+    show = partial(chance_in_percent, trials=outlook.traces, short=True)
+    for first in range(0, len(chances), MOST_STAGES + 1):
+        yield _by_month(outlook, dict(chances[first : first + MOST_STAGES + 1]), show, "Chances")

@@ -1,12 +1,13 @@
 """Each kind of result as plain data: what --json prints and summary.json holds."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.report.actions import actions_of
-from aohr_pyomo.report.wording import years_cut, years_dry
+from aohr_pyomo.report.parts import Summary
+from aohr_pyomo.simulation.performance.levels_of_service import least_storage
 from aohr_pyomo.simulation.performance.limits import in_words
+from aohr_pyomo.simulation.performance.observed import agreements
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.support.chances import chance_in_years
 from aohr_pyomo.verification.standing import Standing
@@ -20,9 +21,8 @@ if TYPE_CHECKING:
     from aohr_pyomo.analyses.verify import Verification
     from aohr_pyomo.evaluation.choices import Choice
     from aohr_pyomo.evaluation.validation import Evidence
+    from aohr_pyomo.report.comparison import Report
     from aohr_pyomo.verification.plugin_cases import Mismatch
-
-Summary = dict[str, Any]
 
 
 def of_run(run: Run) -> Summary:
@@ -32,13 +32,24 @@ def of_run(run: Run) -> Summary:
         "demands": run.demands,
         "limits_broken": run.broken if run.rule else [],
         "solver": run.solver,
-        "stages": list(map(asdict, run.stages)),
+        "observed": _observed(run),
         **_terms(run),
     } | _gap(run)
 
 
 def _terms(run: Run) -> Summary:
-    return {"supplies": list(map(asdict, run.supplies)), "actions": actions_of(run)}
+    return {
+        "least_storage": least_storage(run.study, run.columns),
+        "stages": list(map(asdict, run.stages)),
+        "supplies": list(map(asdict, run.supplies)),
+        "actions": run.rule.actions(run.study) if run.rule else {},
+    }
+
+
+def _observed(run: Run) -> Summary:
+    """By reservoir, how closely the run follows the observed storage."""
+    measures = "periods", "bias", "rmse", "nse", "far_apart"
+    return {one.reservoir: {key: getattr(one, key) for key in measures} for one in agreements(run)}
 
 
 def _gap(run: Run) -> Summary:
@@ -55,8 +66,8 @@ def _record_counts(run: Run) -> Summary:
     """What the record itself shows, to stand beside a chance."""
     return {
         "record_years": run.scores.years,
-        "record_years_cut": years_cut(run),
-        "record_years_dry": years_dry(run),
+        "record_years_cut": int(run.scores.total("failed_years")),
+        "record_years_dry": int(run.scores.total("dry_years")),
     }
 
 
@@ -72,7 +83,6 @@ def of_fit(fit: Fit) -> Summary:
         "spread": fit.spread,
         "ensemble_metrics": fit.ensemble_metrics,
         "interrupted": fit.interrupted,
-        "stages": list(map(asdict, fit.run.stages)),
         **_terms(fit.run),
         "margin": fit.rule.provenance.get("margin"),
         "record_price": fit.rule.provenance.get("record_price"),
@@ -159,7 +169,7 @@ def of_evidence(evidence: "Evidence", comparison: "Comparison") -> Summary:
             **_record_counts(run),
             "record_years_by_stage": [level.years for level in run.stages],
         }
-    return {"ensemble": evidence.label, "methods": methods}
+    return {"ensemble": evidence.label, "independent": evidence.independent, "methods": methods}
 
 
 def of_choice(choice: "Choice") -> Summary:
@@ -179,11 +189,11 @@ def of_choice(choice: "Choice") -> Summary:
     }
 
 
-def of_comparison(comparison: "Comparison") -> Summary:
+def of_report(report: "Report") -> Summary:
     """For `compare`: every method, every test and the recommendation."""
-    from aohr_pyomo.report.recommendation import headline
-
+    comparison = report.comparison
     methods = {name: dict(run.metrics) | _gap(run) for name, run in comparison.runs.items()}
+    methods["bound"]["least_storage"] = comparison.least_storage["bound"]
     for name, fit in comparison.fits.items():
         methods[name] |= {
             k: v for k, v in of_fit(fit).items() if k not in ("metrics", "interrupted")
@@ -203,7 +213,10 @@ def of_comparison(comparison: "Comparison") -> Summary:
         "skipped": comparison.skipped,
         "choices": [of_choice(choice) for choice in comparison.choices],
         "ground": comparison.verdict.ground,
-        "recommendation": headline(comparison),
+        "recommendation": report.lead,
+        "caveats": {caveat.code: caveat for caveat in report.caveats},
+        "reserve": comparison.reserve,
+        "observed": _observed(comparison.contest.run(comparison.today or "sop")),
         "step": comparison.study.step,
         "inflow_known": comparison.study.inflow_known,
         "breaking_points": comparison.stress and comparison.stress.breaking_points,

@@ -8,9 +8,7 @@ import numpy as np
 from aohr_pyomo.analyses.storage_yield import StorageYield
 from aohr_pyomo.analyses.yield_notices import reliability_is_testable
 from aohr_pyomo.evaluation.firm_yield import SHORT
-from aohr_pyomo.report.summaries import Summary
-from aohr_pyomo.report.tables import Text
-from aohr_pyomo.report.wording import STANDARD
+from aohr_pyomo.report.parts import Summary, Table
 from aohr_pyomo.rules import SopRule
 from aohr_pyomo.simulation.performance.limits import Limit, OnceIn, Reliability, limits_of
 from aohr_pyomo.simulation.performance.promises import is_testable
@@ -60,7 +58,7 @@ def sentences(result: StorageYield) -> Iterator[str]:
     """What was held to, the most demand and the least storage, as the terminal gives them."""
     study, unit = result.study, result.study.unit
     first, last = study.calendar.labels([study.start, study.start + study.periods - 1])
-    yield f"{study.name}, {first} to {last}: {criterion(result, STANDARD)}."
+    yield f"{study.name}, {first} to {last}: {criterion(result, 'the standard operating policy')}."
     if result.factor == 0:
         yield f"Most demand: none. However small it is, {' and '.join(result.limited_by)}."
     elif result.factor == inf:
@@ -100,7 +98,7 @@ def _by_reservoir(result: StorageYield) -> Iterator[str]:
             yield line + "."
 
 
-def curve_text(result: StorageYield) -> Text:
+def curve_table(result: StorageYield) -> Table:
     """The storage-yield curve, with levels where there is a table of them."""
     study, table = result.study, result.table
     columns: dict[str, Iterable[str]] = {
@@ -117,7 +115,7 @@ def curve_text(result: StorageYield) -> Text:
     columns[f"Yield ({study.unit} a year)"] = table["annual_yield"].map(number)
     columns["Of today's demand"] = table["factor"].map(percent)
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
-    return Text(list(columns), rows, [True] * len(columns))
+    return Table(list(columns), rows)
 
 
 def summary(result: StorageYield) -> Summary:

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -130,7 +131,8 @@ def test_limits_not_met_exit_1(folder):
     (folder / "s.toml").write_text(text.replace("min_reliability = 0.0", "min_reliability = 1"))
     assert not run("calibrate s.toml --evaluations 900 --out t.toml --json", code=1)["feasible"]
     assert (folder / "t.toml").is_file()
-    assert "No rule met" in run("compare s.toml --evaluations 900 --methods aohr").stdout
+    line = "compare s.toml --evaluations 200 --ensemble 100 --methods robust --json"
+    assert run(line)["ground"] == "limits not met"
 
 
 def test_a_mismatch_exits_1(monkeypatch):
@@ -147,11 +149,16 @@ def test_help_imports_nothing_heavy():
 def test_ctrl_c_saves_the_best_rule():
     line = "-m aohr_pyomo calibrate s.toml --evaluations 2000000000 --out t.toml --json"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, *line.split()], **pipes) as process:
+    # A suite that is started in the background ignores Ctrl-C, and so would its children.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen([sys.executable, *line.split()], preexec_fn=heed_ctrl_c, **pipes)
+    try:
         assert process.stderr.readline().startswith("Searching")
         time.sleep(1)
         process.send_signal(signal.SIGINT)
         printed, _ = process.communicate(timeout=120)
+    finally:
+        process.kill()
     assert process.returncode == 130
     assert run("simulate s.toml --rule t.toml --json")["metrics"] == json.loads(printed)["metrics"]
 

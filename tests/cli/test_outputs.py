@@ -158,7 +158,7 @@ def test_what_an_earlier_run_left_is_named_and_kept():
     run("simulate s.toml --rule sop --out d/run.csv")
     Path("d/notes.csv").write_text("the user's own")
     said = run("holdout s.toml --methods sop --out d").stderr
-    assert ": mine.toml, run.csv, run.csv.json, shiau.csv, shiau.toml. " in said
+    assert ": mine.toml, run.csv, run.csv.json, shiau.csv, shiau.toml. " in " ".join(said.split())
     assert Path("d/shiau.toml").is_file()
     with pytest.warns(InputWarning, match="holdout.csv") as caught:
         aohr.save(stressed("d/shiau.toml"), "d")

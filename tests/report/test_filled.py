@@ -5,7 +5,7 @@ import pytest
 import aohr_pyomo as aohr
 from aohr_pyomo.report.figures.record_figures import inflow_and_demand
 from aohr_pyomo.report.figures.result_figures import worst_drought
-from aohr_pyomo.report.filled import drought_warning
+from aohr_pyomo.report.storage import filled_notices
 
 
 @pytest.fixture
@@ -25,10 +25,10 @@ def test_the_table_marks_the_filled_months(run):
 
 
 def test_a_drought_rests_on_filled_values_until_the_lake_refills(run):
-    assert "3 months from 2003-01 to 2003-03" in drought_warning(run, slice(20, 32))
-    assert drought_warning(run, slice(29, 40))
-    assert drought_warning(run, slice(36, 48)) is None
-    assert drought_warning(run, slice(0, 24)) is None
+    (notice,) = filled_notices(run, slice(20, 32))
+    assert notice.code == "filled-drought" and "3 months from 2003-01 to 2003-03" in notice
+    for drought, count in ((slice(29, 40), 1), (slice(36, 48), 0), (slice(0, 24), 0)):
+        assert len(list(filled_notices(run, drought))) == count
 
 
 def test_figures_hatch_the_filled_months(run):

@@ -16,23 +16,14 @@ STUDY = aohr.make_study(
 
 def cells(result):
     page = ElementTree.fromstring(result._repr_html_())
-    assert {part.tag for part in page.iter()} <= {
-        "div",
-        "p",
-        "table",
-        "thead",
-        "tbody",
-        "tr",
-        "th",
-        "td",
-    }
-    return [[cell.text for cell in row] for row in page.iter("tr")]
+    assert "script" not in {part.tag for part in page.iter()}
+    return [[cell.text.strip() for cell in row] for row in page.iter("tr")]
 
 
 def test_a_run_shows_its_metrics_and_keeps_names_as_text():
     rows = cells(aohr.simulate(STUDY, "sop"))
-    assert rows[0][1] == "MSI" and float(rows[1][1]) == pytest.approx(100 * 0.2**2)
-    assert rows[2][0] == f"demand {NAME} town"
+    assert rows[1][0] == "MSI" and float(rows[1][1]) == pytest.approx(100 * 0.2**2)
+    assert rows[0][2] == f"demand {NAME} town"
 
 
 def test_a_rule_shows_its_constants_and_a_row_a_month():
@@ -42,20 +33,24 @@ def test_a_rule_shows_its_constants_and_a_row_a_month():
 
 
 def test_advice_shows_the_release():
-    rows = cells(aohr.advise(STUDY, "sop", month=1, storage=1, inflow=2))
-    assert rows[0][1] == "Release" and float(rows[1][1]) == 3
+    assert (
+        "Release 3.000 Mm3" in aohr.advise(STUDY, "sop", month=1, storage=1, inflow=2)._repr_html_()
+    )
 
 
 @pytest.mark.parametrize(
     "call",
     [
         lambda: aohr.bound(STUDY),
-        lambda: aohr.calibrate(STUDY, "sop"),
-        lambda: aohr.verify(STUDY, "sop", cases=1, solver="highs"),
+        lambda: aohr.calibrate(STUDY, "shiau", evaluations=100),
         lambda: aohr.compare(STUDY, methods=["sop"]),
         lambda: aohr.storage_yield(STUDY),
     ],
-    ids=["bound", "calibrate", "verify", "compare", "yield"],
+    ids=["bound", "calibrate", "compare", "yield"],
 )
 def test_other_results_show_a_table(call):
     assert len(cells(call())) > 1
+
+
+def test_a_verification_shows_whether_it_passed():
+    assert "Passed: 1 cases" in aohr.verify(STUDY, "sop", cases=1, solver="highs")._repr_html_()

@@ -1,6 +1,6 @@
 """Nothing is stated as kept that was not tested, and sibling jobs give the same notices."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -31,7 +31,7 @@ def test_twenty_years_test_one_in_twenty_and_no_rarer(every_years, short):
     result = aohr.storage_yield(study, rule=BAN)
     assert len(having("to test", result.notices)) == int(short)
     assert (f"at most 1 year in {every_years}" in criterion(result)) != short
-    table = tables.stage_table(map(asdict, aohr.simulate(study, BAN).stages), "month")
+    table = tables.levels_of_service(aohr.simulate(study, BAN))
     assert ("0 of 20 (too few to test)" in table.rows[0]) == short
     stress = aohr.stress(study, {"ban": BAN}, traces=2, years=10)
     assert len(having("to test", stress.notices)) == int(short)
@@ -76,18 +76,18 @@ def test_a_full_reservoir_elsewhere_does_not_hide_an_overdrawn_one():
 @pytest.mark.parametrize("limits", [None, {"min_reliability": 0.01}])
 def test_stress_says_when_there_are_no_limits_to_break(limits):
     stress = aohr.stress(lake(river(), 1, 100, limits), {"sop": "sop"}, traces=2, years=2)
-    cells = set(tables.breaking_frame(stress).loc["sop"])
+    cells = set(tables.breaking_points(stress).rows[0][1:])
     assert cells == {"not in the range tested" if limits else "no limits to break"}
     assert bool(having("none to break", stress.notices)) == (limits is None)
 
 
 def test_the_report_claims_no_limit_that_is_absent_or_untested(tmp_path):
     aohr.save(aohr.compare(lake(river(), 5, 100), methods=["sop"]), tmp_path / "free")
-    page = (tmp_path / "free" / "report.html").read_text()
-    assert "none to break" in page
-    assert "not in the range tested" not in page and "The limits are" not in page
+    page = (tmp_path / "free" / "evidence.html").read_text()
+    assert "no limits to break" in page
+    assert "not in the range tested" not in page and "The study asks for" not in page
     aohr.save(aohr.compare(promising(50, years=4), methods=["sop"]), tmp_path / "short")
-    page = (tmp_path / "short" / "report.html").read_text()
+    page = (tmp_path / "short" / "evidence.html").read_text()
     assert "4 whole years of record are too few to test" in page
 
 

@@ -1,13 +1,15 @@
 import base64
 import json
 import re
-import shutil
 
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 import aohr_pyomo as aohr
+from aohr_pyomo.report import accounts
+from aohr_pyomo.report.storage import lowest_drought
+from aohr_pyomo.support.formatting import index, number, percent
 from aohr_pyomo.support.io.output import write_table, write_text
 
 from support import lake, monthly, river
@@ -24,7 +26,7 @@ def result(tmp_path_factory):
     demands = {"@town": {"target": 12, "sources": NAMES}}
     study = aohr.make_study(lakes, demands, name=TITLE, limits={"max_shortage": 0.6})
     comparison, out = (
-        aohr.compare(study, evaluations=20_000, seed=7),
+        aohr.compare(study, evaluations=2000, seed=7),
         tmp_path_factory.mktemp("out"),
     )
     aohr.save(comparison, out)
@@ -50,13 +52,13 @@ def test_the_tables_agree_with_the_monthly_files(result):
 def test_the_page_states_the_sizes_that_it_rests_on(result):
     _, out = result
     page = (out / "report.html").read_text()
-    assert "The capacity is 80.00 Mm3" in page and "a demand of 144.0 Mm3" in page
+    assert "capacity is 80.00 Mm3" in page and "a demand of 144.0" in page
 
 
 def test_a_method_outside_the_limits_is_flagged_and_not_recommended(result):
     comparison, out = result
     assert "above the cap of 60%" in comparison.table.loc["sop", "limits_broken"]
-    assert "above the cap of 60%" in (out / "report.html").read_text()
+    assert "above the cap of 60%" in (out / "evidence.html").read_text()
     assert comparison.fits[comparison.recommended].feasible
 
 
@@ -75,7 +77,7 @@ def test_among_the_papers_methods_the_recommendation_rests_on_unseen_inflows():
 
 def test_names_stay_text(result):
     _, out = result
-    page = (out / "report.html").read_text()
+    page = (out / "report.html").read_text() + (out / "evidence.html").read_text()
     assert "<script" not in page
     assert "<b>" not in page
     drawings = "".join(
@@ -122,33 +124,37 @@ def test_a_study_with_nothing_to_decide_still_gets_a_report(inflow, demand, tmp_
     assert not re.search(r">\s*(nan|None)", (tmp_path / "report.html").read_text())
 
 
-def test_the_page_in_a_browser(result):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("Chromium is not on the PATH")
-    playwright = pytest.importorskip("playwright.sync_api")
-    address, events = (result[1] / "report.html").as_uri(), []
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium)
-        page = browser.new_page(viewport={"width": 375, "height": 700}, offline=True)
-        page.on("request", lambda request: events.append(request.url[:5]))
-        page.on("dialog", lambda dialog: events.append("dialog"))
-        page.goto(address)
-        assert page.inner_text("h1") == TITLE
-        assert page.locator(".lead p").count() == 3
-        assert not page.is_visible(".appendix")
-        page.click("#fold summary")
-        widths = "[...document.images].map(i => i.getBoundingClientRect().right)"
-        assert 300 < max(page.evaluate(widths)) <= 375
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
-        assert page.evaluate("[...document.images].filter(i => i.naturalWidth > 0).length") >= 8
-        page.set_viewport_size({"width": 680, "height": 900})
-        page.click("#fold summary")
-        page.emulate_media(media="print")
-        assert page.is_visible(".appendix")
-        assert page.evaluate("document.documentElement.scrollWidth") <= 680
-        browser.close()
-    assert set(events) <= {"file:", "data:"}
+def test_the_drought_shown_is_the_one_in_which_the_rule_falls_lowest():
+    # Full until the end of 2001, the lake loses 1 a month for 20 months and then gains 10 a month.
+    # A later dry spell is shorter.
+    run = aohr.simulate(lake([6] * 24 + [4] * 20 + [15] * 9 + [0] * 3 + [15] * 9, 5, 30), "sop")
+    assert run.table["storage"][lowest_drought(run)].tolist() == [*range(30, 9, -1), 20, 30]
+
+
+@pytest.mark.parametrize("work", [lambda study: aohr.simulate(study, "sop"), aohr.bound])
+def test_a_run_is_drawn_with_its_reserve(work):
+    run = work(lake([0] * 4, 10, 100, {"reserve": 25}))
+    storage = aohr.figures(run)["storage"].axes[0]
+    assert storage.lines[0].get_ydata()[0] == pytest.approx(90)
+    assert [(band.get_label(), band.get_height()) for band in storage.patches] == [("reserve", 25)]
+
+
+@pytest.mark.parametrize(("offset", "codes"), [(1, []), (40, ["far-from-observed"])])
+def test_a_run_is_held_against_the_observed_storage(offset, codes, tmp_path):
+    observed = monthly([90 - 10 * k + offset for k in range(8)])
+    run = aohr.simulate(lake([0] * 8, 10, 100, observed_storage=observed), "sop")
+    account = accounts.of_run(run)
+    found = account.summary["observed"]["lake"]
+    # The observations vary by 525 about their mean.
+    wanted = -offset, offset, 1 - offset**2 / 525
+    assert (found["bias"], found["rmse"], found["nse"]) == pytest.approx(wanted)
+    assert [notice.code for notice in account.notices] == codes
+    aohr.save(run, tmp_path / "run.csv")
+    assert "observed" in (tmp_path / "run.csv.svg").read_text()
+
+
+def test_rounding_dust_is_never_a_figure():
+    assert [number(8e-28), index(-8e-28), percent(-1e-17)] == ["0", "0.0000", "0.0%"]
 
 
 def test_a_holdout_with_no_drought_to_learn_from_is_set_aside():

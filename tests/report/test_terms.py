@@ -11,8 +11,8 @@ import aohr_pyomo as aohr
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.calibration.term_notices import left_out_notices
 from aohr_pyomo.cli import app
-from aohr_pyomo.report.actions import beyond_cuts, first_trigger
-from aohr_pyomo.report.rule_tables import rule_tables
+from aohr_pyomo.report import rule_tables
+from aohr_pyomo.report.facts import Trigger, first_trigger
 
 from support import flashy_days, monthly, river
 
@@ -46,17 +46,21 @@ def test_simulate_gives_the_actions_and_each_supplys_volume_and_cost(run):
     assert (wells["mean_volume"], wells["worst_volume"]) == pytest.approx((42, 48))
     assert (wells["mean_cost"], wells["worst_cost"]) == pytest.approx((420, 480))
     assert summary["actions"] == {"Ban": f"m{BAN}"}
-    printed = run("simulate study.toml --rule today.toml")
+    printed = run("simulate study.toml --rule today.toml --verbose")
     assert BAN in printed and "wells 42.00 48.00 2001-01 420.0 480.0" in " ".join(printed.split())
 
 
-def test_compare_shows_them_and_says_who_goes_without(run, tmp_path):
-    printed = run("compare study.toml --rule today.toml --methods sop --out out")
-    page = (tmp_path / "out/report.html").read_text()
+def test_advise_says_what_to_do_now_and_leaves_the_other_stages_to_verbose(run):
+    line = "advise study.toml --rule today.toml --month 7 --storage 90 --inflow 0"
+    assert "wells" not in run(line) and BAN in run(f"{line} --verbose")
+
+
+def test_compare_shows_them_for_each_rule(run, tmp_path):
+    printed = run("compare study.toml --rule today.toml --methods sop --out out --verbose")
+    page = (tmp_path / "out/evidence.html").read_text()
     for text in (printed, page):
         assert BAN in text and "Backup supplies on the record" in text and "480.0" in text
-    assert "under the standard operating policy, so nothing is drawn from wells" in page
-    assert "Backup supplies are green" in page
+    assert 'data-code="no-stages"' in page
     methods = json.loads((tmp_path / "out/summary.json").read_text())["methods"]
     assert [methods[name]["supplies"][0]["total"] for name in ("today", "sop")] == [84, 0]
 
@@ -88,38 +92,39 @@ def twelve_tiers(**triggers):
 
 def test_tiers_decided_each_january_are_one_table_of_levels():
     fit = twelve_tiers(months=[1])
-    ((caption, table),) = rule_tables(fit)
-    assert caption == "At the start of January (Mm3 in lower)"
-    assert table.rows[0] == ["Tier 1", "60.0\n60%, 1,020.00 ft"]
-    assert table.rows[11] == ["Tier 12", "5.0\n5%, 910.00 ft"]
-    assert first_trigger(fit.run.study, fit.rule) == (
-        "storage in lower is below 60% full (1,020.0 ft) at the start of January"
-    )
+    (table,) = rule_tables.triggers(fit)
+    assert table.headings == ["Stage", "Start of January"] and "in lower" in table.caption
+    assert table.rows[0] == ["Tier 1", "60%\n60.0, 1,020.00 ft"]
+    assert table.rows[11] == ["Tier 12", "5%\n5.0, 910.00 ft"]
+    assert first_trigger(fit.run.study, fit.rule) == Trigger(0.6, 0.6, "Tier 1", " in lower")
+
+
+def test_storage_targets_are_a_table_that_adds_up():
+    # At 320 the targets are 260 and 50, so each takes 5 more. At 80 they are 80 and -10.
+    fit = twelve_tiers()
+    targets = {
+        "upper": {"intercept": 20, "slope": 0.75},
+        "lower": {"intercept": -30, "slope": 0.25},
+    }
+    rule = aohr.make_rule("sop", targets=targets)
+    (table,) = rule_tables.storage_targets(rule, fit.run.study)
+    assert table.headings[1::3] == ["80%", "20%"]
+    assert [row[1::3] for row in table.rows] == [["88%", "27%"], ["55%", "0%"]]
 
 
 @pytest.mark.parametrize("step", ["month", "week"])
-def test_the_headline_says_in_which_months_the_trigger_is_lowest_and_highest(step):
+def test_the_triggers_are_twelve_rows_at_any_step(step):
     lakes = {"lake": {"capacity": 200, "inflow": flashy_days(2)}}
     study = aohr.make_study(lakes, {"town": {"target": 10}}, step=step)
     curve = [40, 40, 10, 10, 40, 40, 40, 120, 120, 40, 40, 40]
-    rule = aohr.make_rule("rule-curves", curves=[curve], rationing=[0.9])
-    assert first_trigger(study, rule) == (
-        "storage is below a curve that runs from 5% full in March to 60% full in August"
-    )
-
-
-def test_the_headline_names_what_the_stages_do_besides_cut():
-    study = aohr.make_study(
-        {"lake": {"capacity": 50, "inflow": monthly(river(2)), "min_release": 1}},
-        {"town": {"target": 10}},
-        stages=[{"name": "Watch", "cut": 0.1}, {"name": "Ban", "cut": 0.2, "min_release": 0.5}],
-        supplies={"wells": {"capacity": 1, "to": "town", "stage": "Watch"}},
-    )
-    assert beyond_cuts(study) == (
-        "Besides cutting demand, the plan starts wells in Watch and lowers a minimum release "
-        "in Ban."
-    )
-    assert beyond_cuts(twelve_tiers().run.study) == ""
+    monthly_rule = aohr.make_rule("rule-curves", curves=[curve], rationing=[0.9])
+    assert first_trigger(study, monthly_rule)[:2] == pytest.approx((0.05, 0.6))
+    run = aohr.simulate(study, monthly_rule)
+    # The run's rule has a value for every period of the year.
+    (table,) = rule_tables.triggers(Fit(run.rule, run, ()))
+    volumes = [float(cell.partition("\n")[2]) for _, cell in table.rows]
+    # A week may begin six days before the first, on a slope of 80 in a month.
+    assert volumes == pytest.approx(curve, abs=0 if step == "month" else 16)
 
 
 @pytest.mark.parametrize("triggers", [{}, {"months": [1]}])

@@ -6,7 +6,7 @@ import pytest
 
 import aohr_pyomo as aohr
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.report.rule_tables import rule_tables, table_notes
+from aohr_pyomo.report.rule_tables import trigger_notes, triggers
 
 FLOWS = pd.Series(0.2, pd.period_range("2003-01-01", "2004-12-31", freq="D"))
 TRIGGERS = [10, 30, 12, 28, 14, 26, 16, 24, 18, 22, 5, 35]
@@ -62,9 +62,9 @@ def test_a_plan_made_for_a_finer_step_says_that_by_month_it_is_early():
 def test_the_table_and_the_figure_say_where_the_values_stand(made_for, heading, note, tick):
     rule = plan(step=made_for)
     fit = Fit(rule, aohr.simulate(at("ten-day"), rule), ())
-    ((_, table),) = rule_tables(fit)
+    (table,) = triggers(fit)
     assert table.headings[0] == heading
-    assert note in " ".join(table_notes(fit))
+    assert note in " ".join(trigger_notes(fit))
     axes = aohr.figures(fit)["curves"].axes[0]
     assert axes.get_xlabel() == f"{heading} month"
     assert axes.lines[1].get_xydata()[tick].tolist() == pytest.approx([6, TRIGGERS[6]])

@@ -1,26 +1,24 @@
-"""Pages from templates, with their figures inside them."""
+"""Parts laid out by a template. Every word of them is escaped."""
 
-import base64
-from collections.abc import Mapping
+from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
-from aohr_pyomo.report import tables
-from aohr_pyomo.report.figures.style import as_svg
-from aohr_pyomo.study.model import Study
-from aohr_pyomo.support.formatting import number, percent
+from aohr_pyomo.report.parts import Heading, Picture, Table
 from aohr_pyomo.version import __version__
 
 
-def fill(template: str, study: Study, figures: Mapping[str, Figure], **content: object) -> str:
-    """A page from the named template, which sees the study, the figures and `content`."""
+@cache
+def _templates() -> Environment:
     loader = PackageLoader("aohr_pyomo.report.pages")
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    pages.filters |= {"number": number, "percent": percent}
-    images = {
-        name: base64.b64encode(as_svg(one).encode()).decode() for name, one in figures.items()
-    }
-    shared = {"study": study, "noun": study.calendar.noun, "images": images, "tables": tables}
-    page = pages.get_template(f"{template}.html.jinja")
-    return page.render(**shared, percent=percent, version=__version__, **content)
+    pages.tests["heading"] = lambda part: isinstance(part, Heading)
+    pages.tests["picture"] = lambda part: isinstance(part, Picture)
+    pages.tests["table"] = lambda part: isinstance(part, Table)
+    return pages
+
+
+def fill(template: str, **content: object) -> str:
+    """HTML from the named template, which sees `content`."""
+    page = _templates().get_template(f"{template}.html.jinja")
+    return page.render(version=__version__, **content)

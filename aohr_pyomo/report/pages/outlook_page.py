@@ -9,23 +9,27 @@ from numpy.typing import ArrayLike
 
 from aohr_pyomo.analyses.outlook import Outlook
 from aohr_pyomo.records.calendar import MONTH, NAMES
+from aohr_pyomo.report import outlook_text, rule_tables
 from aohr_pyomo.report.figures.style import (
     BLUE,
     GREY,
     NARROW,
     WARMER,
+    as_image,
+    in_legend,
     legend,
     panels,
     stage_colours,
     storage_axis,
     styled,
 )
-from aohr_pyomo.report.outlook_text import MOST_STAGES, month_ends, sentences, summary_tables
 from aohr_pyomo.report.pages.html import fill
+from aohr_pyomo.report.parts import Picture
 from aohr_pyomo.study.actions import trigger_months
 from aohr_pyomo.study.gauge import whose
 from aohr_pyomo.study.terms import may_change_stage
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.notices import Weight, as_notice
 
 BANDS = (("p25", "p75", "half of the cases", 0.3), ("p5", "p95", "9 in 10 of them", 0.15))
 WIDE = 9.0
@@ -75,7 +79,7 @@ def _draw_curves(axes: Axes, outlook: Outlook) -> None:
     declared = rule.stages_in(outlook.study)
     times = np.arange(coming.periods) + (0 if declared else 1)
     curves = rule.curves_at(coming.season, rule.curve_capacity(coming))
-    names = declared or rule.curve_names
+    names = list(map(in_legend, declared or rule.curve_names))
     colours = stage_colours(len(names))
     decided = may_change_stage(coming)
     for name, curve, colour in zip(names, curves, colours, strict=True):
@@ -98,7 +102,7 @@ def _shows_lifts(outlook: Outlook) -> bool:
 def _mark_months(axes: Axes, outlook: Outlook, most: int) -> None:
     """At most so many ticks, at the starts of months."""
     coming = outlook.coming
-    firsts = np.append(0, month_ends(outlook) + 1)
+    firsts = np.append(0, outlook_text.month_ends(outlook) + 1)
     ticks = firsts[:: ceil(len(firsts) / most)]
     # A week may begin up to three days before the month that holds most of it.
     months = MONTH.containing(coming.calendar.first_day(coming.start + ticks) + 3)
@@ -128,22 +132,19 @@ def _caption(outlook: Outlook) -> str:
 
 def render(outlook: Outlook) -> str:
     """The page, as one file of HTML."""
-    footnotes = [
-        notice
-        for notice in outlook.notices
-        if notice != outlook.caveat and not notice.startswith("Warning:")
-    ]
-    actions = outlook.rule.actions(outlook.study)
-    if len(actions) <= MOST_STAGES:
-        footnotes = [*(f"In {name}, {own}." for name, own in actions.items()), *footnotes]
+    study = outlook.study
+    notices = [as_notice(one) for one in outlook.notices if one != outlook.caveat]
+    gravest = [one for one in map(as_notice, study.notices) if one.weight == Weight.CAVEAT]
+    widths = {"fan": WIDE, "narrow_fan": NARROW}
     return fill(
         "outlook",
-        outlook.study,
-        {"fan": fan_chart(outlook), "narrow_fan": fan_chart(outlook, NARROW)},
+        study=study,
         outlook=outlook,
-        caption=_caption(outlook),
-        sentences=list(sentences(outlook)),
-        summaries=list(summary_tables(outlook)),
-        footnotes=footnotes,
-        dates=outlook.study.dates,
+        sentences=list(outlook_text.sentences(outlook)),
+        warnings=gravest + [one for one in notices if one.weight == Weight.CAVEAT],
+        images={name: as_image(fan_chart(outlook, width)) for name, width in widths.items()},
+        pictures=[Picture(name, _caption(outlook)) for name in widths],
+        tables=[*outlook_text.storage_tables(outlook), *outlook_text.chance_tables(outlook)],
+        actions=rule_tables.actions(outlook.rule, study),
+        footnotes=[one for one in notices if one.weight < Weight.CAVEAT],
     )
