@@ -248,7 +248,7 @@ class AohrRule(ZonedRule):
     def _steps(self, period: str) -> Iterator[str]:
         if self.wetness:
             recent = "this month's" if period == "month" else "the last month's"
-            yield f"Take the table whose inflow is nearest {recent}, or interpolate between two."
+            yield f"Use the dry, normal or wet triggers by {recent} inflow, or interpolate."
         yield (
             f"Work out the storage that supplying in full would leave at the end of the {period}. "
             f"If it is on or above {self.curve_names[0]}, supply in full."

@@ -5,10 +5,9 @@ from typing import ClassVar, TypedDict
 
 from aohr_pyomo.rules.closed_form import Moment, OperatingPolicy
 from aohr_pyomo.study.actions import standing_terms
-from aohr_pyomo.study.gauge import in_words, whose
+from aohr_pyomo.study.gauge import in_words
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Flags
-from aohr_pyomo.support.formatting import number
 from aohr_pyomo.support.notices import no_effect
 
 
@@ -44,21 +43,9 @@ class RuleInWords(OperatingPolicy):
         return self.curve_names
 
     def instructions(self, study: Study) -> Iterator[str]:
-        """How to apply the rule by hand, step by step."""
+        """How to apply the rule by hand, beside the tables of its triggers, actions and targets."""
         yield from self._steps_in(study)
         yield from standing_terms(study)
-        if self.targets:
-            aims = [
-                f"{name}: {number(target.intercept)} + {target.slope:.3f} V"
-                for name, target in self.targets.items()
-            ]
-            total = "The curves refer to the total storage V."
-            if whose(study, self.curve_reservoirs(study)):
-                total = "Call the total storage V."
-            yield (
-                f"{total} Keep each reservoir as near as possible "
-                f"to its target, in {self.unit} ({'; '.join(aims)})."
-            )
 
     def _steps_in(self, study: Study) -> Iterator[str]:
         yield from self._steps(study.calendar.noun)

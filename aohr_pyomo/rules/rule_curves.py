@@ -10,14 +10,15 @@ from aohr_pyomo._compiled.lanes import on_lanes, where
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import Step
 from aohr_pyomo.rules.closed_form import Keys, Now, Tables
-from aohr_pyomo.rules.plan_steps import plan_steps
 from aohr_pyomo.rules.stage_cuts import differences, rationing_of, same_cuts
 from aohr_pyomo.rules.zoned import ZonedRule
-from aohr_pyomo.study.actions import actions_in_words
+from aohr_pyomo.study.actions import actions_in_words, trigger_months
+from aohr_pyomo.study.gauge import whose
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.schema import MAX_STAGES, ByDemand
 from aohr_pyomo.study.terms import cuts_by_month, cuts_vary_by_month, stages_act
 from aohr_pyomo.support.arrays import Flags, Floats
+from aohr_pyomo.support.formatting import listed
 from aohr_pyomo.support.io.toml_tables import Volume
 
 
@@ -245,5 +246,13 @@ class RuleCurvesRule(ZonedRule):
         return list(self.stages_in(study)) if self.declares(study) else self.curve_names
 
     def _steps_in(self, study: Study) -> Iterator[str]:
-        actions = zip(self.curve_names_in(study), self.actions(study).values(), strict=True)
-        return plan_steps(study, dict(actions), has_lift=self.lift is not None)
+        months = trigger_months(study)
+        when = listed(months) or f"each {study.calendar.noun}"
+        yield (
+            f"At the start of {when}, declare the deepest stage whose trigger is above the "
+            f"storage{whose(study, study.triggering)}."
+        )
+        if self.lift is not None:
+            yield "Keep a stage in force until the storage is back at its lift curve."
+        if months:
+            yield "The stage changes at no other time."

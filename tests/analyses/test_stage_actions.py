@@ -65,7 +65,6 @@ def test_advice_has_this_months_cut_the_supplies_and_the_lowered_release():
         "lower the minimum release to 25% of normal at lake"
     )
     assert "wells" not in advice.actions["Watch"]
-    assert any(advice.actions["Ban"] in step for step in PLAN.instructions(study))
 
 
 def test_the_stage_stays_outside_its_months_and_the_advice_says_why():
