@@ -44,6 +44,7 @@ LASTING = {
 CURVES = "simulate --rule rule-curves.toml"
 WELLS = {"study.supplies": {"wells": {"capacity": 2, "to": "town"}}}
 STAGES = {"study.stages": [{"name": "ban", "cut": 0.1}]}
+BOUNDED = {"study.stages": [{"name": "ban", "cut": 0.1, "trigger": {"min": 1}}]}
 PLAN = "calibrate --method plan"
 AIMS = {"a": {"intercept": 0, "slope": 0.5}, "b": {"intercept": 0, "slope": 0.5}}
 WET = {"gain": [[9] * 12, [5] * 12], "scores": [-1, 1], "inflows": [[2, 20]] * 12}
@@ -267,6 +268,15 @@ TABLE = [
     key("study.limits.shortage_risk", 1, "stress", {"study.limits.max_shortage": 0.1}),
     key("study.limits.shortage_risk", 1, says="shortage_risk"),
     key("study.limits.dry_every_years", 100, "simulate --rule sop.toml"),
+    key("study.limits.reserve", "30%", "simulate --rule sop.toml"),
+    key("study.limits.reserve_every_years", 1, beside={"study.limits.reserve": 30}),
+    key("study.limits.max_cost", 1, beside=WELLS | {"study.supplies.wells.cost": 3}),
+    key("study.percent_of", "total", "advise --storage 50%", {f"{LAKE}.dead_storage": 9}),
+    key(f"{LAKE}.observed_storage", COLUMN_B),
+    key("study.triggers.shape", "flat", PLAN, STAGES),
+    key("study.triggers.spacing", "30%", PLAN, LASTING),
+    key("study.stages.0.trigger.min", "94%", PLAN, BOUNDED),
+    key("study.stages.0.trigger.max", "3%", PLAN, BOUNDED),
     key("study.limits.on_record", False, says="on_record"),
     key("study.stages.0.name", "order", PLAN, STAGES),
     key("study.stages.0.cut", 0.3, PLAN, STAGES),
