@@ -64,10 +64,12 @@ def compare(
         result = aohr.compare(
             loaded, methods=chosen, rule=rule, critical=critical, ensemble=traces, **searching
         )
-    from aohr_pyomo.report import accounts
+    from aohr_pyomo.report import accounts, paper
 
     aohr.save(result, out)
     files = f"Written to {out}: report.html, evidence.html and a file for each rule."
+    if paper.leads(result):
+        files += "\nThe report has the paper's Tables 1 to 5 and Figures 10 to 15."
     terminal.show(accounts.of_comparison(result), files)
     if result.failed_a_check:
         sys.exit(1)

@@ -70,7 +70,8 @@ class Terminal:
         if not self.json:
             said = [*account.answer, *(account.details if self.verbose else ())]
         for part in said:
-            self._print(part)
+            if part not in self._notices:
+                self._print(part)
         self.notify(notice for notice in account.notices if notice not in said)
         if files:
             self.say(files)
@@ -132,9 +133,9 @@ class Terminal:
             self._stdout.write(as_json({**summary, **notices}))
 
     def progress(self, stage: str, done: float) -> None:
-        """Move a stage's bar, or where there is no terminal, name each stage once."""
+        """Move a stage's bar, or where there is no terminal, say that the work has begun."""
         if not sys.stderr.isatty():
-            if stage not in self._announced:
+            if stage not in self._announced and (self.verbose or not self._announced):
                 self._announced.add(stage)
                 print(f"{stage}...", file=sys.stderr)
             return

@@ -16,7 +16,7 @@ from aohr_pyomo.simulation.performance.observed import agreements
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.support.chances import how_often
 from aohr_pyomo.support.formatting import index, percent
-from aohr_pyomo.support.notices import Notice
+from aohr_pyomo.support.notices import Notice, as_notice
 
 # The analyses are slow to import, and a command needs only its own.
 if TYPE_CHECKING:
@@ -35,10 +35,12 @@ MSI_NOTE = "MSI is the modified shortage index, which weighs deep cuts most. Low
 
 def of_comparison(comparison: "Comparison") -> Account:
     """The advice or the ranking, and its table."""
+    from aohr_pyomo.report.caveats import MOST
     from aohr_pyomo.report.comparison import Report
 
     report = Report(comparison)
-    answer: list[Part] = [comparison.study.name, " ".join(report.lead), report.table]
+    answer: list[Part] = [comparison.study.name, " ".join(report.lead)]
+    answer += [*report.caveats[:MOST], report.table]
     return Account(answer, report.details(), report.notices, summaries.of_report(report))
 
 
@@ -132,7 +134,9 @@ def of_holdout(holdout: "Holdout") -> Account:
         statistics = holdout.ensemble.statistics(holdout.train["bound"].study)
         caption = f"Fitted to {holdout.ensemble.label}, beside the early years"
         details.append(tables.of_frame(statistics.iloc[:-24], caption=caption))
-    return Account(answer, details, holdout.notices, summaries.of_holdout(holdout))
+    # What is a detail of a comparison qualifies the whole of this answer.
+    notices = [Notice(one, as_notice(one).code) for one in holdout.notices]
+    return Account(answer, details, notices, summaries.of_holdout(holdout))
 
 
 def of_front(front: "Front") -> Account:

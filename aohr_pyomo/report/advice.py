@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from aohr_pyomo.report.facts import Facts, Frequency, RuleFacts, Trigger
+from aohr_pyomo.report.facts import TODAY, Facts, Frequency, RuleFacts, Trigger
 from aohr_pyomo.report.parts import Table
 from aohr_pyomo.simulation.performance.limits import Breach
 from aohr_pyomo.simulation.physics.period import FAILURE
@@ -15,11 +15,19 @@ IN_A_SENTENCE = {"sop": "supplying in full", "plan": "the plan", "robust": "the 
 
 def called(rule: RuleFacts) -> str:
     """Its name in a sentence."""
-    return "today's rule" if rule.is_today else IN_A_SENTENCE.get(rule.name, rule.name)
+    return TODAY if rule.is_today else IN_A_SENTENCE.get(rule.name, rule.name)
 
 
 def advice(facts: Facts) -> list[str]:
     """What to do, what it costs, and what it gains or why nothing else will do."""
+    sentences = _by_ground(facts)
+    if facts.short_record:
+        years = facts.short_record.years
+        return [f"A record of {years} years is too short to decide this.", *sentences[:2]]
+    return sentences
+
+
+def _by_ground(facts: Facts) -> list[str]:
     chosen, baseline = facts.chosen, facts.baseline
     if facts.ground == "limits not met":
         return _none_will_do(facts)
@@ -88,7 +96,7 @@ def _below(trigger: Trigger) -> str:
     lowest, highest = f"{trigger.lowest:.0%}", f"{trigger.highest:.0%}"
     if lowest == highest:
         return f"storage{trigger.where} is below {lowest} full"
-    return f"storage{trigger.where} is below the month's trigger, of {lowest} to {highest} full"
+    return f"storage{trigger.where} is below its trigger, {lowest} to {highest} full by month"
 
 
 def often(frequency: Frequency) -> str:
@@ -173,8 +181,8 @@ def _least(rule: RuleFacts) -> str:
     return f"{rule.least_share:.0%}" if rule.least_share >= 0.005 else "under 1%"
 
 
-def choices_table(facts: Facts, study: Study, with_stages: bool = True) -> Table:
-    """A column for each rule that there is to choose from."""
+def choices_table(facts: Facts, study: Study, whole: bool = True) -> Table:
+    """A column for each rule on offer. The terminal has fewer rows than the `whole`."""
     chosen, rules = facts.chosen, list(facts.rules.values())
     rows = []
 
@@ -182,7 +190,7 @@ def choices_table(facts: Facts, study: Study, with_stages: bool = True) -> Table
         rows.append([heading, *map(cell, rules)])
 
     add("Years with a cut", lambda rule: _in_table(rule.cuts))
-    for stage in study.stages if with_stages else ():
+    for stage in study.stages if whole else ():
         promise = f"\npromised: {odds(1 / stage.every_years)}" if stage.every_years else ""
         cells = [_in_table(rule.stages[stage.name]) for rule in rules]
         rows.append([f"Years in {stage.name}{promise}", *cells])
@@ -192,7 +200,8 @@ def choices_table(facts: Facts, study: Study, with_stages: bool = True) -> Table
     if chosen.usual_cut is not None:
         add("Typical cut", lambda rule: _cut(rule.usual_cut or 0.0))
     add("Deepest cut*", _deepest)
-    add("Longest cut*", lambda rule: f"{rule.longest_cut} {study.calendar.noun}s")
+    if whole:
+        add(f"Most {study.calendar.noun}s cut in a row*", lambda rule: str(rule.longest_cut))
     add("Least storage*", _least)
     if chosen.cost is not None:
         add("Cost a year", lambda rule: number(rule.cost, 2))
@@ -200,7 +209,7 @@ def choices_table(facts: Facts, study: Study, with_stages: bool = True) -> Table
     if any(rule.missed for rule in rules):
         add("Keeps the limits", lambda rule: "no" if rule.missed else "yes")
     years = chosen.cuts.record_years
-    caption = f"The choices (* on the record; in brackets, how many of its {years} years)"
+    caption = f"The choices (in brackets, how many of the record's {years} years; * on the record)"
     if chosen.cuts.chance is None:
         caption = "The choices (* and all else on the record)"
     return Table(["", *(_heading(rule, facts) for rule in rules)], rows, caption)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from aohr_pyomo.report.advice import called
 from aohr_pyomo.report.facts import NO_SHORTAGE, Facts
 from aohr_pyomo.report.storage import agreement_notices, filled_notices, lowest_drought
-from aohr_pyomo.support.chances import how_often
-from aohr_pyomo.support.formatting import one_in
+from aohr_pyomo.simulation.performance.limits import in_a_sentence
+from aohr_pyomo.support.chances import RAREST, how_often
 from aohr_pyomo.support.notices import Notice, Weight, as_notice
 
 if TYPE_CHECKING:
@@ -30,7 +30,8 @@ def caveat(text: str, code: str) -> Notice:
 
 def of_comparison(comparison: "Comparison", facts: Facts) -> list[Notice]:
     """Those on the data and the model, and then those on the advice."""
-    return [*on_the_model(comparison), *on_the_rule(facts), *_on_the_tests(comparison, facts)]
+    on_the_data = [*_on_a_short_record(facts), *on_the_model(comparison)]
+    return [*on_the_data, *on_the_rule(facts), *_on_the_tests(comparison, facts)]
 
 
 def on_the_model(comparison: "Comparison") -> Iterator[Notice]:
@@ -39,19 +40,22 @@ def on_the_model(comparison: "Comparison") -> Iterator[Notice]:
     if comparison.failed_a_check:
         text = "A rule failed its check against the solver, so do not rely on these results."
         yield caveat(text, "failed-check")
-    short = comparison.short_record
-    if short:
-        text = (
-            f"The record is too short to decide: {short.years} years leave the mean inflow in "
-            f"doubt by {short.spread:.0%}. The supply runs dry {how_often(short.years_dry)} with "
-            f"that doubt, and {how_often(short.years_dry_without_doubt)} without it."
-        )
-        yield caveat(text, "short-record")
     yield from agreement_notices(comparison.agreements, study)
     run = comparison.contest.run(comparison.recommended)
     yield from filled_notices(run, lowest_drought(run))
     notices = map(as_notice, dict.fromkeys([*study.notices, *comparison.all_notices]))
     yield from (notice for notice in notices if notice.weight == Weight.CAVEAT)
+
+
+def _on_a_short_record(facts: Facts) -> Iterator[Notice]:
+    short = facts.short_record
+    if short:
+        text = (
+            f"{short.years} years leave the mean inflow in doubt by {short.spread:.0%}. With that "
+            f"doubt, {called(facts.challenger)} runs dry {how_often(short.years_dry)}; without "
+            f"it, {how_often(short.years_dry_without_doubt)}."
+        )
+        yield caveat(text, "short-record")
 
 
 def on_the_rule(facts: Facts) -> Iterator[Notice]:
@@ -70,13 +74,16 @@ def on_the_rule(facts: Facts) -> Iterator[Notice]:
         elif cut > their_cut + DEEPER:
             text = f"{test} cut as deep as {cut:.0%}, against {their_cut:.0%} for {against}."
             yield caveat(text, "holdout-cut-deeper")
+    if chosen.worse:
+        yield caveat(f"There is a price: {in_a_sentence(chosen.worse)}.", "worse-than-today")
     if chosen.dry.years:
-        text = f"It runs dry in the record's own droughts, as in {chosen.lowest_on}."
+        text = f"In the record's own drought of {chosen.lowest_on}, {called(chosen)} runs dry."
         yield caveat(text, "dry-on-record")
     elif chosen.days_left < FEW_DAYS:
+        left = f"about {chosen.days_left:.0f} days" if chosen.days_left >= 2 else "under 2 days"
         text = (
-            f"In {chosen.lowest_on} it leaves under {chosen.days_left + 0.5:.0f} days of demand in "
-            "storage, so a drought a little worse than the record's could empty it."
+            f"In the drought of {chosen.lowest_on}, {called(chosen)} leaves {left} of demand in "
+            "storage, so a slightly worse one could empty it."
         )
         yield caveat(text, "nearly-dry")
 
@@ -95,9 +102,8 @@ def _on_the_tests(comparison: "Comparison", facts: Facts) -> Iterator[Notice]:
     if comparison.stress and name in comparison.stress.breaking_points:
         table = comparison.stress.table.set_index(["rule", "inflow_factor", "demand_factor"])
         reliable = table["annual_reliability"].to_dict()
-        text = (
-            f"No change of climate is allowed for. With {1 - DRIER:.0%} less inflow, cuts would "
-            f"come in {one_in(1 - reliable[name, DRIER, 1])} rather than "
-            f"{one_in(1 - reliable[name, 1, 1])}."
-        )
-        yield caveat(text, "climate")
+        drier, now = (1 - reliable[name, inflow, 1] for inflow in (DRIER, 1))
+        # The stress test's years are not those of the table, so only their ratio is comparable.
+        often = f"{drier / now:.1f} times as often" if now * RAREST > 1 else how_often(drier)
+        text = f"No change of climate is allowed for: {1 - DRIER:.0%} less inflow brings cuts"
+        yield caveat(f"{text} {often}.", "climate")

@@ -1,22 +1,26 @@
 """A comparison in words: the report that is signed, and the shorter account for the terminal."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING
 
 from aohr_pyomo.report import advice, caveats, paper, rule_tables, tables
 from aohr_pyomo.report.evidence import evidence
-from aohr_pyomo.report.facts import facts_of
+from aohr_pyomo.report.facts import RuleFacts, facts_of
 from aohr_pyomo.report.parts import Heading, Part, Picture, Table
-from aohr_pyomo.report.storage import agreement_tables
+from aohr_pyomo.report.storage import agreement_tables, share_full
 from aohr_pyomo.study.actions import lost_without_stages
 from aohr_pyomo.study.gauge import total_full
-from aohr_pyomo.support.formatting import number
+from aohr_pyomo.support.formatting import by_notice, number
 from aohr_pyomo.support.notices import Notice, Weight, as_notice
 
 if TYPE_CHECKING:
     from aohr_pyomo.analyses.comparison import Comparison
+
+
+def _as_detail(notice: str) -> Notice:
+    return Notice(notice, as_notice(notice).code, Weight.DETAIL)
 
 
 class Report:
@@ -47,10 +51,24 @@ class Report:
         """Every notice once. The caveats that the report has no room for become details."""
         comparison = self.comparison
         run = comparison.contest.run(comparison.recommended)
-        on_cuts = run.rule.cut_notices(run.study, comparison.recommended) if run.rule else []
-        lesser = [Notice(one, one.code, Weight.DETAIL) for one in self.caveats[caveats.MOST :]]
-        said = [*comparison.study.notices, *comparison.all_notices, *on_cuts]
-        return list(map(as_notice, dict.fromkeys([*self.caveats[: caveats.MOST], *said, *lesser])))
+        said = [*self.caveats[: caveats.MOST], *map(_as_detail, self.caveats[caveats.MOST :])]
+        said += self._of_methods({name: fit.notices for name, fit in comparison.fits.items()})
+        said += self._of_methods({name: run.notices for name, run in comparison.runs.items()})
+        others = [*comparison.study.notices, *comparison.all_notices]
+        others += run.rule.cut_notices(run.study, comparison.recommended) if run.rule else []
+        return list(dict.fromkeys([*said, *map(as_notice, others)]))
+
+    def _of_methods(self, notices: Mapping[str, Sequence[str]]) -> Iterator[Notice]:
+        """What is said only of methods that the answer does not concern is a detail."""
+        comparison = self.comparison
+        concerned = ["bound" if self.is_ranking else comparison.recommended]
+        concerned += [*comparison.given, *comparison.given_controllers]
+        kept = {one for name in concerned for one in notices.get(name, ())}
+        ranked = {
+            name: [one if one in kept else _as_detail(one) for one in own]
+            for name, own in notices.items()
+        }
+        return map(as_notice, by_notice(ranked))
 
     def body(self) -> Iterator[Part]:
         """What follows the lead and the caveats in report.html."""
@@ -85,7 +103,18 @@ class Report:
         caption = f"The triggers of {advice.called(chosen)}"
         if rule and rule.looks_back:
             caption += " in a normal month, with a band from a wet month up to a dry one"
+        if self.rival:
+            caption += f", over those of {advice.called(self.rival)}"
         return f"{caption}."
+
+    @property
+    def rival(self) -> RuleFacts | None:
+        """The rule whose curves are drawn beneath: today's, or if that is kept, its challenger."""
+        facts, fits = self.facts, self.comparison.fits
+        other = facts.challenger if facts.chosen.is_today else facts.baseline
+        if other.trigger is None or facts.chosen.trigger is None or other.name not in fits:
+            return None
+        return other if other.trigger.where == facts.chosen.trigger.where else None
 
     def _table_notes(self) -> Iterator[str]:
         study, tested = self.comparison.study, self.comparison.evidence
@@ -96,7 +125,9 @@ class Report:
             yield "A stage's years include deeper ones."
         if self.comparison.reserve:
             source = "" if study.limits.reserve else ", the least storage under today's rule"
-            yield f"The reserve is {number(self.comparison.reserve)} {study.unit}{source}."
+            share = share_full(study, self.comparison.reserve)
+            volume = f"{number(self.comparison.reserve)} {study.unit}"
+            yield f"The reserve is {volume} ({share:.0%}){source}."
         yield "To run dry is to fall short with the storage empty."
         yield "The shortage index (MSI) weighs deep cuts most; lower is better."
         lost = lost_without_stages(study)
@@ -110,10 +141,12 @@ class Report:
         # A part year would tilt the mean towards its own seasons.
         table = self.comparison.unrationed.table[: study.year_edges[study.whole_years] or None]
         inflow, demand = table[["inflow", "demand"]].mean() * study.seasons
+        rates = [tables.as_rate(study, own, "target", demand) for own in study.demands]
+        rate = f" ({rates[0]})" if len(rates) == 1 and rates[0] else ""
         return (
             f"The record runs from {study.dates[0]} to {study.dates[-1]}. The active capacity is "
             f"{number(total_full(study))} {study.unit}, and a mean year has an inflow of "
-            f"{number(inflow)} and a demand of {number(demand)}."
+            f"{number(inflow)} and a demand of {number(demand)}{rate}."
         )
 
     def evidence(self) -> Iterator[Part]:
@@ -130,4 +163,4 @@ class Report:
         """The terminal's one table."""
         if self.is_ranking:
             return paper.table_2(self.comparison)
-        return advice.choices_table(self.facts, self.comparison.study, with_stages=False)
+        return advice.choices_table(self.facts, self.comparison.study, whole=False)

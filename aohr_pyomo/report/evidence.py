@@ -1,6 +1,6 @@
 """All that stands behind a comparison's answer, for evidence.html and --verbose."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -8,9 +8,15 @@ import pandas as pd
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.records.calendar import NAMES
 from aohr_pyomo.report import paper, rule_tables, tables
+from aohr_pyomo.report.advice import called
 from aohr_pyomo.report.facts import Facts
 from aohr_pyomo.report.parts import Heading, Part, Picture, Table
-from aohr_pyomo.simulation.performance.limits import in_a_sentence, limits_of
+from aohr_pyomo.simulation.performance.limits import (
+    Breach,
+    LevelOfService,
+    in_a_sentence,
+    limits_of,
+)
 from aohr_pyomo.simulation.performance.promises import untested_notices
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.support.chances import chance_in_percent, chance_in_table
@@ -63,12 +69,22 @@ def _limits_missed(comparison: "Comparison", facts: Facts) -> Iterator[Part]:
     rows = []
     for name in comparison.fits | facts.rules:
         own = facts.rules.get(name) or comparison.merits.get(name)
-        missed = dict.fromkeys([*own.missed, *own.less_safe]) if own else {}
         on_record = comparison.fits[name].run.broken if name in comparison.fits else []
+        missed = _subjects([*own.missed, *own.less_safe]) if own else ""
         if missed or on_record:
-            rows.append([name, "; ".join(on_record) or "–", in_a_sentence(missed) or "–"])
+            rows.append([name, "; ".join(on_record) or "–", missed or "–"])
     if rows:
-        yield Table(["Method", "Missed on the record", "What counts against adopting it"], rows)
+        yield Table(["Method", "Missed on the record", "Counts against it, in any test"], rows)
+    for own in {rule.name: rule for rule in (facts.chosen, facts.challenger)}.values():
+        against = in_a_sentence(dict.fromkeys([*own.missed, *own.less_safe]))
+        if against:
+            yield f"Against {called(own)}: {against}."
+
+
+def _subjects(breaches: Iterable[Breach]) -> str:
+    limits = (breach.limit for breach in breaches)
+    names = (limit.name if isinstance(limit, LevelOfService) else limit.code for limit in limits)
+    return ", ".join(dict.fromkeys(names))
 
 
 def _on_test_years(comparison: "Comparison", facts: Facts) -> Iterator[Part]:

@@ -1,14 +1,16 @@
 """What a comparison found, as plain figures. Its words, tables and JSON are all made from these."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from aohr_pyomo.analyses.halves import msi_over
+from aohr_pyomo.evaluation.recommendation import Merits
+from aohr_pyomo.evaluation.short_record import ShortRecord
 from aohr_pyomo.evaluation.validation import Outcome
-from aohr_pyomo.report.storage import lowest_period, serving_storage, share_full
+from aohr_pyomo.report.storage import lowest_period, month_name, serving_storage, share_full
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.simulation.performance.judging import scores_under
 from aohr_pyomo.simulation.performance.levels_of_service import longest_spell
@@ -22,6 +24,7 @@ from aohr_pyomo.study.terms import seasons_of_change
 if TYPE_CHECKING:
     from aohr_pyomo.analyses.comparison import Comparison
 
+TODAY = "today's rule"
 NO_SHORTAGE = 1e-9
 """A smaller MSI is rounding, and nothing is stated as a share of it."""
 
@@ -49,7 +52,8 @@ class RuleFacts:
 
     The deepest and the longest cut and the least storage are those of the record. With several
     demands, `deepest_for` names the one that is cut most. `missed` are the limits that it does not
-    keep, and `less_safe` the counts on which today's rule is the safer.
+    keep, `less_safe` the counts on which today's rule is the safer, and `worse` the other counts
+    on which today's does better.
     """
 
     name: str
@@ -70,6 +74,7 @@ class RuleFacts:
     trigger: Trigger | None = None
     missed: tuple[Breach, ...] = ()
     less_safe: tuple[Breach, ...] = ()
+    worse: tuple[Breach, ...] = ()
 
 
 class HeldOut(NamedTuple):
@@ -97,6 +102,7 @@ class Facts:
     change: float | None = None
     held_out: HeldOut | None = None
     demand_factor: float | None = None
+    short_record: ShortRecord | None = None
 
     @property
     def rules(self) -> dict[str, RuleFacts]:
@@ -112,11 +118,10 @@ def facts_of(comparison: "Comparison") -> Facts:
     rules = {}
     for name in (comparison.recommended, comparison.challenger, *comparison.given, "sop"):
         run, outcome = comparison.contest.run(name), comparison.contest.outcome(name)
-        merits = comparison.merits[name]
-        rules[name] = _of_rule(comparison, name, run, outcome, merits.missed, merits.less_safe)
+        rules[name] = _of_rule(comparison, run, outcome, comparison.merits[name])
     for safer in comparison.safer:
-        own = _of_rule(comparison, safer.name, safer.run, safer.outcome, safer.limits_missed)
-        rules[safer.name] = own
+        merits = Merits(safer.name, missed=safer.limits_missed)
+        rules[safer.name] = _of_rule(comparison, safer.run, safer.outcome, merits)
     baseline = rules[comparison.today or "sop"]
     difference = comparison.merits[comparison.challenger].change
     change = None
@@ -132,16 +137,12 @@ def facts_of(comparison: "Comparison") -> Facts:
         change=change,
         held_out=_held_out(comparison),
         demand_factor=fit.demand_factor if fit else None,
+        short_record=comparison.short_record,
     )
 
 
 def _of_rule(
-    comparison: "Comparison",
-    name: str,
-    run: Run,
-    outcome: Outcome | None,
-    missed: tuple[Breach, ...],
-    less_safe: tuple[Breach, ...] = (),
+    comparison: "Comparison", run: Run, outcome: Outcome | None, merits: Merits
 ) -> RuleFacts:
     study, scores = run.study, run.scores
     storage, lowest = serving_storage(run), lowest_period(run)
@@ -164,8 +165,8 @@ def _of_rule(
     cut_most = max(run.demands, key=lambda demand: run.demands[demand].msr)
     daily_demand = study.demand.mean() * study.seasons / 365.25
     return RuleFacts(
-        name=name,
-        is_today=name == comparison.today,
+        name=merits.name,
+        is_today=merits.name == comparison.today,
         msi=outcome.msi if outcome else run.metrics.msi,
         cuts=frequency(float(scores.total("failed_years")), lambda own: own.years_cut),
         dry=frequency(years_dry(run), lambda own: own.years_dry),
@@ -177,11 +178,20 @@ def _of_rule(
         longest_cut=longest_spell(run.columns["shortage_ratio"] > FAILURE),
         least_share=share_full(study, storage[lowest]),
         days_left=storage[lowest] / daily_demand if daily_demand else np.inf,
-        lowest_on=study.dates[lowest],
+        lowest_on=month_name(study, lowest),
         cost=outcome.cost if outcome else record_cost,
         trigger=first_trigger(study, run.rule) if run.rule and run.rule.has_curves else None,
-        missed=missed,
-        less_safe=less_safe,
+        missed=_against_today(merits.missed),
+        less_safe=_against_today(merits.less_safe),
+        worse=_against_today(merits.worse),
+    )
+
+
+def _against_today(breaches: tuple[Breach, ...]) -> tuple[Breach, ...]:
+    """A reader knows the rule that sets a limit as today's, and not by its file's name."""
+    return tuple(
+        one._replace(limit=replace(one.limit, set_by=TODAY)) if one.limit.set_by else one
+        for one in breaches
     )
 
 

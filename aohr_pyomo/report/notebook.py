@@ -29,5 +29,6 @@ def as_html(result: object) -> str:
     """What the terminal shows of it."""
     kind = next(kind.__name__ for kind in type(result).__mro__ if kind.__name__ in ACCOUNTS)
     account = ACCOUNTS[kind](result)
-    notices = [one for one in account.notices if as_notice(one).weight > Weight.DETAIL]
-    return fill("notebook", parts=[*account.answer, *dict.fromkeys(notices)])
+    answer = list(account.answer)
+    notices = [as_notice(one) for one in dict.fromkeys(account.notices) if one not in answer]
+    return fill("notebook", parts=answer + [one for one in notices if one.weight > Weight.DETAIL])

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 LONGEST_FIGURE = 28
-"""A cell with more characters than this on its first line is prose."""
+"""A cell with more characters than this on its first line is prose, as is a sentence."""
 
 Summary = dict[str, Any]
 """A result as plain data, for JSON."""
@@ -56,6 +56,11 @@ class Table(NamedTuple):
         words = (" ".join(column).split() for column in self.columns)
         return sum(1 + max(map(len, own), default=0) for own in words)
 
+    @property
+    def full_width(self) -> int:
+        """The characters that it needs if every cell is to be on one line."""
+        return sum(2 + max(map(len, cells), default=0) for _, *cells in self.columns)
+
     def transposed(self) -> "Table":
         """With its rows as columns."""
         headings, *rows = self.columns
@@ -63,7 +68,8 @@ class Table(NamedTuple):
 
 
 def _are_figures(cells: Sequence[str]) -> bool:
-    return all(len(cell.partition("\n")[0]) <= LONGEST_FIGURE for cell in cells)
+    firsts = [cell.partition("\n")[0] for cell in cells]
+    return all(len(first) <= LONGEST_FIGURE and not first.endswith(".") for first in firsts)
 
 
 Part = str | Table | Picture

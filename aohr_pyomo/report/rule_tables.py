@@ -7,7 +7,7 @@ import numpy as np
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.records.calendar import BY_SEASONS, MONTH, NAMES
 from aohr_pyomo.report.parts import Part, Table
-from aohr_pyomo.report.storage import share_full
+from aohr_pyomo.report.storage import percent_full, share_full
 from aohr_pyomo.rules import AohrRule, Rule
 from aohr_pyomo.rules.storage_targets import targets_of
 from aohr_pyomo.rules.wetness import KINDS_OF_MONTH
@@ -35,7 +35,8 @@ def triggers(fit: Fit) -> Iterator[Table]:
     seasons = seasons_of_change(study) if months else _one_a_month(rule, study)
     key, layers = _layers(rule, study, seasons)
     counted = rule.curve_reservoirs(study)
-    caption = f"Triggers{key}, as storage{whose(study, counted)} in percent full and {study.unit}"
+    units = f"{percent_full(study)} and in active {study.unit}"
+    caption = f"Triggers{key}, as storage{whose(study, counted)} in {units}"
     columns = []
     for k, name in enumerate(rule.curve_names_in(study)):
         cells = [_cell(study, rule, volumes) for volumes in layers[:, k].T]
@@ -146,7 +147,7 @@ def storage_targets(rule: Rule, study: Study) -> Iterator[Table]:
         alone = np.arange(len(capacity)) == i
         shares = [share_full(study, storages[i], alone) for storages in columns]
         rows.append([study.names[i], *(f"{share:.0%}" for share in shares)])
-    caption = "Keep each reservoir as near as possible to its target, in percent full"
+    caption = f"Keep each reservoir as near as possible to its target, in {percent_full(study)}"
     yield Table(["Total storage", *headings], rows, caption)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from aohr_pyomo.records.calendar import MONTH, NAMES
 from aohr_pyomo.report.parts import Table
 from aohr_pyomo.simulation.performance.critical_period import with_drawdown
 from aohr_pyomo.simulation.performance.observed import Agreement
@@ -23,6 +24,17 @@ YEARS_AFTER = 2
 def share_full(study: Study, storage: float, counted: Flags | None = None) -> float:
     """A storage of the `counted` reservoirs, by default all that serve, as a share of 1."""
     return float(to_percent(study, storage, counted)) / 100
+
+
+def percent_full(study: Study) -> str:
+    """What a percentage of storage is, for a caption."""
+    return "percent full" if study.percent_of == "active" else "percent of total storage"
+
+
+def month_name(study: Study, period: int) -> str:
+    """The month in which a period begins, such as "November 1965"."""
+    year, month = divmod(int(MONTH.containing(study.calendar.first_day(study.start + period))), 12)
+    return f"{NAMES[month]} {year}"
 
 
 def serving_storage(run: Run) -> Floats:

@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from aohr_pyomo.records.units import cubic_metres, parse_unit
 from aohr_pyomo.report.parts import Table
 from aohr_pyomo.rules import POLICIES
 from aohr_pyomo.simulation.performance.promises import has_limits, is_testable
 from aohr_pyomo.simulation.run import Run
+from aohr_pyomo.study.model import Part, Study
 from aohr_pyomo.support.formatting import index, number, odds, percent
 
 if TYPE_CHECKING:
@@ -94,6 +97,16 @@ def levels_of_service(run: Run, caption: str = "Levels of service on the record"
         }
         records.append(record)
     return Table.of(records, caption)
+
+
+def as_rate(study: Study, part: Part, field: str, yearly: float) -> str:
+    """A volume a year as a mean rate, in the unit of a part's series; empty if it has none."""
+    unit = dict(part.typed_units).get(field)
+    if unit is None:
+        return ""
+    edges = study.calendar.first_day(study.start + np.arange(study.periods + 1))
+    in_a_year = study.seasons * parse_unit(unit).over(edges, study.calendar).mean()
+    return f"{number(yearly * cubic_metres(study.unit) / in_a_year)} {unit}"
 
 
 def supplies(runs: Mapping[str, Run]) -> Iterator[Table]:

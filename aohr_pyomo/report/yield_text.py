@@ -9,6 +9,7 @@ from aohr_pyomo.analyses.storage_yield import StorageYield
 from aohr_pyomo.analyses.yield_notices import reliability_is_testable
 from aohr_pyomo.evaluation.firm_yield import SHORT
 from aohr_pyomo.report.parts import Summary, Table
+from aohr_pyomo.report.tables import as_rate
 from aohr_pyomo.rules import SopRule
 from aohr_pyomo.simulation.performance.limits import Limit, OnceIn, Reliability, limits_of
 from aohr_pyomo.simulation.performance.promises import is_testable
@@ -64,9 +65,12 @@ def sentences(result: StorageYield) -> Iterator[str]:
     elif result.factor == inf:
         yield "Most demand: unlimited, since what is asked allows failure whenever there is demand."
     else:
+        first_demand, *others = study.demands
+        rate = "" if others else as_rate(study, first_demand, "target", result.annual_yield)
+        rate = rate or f"{number(result.annual_yield / 12)} a month"
         yield (
             f"Most demand: {result.factor:.2%} of today's, or {number(result.annual_yield)} {unit} "
-            f"a year ({number(result.annual_yield / 12)} a month)."
+            f"a year ({rate})."
         )
         dates = critical_period(result)
         if dates:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from aohr_pyomo.evaluation.short_record import ShortRecord
 from aohr_pyomo.report.advice import advice, choices_table
 from aohr_pyomo.report.caveats import on_the_rule
 from aohr_pyomo.report.facts import Facts, Frequency, HeldOut, RuleFacts, Trigger
@@ -26,7 +27,7 @@ BAD = replace(PLAN, missed=OVER)
 CASES = [
     (
         Facts("rationing pays", PLAN, PLAN, SOP),
-        "Adopt the plan: declare Watch when storage is below the month's trigger, of 40% to 65%",
+        "Adopt the plan: declare Watch when storage is below its trigger, 40% to 65% full by month",
         ["1 year in 5, typically of 10%", "1 year in 500, against about 1 year in 20"],
     ),
     (
@@ -82,6 +83,12 @@ def test_without_test_years_the_record_is_counted_and_no_chance_is_claimed():
     assert "3 of the record's 8 years" in said and "too short" in said and "1 year in" not in said
 
 
+def test_a_record_that_is_too_short_is_the_first_thing_said():
+    short = ShortRecord(8, 0.67, 0.1, 0.001, keeps_limits_without_doubt=True)
+    first, second, _ = advice(Facts("limits not met", BAD, BAD, SOP, short_record=short))
+    assert "8 years is too short" in first and second.startswith("No rule was found")
+
+
 def test_with_several_demands_a_cut_says_whose_it_is():
     plan = replace(PLAN, deepest_cut=0.6, deepest_for="farms")
     facts = Facts("rationing pays", plan, plan, SOP)
@@ -107,6 +114,7 @@ def test_the_table_has_the_chosen_rule_first_and_each_chance_beside_the_records_
         (HeldOut((2.2, 2), (0, 0), (0.3, 0.3)), {}, ["holdout-lost"]),
         (HeldOut((1e-20, 1e-28), (0, 0), (0, 0)), {}, []),
         (HeldOut((1, 2), (0, 0), (0.9, 0.2)), {}, ["holdout-cut-deeper"]),
+        (None, {"worse": OVER}, ["worse-than-today"]),
         (None, {"days_left": 29}, ["nearly-dry"]),
         (None, {"days_left": 0, "dry": Frequency(1, 80)}, ["dry-on-record"]),
     ],

@@ -34,22 +34,22 @@ from aohr_pyomo.support.arrays import Floats
 
 
 @styled
-def rule_curves(fit: Fit, today: Run | None = None, reserve: float | None = None) -> Figure:
-    """The paper's Figure 10, over the curves of `today`'s rule if there is one."""
+def rule_curves(
+    fit: Fit, beneath: tuple[str, Run] | None = None, reserve: float | None = None
+) -> Figure:
+    """The paper's Figure 10. `beneath` is the label and the run of a rule to draw with it."""
     study, rule = fit.run.study, fit.run.rule or fit.rule
     names = rule.curve_names_in(study)
     figure, (axes,) = panels(height=2.7 + 0.25 * (len(names) // 4), width=PAGE)
     capacity = study.greatest_by_season(rule.curve_capacity(study))
     counted = rule.curve_reservoirs(study)
-    before = today.rule if today else None
-    if before and not np.array_equal(before.curve_reservoirs(study), counted):
-        before = None
+    label, before = (beneath[0], beneath[1].rule) if beneath else ("", None)
     if rule.stages_in(study) and trigger_months(study):
         _triggers_on_set_dates(axes, study, rule, before)
     else:
         _curves_through_the_year(axes, fit, capacity, before)
     if before:
-        axes.plot([], [], "--", color=GREY, label="today's")
+        axes.plot([], [], "--", color=GREY, label=in_legend(label))
     elif "lift" in rule.parameters():
         axes.plot([], [], ":", color=GREY, label="lifted at")
     storage_axis(axes, study, capacity.max(), counted, reserve)
@@ -57,7 +57,7 @@ def rule_curves(fit: Fit, today: Run | None = None, reserve: float | None = None
     return figure
 
 
-def _curves_through_the_year(axes: Axes, fit: Fit, capacity: Floats, today: Rule | None) -> None:
+def _curves_through_the_year(axes: Axes, fit: Fit, capacity: Floats, other: Rule | None) -> None:
     """With their lift curves, how they move with wetness, or how far the record lets them move."""
     study, rule = fit.run.study, fit.run.rule or fit.rule
     names, own = rule.curve_names_in(study), rule.parameters()
@@ -69,7 +69,7 @@ def _curves_through_the_year(axes: Axes, fit: Fit, capacity: Floats, today: Rule
     curves = rule.curves_at(seasons, capacity)
     for k, colour in enumerate(stage_colours(len(names))):
         axes.plot(year, curves[k], color=colour, linewidth=2, label=in_legend(names[k]))
-        if "lift" in own and not today:
+        if "lift" in own and not other:
             axes.plot(year, np.minimum(own["lift"][k], capacity), color=colour, linestyle=":")
         if rule.looks_back:
             wet = rule.curves_at(seasons, capacity, KINDS_OF_MONTH["wet"])[k]
@@ -83,20 +83,20 @@ def _curves_through_the_year(axes: Axes, fit: Fit, capacity: Floats, today: Rule
             axes.vlines(beside, lowest, highest, color=colour, alpha=0.3, linewidth=4)
             for pinned, face in ((fit.pinned[k], colour), (~fit.pinned[k], "white")):
                 axes.plot(months[pinned], values[pinned], "o", color=colour, mfc=face, ms=5)
-    if today:
-        theirs = today.curves_at(seasons, capacity)
+    if other:
+        theirs = other.curves_at(seasons, capacity)
         for curve, colour in zip(theirs, stage_colours(len(theirs)), strict=True):
             axes.plot(year, curve, "--", color=colour, linewidth=1.1)
     month_axis(axes)
     axes.set_xlabel("Start of month" if at_starts else "End of month")
 
 
-def _triggers_on_set_dates(axes: Axes, study: Study, rule: Rule, today: Rule | None) -> None:
+def _triggers_on_set_dates(axes: Axes, study: Study, rule: Rule, other: Rule | None) -> None:
     """A mark for each stage in each month of decision, since no other value is ever used."""
     names, seasons = rule.curve_names_in(study), seasons_of_change(study)
     capacity = study.greatest_by_season(study.trigger_capacity)[seasons]
     triggers, lifts = rule.curves_at(seasons, capacity), rule.parameters().get("lift")
-    theirs = today.curves_at(seasons, capacity) if today else np.empty(0)
+    theirs = other.curves_at(seasons, capacity) if other else np.empty(0)
     for k, colour in enumerate(stage_colours(len(names))):
         places = np.arange(len(seasons)) + 0.8 * ((k + 0.5) / len(names) - 0.5)
         axes.plot(places, triggers[k], "o", color=colour, label=in_legend(names[k]), clip_on=False)

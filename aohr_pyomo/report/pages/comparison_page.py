@@ -17,13 +17,14 @@ def comparison_figures(report: Report) -> dict[str, Figure]:
     period, reserve, chosen = comparison.critical, comparison.reserve, comparison.recommended
     run_of = comparison.contest.run
     with_curves = {name: fit.run for name, fit in fits.items() if fit.rule.has_curves}
-    replayed = {advice.label(own): run_of(own.name) for own in (facts.chosen, facts.baseline)}
+    replayed = {advice.label(own): run_of(own.name) for own in (facts.chosen, report.rival) if own}
+    replayed[advice.label(facts.baseline)] = run_of(facts.baseline.name)
     replayed["no rationing"] = comparison.unrationed
     drought = lowest_drought(run_of(chosen))
     drawn = {"worst_drought": result_figures.worst_drought(replayed, drought, reserve)}
-    today = run_of(comparison.today) if comparison.today in with_curves.keys() - {chosen} else None
     for name in with_curves.keys() & {chosen, "aohr"}:
-        beneath = today if name == chosen else None
+        rival = report.rival if name == chosen else None
+        beneath = (advice.label(rival), run_of(rival.name)) if rival else None
         drawn[f"curves_{name}"] = rule_figures.rule_curves(fits[name], beneath, reserve)
     if comparison.agreements:
         drawn["observed"] = result_figures.over_observed(run_of(facts.baseline.name), reserve)
