@@ -1,8 +1,8 @@
 """Run the tutorials, and put their present output and pictures in the manual.
 
-    python docs/retake.py [engineer] [researcher] [report] [hedging]
+    python docs/retake.py [engineer] [researcher] [report] [hedging] [paper]
 
-With no name it retakes all four. `report` shows what `make demo` last wrote. It needs the extra
+With no name it retakes them all. `report` shows what `make demo` last wrote. It needs the extra
 `test`, bash and Chromium. A page's `text` block holds the output of the code just before it, or its
 first paragraphs if a comment between the two says so.
 """
@@ -101,8 +101,8 @@ def engineer() -> None:
 
     rewrite(DOCS / "tutorials/engineer.md", "sh", run)
     photograph(brook / "yield/yield.svg", "yield", "svg")
-    photograph(brook / "results/report.html", "plan-report", "#rule", from_top=True)
-    photograph(brook / "results/report.html", "plan-drought", "#choice + section figure")
+    photograph(brook / "results/report.html", "plan-report", "figure", from_top=True)
+    photograph(brook / "results/report.html", "plan-drought", "#worst_drought")
     photograph(brook / "board/outlook.html", "outlook", "figure", from_top=True)
 
 
@@ -122,7 +122,7 @@ def researcher() -> None:
 
 def report() -> None:
     """The picture in the README."""
-    photograph(DOCS.parent / "aohr-out/report.html", "report", "#rule", from_top=True)
+    photograph(DOCS.parent / "aohr-out/report.html", "report", "table", from_top=True)
 
 
 def hedging() -> None:
@@ -149,7 +149,17 @@ def hedging() -> None:
     keep(Path("hedging.png"), "hedging-rule")
 
 
-JOBS = {"engineer": engineer, "researcher": researcher, "report": report, "hedging": hedging}
+def paper() -> None:
+    """The paper's figures. The page's tables are those that the command prints with --verbose."""
+    methods = ["sop", "rule-curves", "shiau", "taghian", "aohr"]
+    drawn = aohr.figures(aohr.compare(aohr.load_study("xujiahe-like"), methods=methods))
+    releases = (f"releases_{name}" for name in ("aohr", "shiau", "rule-curves"))
+    for number, name in enumerate(["curves_aohr", "sub_rules", *releases, "critical_period"], 10):
+        drawn[name].savefig("figure.png", dpi=100)
+        keep(Path("figure.png"), f"paper-{number}")
+
+
+JOBS = {job.__name__: job for job in (engineer, researcher, report, hedging, paper)}
 
 if __name__ == "__main__":
     for job in sys.argv[1:] or JOBS:

@@ -1,6 +1,7 @@
 """With only the paper's methods, the report leads with the ranking and the paper's tables."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -39,3 +40,12 @@ def test_the_ranking_leads_even_if_no_rule_would_be_recommended(tmp_path):
     ranked = sorted(kept, key=lambda name: result.runs[name].metrics.msi)
     assert [row[0] for row in table.rows[: len(kept)]] == ranked
     assert lead.startswith(f"{ranked[0]} ranks first") and lead in page
+
+
+def test_the_manual_has_the_present_figures_of_the_methods_that_need_no_search():
+    page = (Path(__file__).parents[2] / "docs/paper.md").read_text("utf-8")
+    study = aohr.load_study("xujiahe-like")
+    for name, run in (("sop", aohr.simulate(study, "sop")), ("bound", aohr.bound(study))):
+        here = re.search(rf"^\| `{name}` .*", page, re.MULTILINE)[0].split(" | ")[2::2]
+        own = run.metrics
+        assert here == [f"{own.msi:.4f}", f"{own.msr:.1%}", f"{own.reliability:.1%} |"]
