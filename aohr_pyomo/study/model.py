@@ -83,9 +83,6 @@ class Limits:
     """What it grows with, if it was given as a percentage or in days."""
     max_cost: float | None = None
     """Of supplies and transfers, in a mean year."""
-    reserve: float | None = None
-    reserve_every_years: float | None = None
-    max_cost: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
