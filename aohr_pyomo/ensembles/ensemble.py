@@ -1,10 +1,10 @@
 """Many traces of inflow for one study, generated here or made elsewhere."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from math import ceil
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from aohr_pyomo.ensembles.stretches import matched, places_in_common_years
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import MONTH, begins_season
 from aohr_pyomo.study.filled import recorded_months
-from aohr_pyomo.study.model import Part, Reservoir, Study
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.parts import Part
 from aohr_pyomo.support.arrays import Floats, Ints, frozen
 from aohr_pyomo.support.counts import count
 
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 MIN_YEARS, TRACE_YEARS = 5, 100
 MAX_VALUES = 120_000_000
+AnyPart = TypeVar("AnyPart", bound=Part)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,14 +91,13 @@ def _with_leap_days_joined(study: Study) -> Study:
     """A 28 February that has two days' inflow must meet two days' demands and losses."""
     joined = study.take(np.flatnonzero(begins_season(study.season)))
 
-    def with_flows_of(part: Part, every_day: Part) -> Part:
-        for field in fields(part):
-            series = getattr(every_day, field.name)
-            is_storage = isinstance(part, Reservoir) and field.name == "capacity"
-            if isinstance(series, np.ndarray) and not is_storage:
-                flows = _joining_leap_days(series[None], study.season)[0]
-                part = replace(part, **{field.name: frozen(flows)})  # type: ignore[arg-type]
-        return part
+    def with_flows_of(part: AnyPart, every_day: AnyPart) -> AnyPart:
+        flows = {
+            name: _joining_leap_days(values[None], study.season)[0]
+            for name, kind, values in every_day.series()
+            if kind.measure != "storage"
+        }
+        return part.with_series(**flows)
 
     return replace(
         joined,
