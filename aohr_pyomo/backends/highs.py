@@ -8,8 +8,10 @@ import numpy as np
 from aohr_pyomo.backends.programs.arrays import Options, Outcome, Problem, sum_at
 from aohr_pyomo.errors import InputError, SolverError
 
-# The QP solver fails on solutions with entries near 1e-5, but not once they are magnified.
+# The QP solver fails, or cycles, on entries and slopes near 1e-5, but not once they are magnified.
 ZOOMS = (1.0, 2.0**14)
+# It moves one bound in or out at a step, so this many for each bound means that it is cycling.
+STEPS_PER_BOUND = 50
 STATUS = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
@@ -34,7 +36,12 @@ def run_highs(program: Problem, time_limit: float, options: Options) -> Outcome:
             "rewrite that term, or use the solver ipopt"
         )
     highs = highspy.Highs()
-    chosen: Options = {"output_flag": False, "time_limit": time_limit, **options}
+    chosen: Options = {
+        "output_flag": False,
+        "time_limit": time_limit,
+        "qp_iteration_limit": STEPS_PER_BOUND * (program.size + program.rows),
+        **options,
+    }
     for name, setting in chosen.items():
         if highs.setOptionValue(name, setting) == highspy.HighsStatus.kError:
             raise InputError(f"highs.options.{name}: HiGHS refuses {setting!r}; check its manual")
@@ -42,7 +49,7 @@ def run_highs(program: Problem, time_limit: float, options: Options) -> Outcome:
         highs.passModel(_model(program, zoom))
         highs.run()
         status = highs.getModelStatus()
-        if status.name in STATUS:
+        if status.name in STATUS and status.name != "kIterationLimit":
             break
     solution = highs.getSolution()
     return Outcome(
