@@ -1,14 +1,26 @@
 """A quadratic program handed to any solver that Pyomo knows."""
 
+import re
 from math import ceil
+from subprocess import TimeoutExpired
+from textwrap import shorten
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import ApplicationError, PyomoException
 from pyomo.opt import SolverResults, TerminationCondition
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from aohr_pyomo.backends.programs.arrays import Options, Outcome, Problem
+from aohr_pyomo.backends.highs import run_highs
+from aohr_pyomo.backends.programs.arrays import (
+    Bounds,
+    LinearTerms,
+    Options,
+    Outcome,
+    Problem,
+    QuadraticTerms,
+)
 from aohr_pyomo.errors import SolverError
+from aohr_pyomo.support.arrays import Floats
 
 STATUS = {
     TerminationCondition.optimal: "optimal",
@@ -20,16 +32,6 @@ STATUS = {
     TerminationCondition.maxIterations: "iteration limit",
 }
 """Our word for each of Pyomo's endings. Any other is an error."""
-REFUSALS = (
-    ApplicationError,
-    PyomoException,
-    RuntimeError,
-    ValueError,
-    TypeError,
-    AttributeError,
-    ImportError,
-)
-"""What Pyomo's interfaces raise for a model or an argument that their solver cannot take."""
 
 
 def pyomo_solvers() -> list[str]:
@@ -38,17 +40,22 @@ def pyomo_solvers() -> list[str]:
 
 
 def check_installed(solver: str) -> None:
-    """Refuse a solver whose program or library is missing."""
-    if not pyo.SolverFactory(solver).available(exception_flag=False):
-        raise SolverError(
-            f"{solver} is known to Pyomo but not installed; install it, or use another solver"
-        ).with_status("not installed")
+    """Refuse a solver whose program, library or licence is missing."""
+    why = ""
+    try:
+        if pyo.SolverFactory(solver).available(exception_flag=False):
+            return
+    except Exception as error:  # each vendor has errors of its own
+        why = f" ({_in_a_line(error)})"
+    raise SolverError(
+        f"{solver} is known to Pyomo but not installed{why}; install it, or use another solver"
+    ).with_status("not installed")
 
 
 def run_through_pyomo(
     program: Problem, solver: str, time_limit: float, options: Options
 ) -> Outcome:
-    """The solver's own answer, unchecked. One that gives no duals has zeros for them."""
+    """The solver's own answer, unchecked. It is not asked for duals, which some cannot give."""
     model = _model(program)
     duals = np.zeros(program.rows)
     try:
@@ -57,14 +64,37 @@ def run_through_pyomo(
         status = STATUS.get(ending, "error")
         if status == "optimal" and len(results.solution):
             model.solutions.load_from(results)
-    except REFUSALS as error:
-        reason = " ".join(str(error).split()) or type(error).__name__
-        return Outcome("refused", f"{reason:.200}", program.start, duals)
+    except Exception as error:  # each vendor has errors of its own
+        return Outcome(_status_of(error), _in_a_line(error), program.start, duals)
     # A variable that is in no row and has no cost gets no value.
     x = np.array([variable.value or 0.0 for variable in model.x.values()])
-    for row, constraint in model.row.items():
-        duals[row] = model.dual.get(constraint, 0.0)
-    return Outcome(status, str(ending), x.clip(program.lower, program.upper), duals)
+    x = x.clip(program.lower, program.upper)
+    if status == "optimal":
+        duals = run_highs(_linearised(program, x), time_limit, {}).duals
+    return Outcome(status, str(ending), x, duals)
+
+
+def _linearised(program: Problem, x: Floats) -> Problem:
+    """With its objective's tangent at the optimum `x`, a convex program has the same duals."""
+    at = program.jacobian_at
+    none = np.zeros(0, dtype=np.int64)
+    return Problem(
+        Bounds(program.lower, program.upper),
+        Bounds(program.row_lower, program.row_upper),
+        program.constant,
+        LinearTerms(at.rows, at.columns, program.jacobian(x)),
+        QuadraticTerms(none, none, none, np.zeros(0)),
+    )
+
+
+def _status_of(error: Exception) -> str:
+    if isinstance(error, TimeoutExpired):
+        return "time limit"
+    return "refused" if re.search("nonlinear|quadratic|degree", str(error)) else "error"
+
+
+def _in_a_line(error: Exception) -> str:
+    return shorten(f"{type(error).__name__}: {error}", 200)
 
 
 def _solve(
@@ -72,6 +102,8 @@ def _solve(
 ) -> SolverResults:
     """Without a time limit, if the solver's interface has none."""
     interface = pyo.SolverFactory(solver)
+    if isinstance(interface, PersistentSolver):
+        interface.set_instance(model)
     given = {"options": dict(options)} if options else {}
     try:
         return interface.solve(model, load_solutions=False, timelimit=ceil(time_limit), **given)
@@ -114,5 +146,4 @@ def _model(program: Problem) -> pyo.ConcreteModel:
         if pyo.is_constant(body) or (lower is None and upper is None):
             continue
         model.row[row] = (body, lower) if lower == upper else (lower, body, upper)
-    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     return model
