@@ -21,6 +21,7 @@ STATUS = {
     0: "optimal",
     1: "acceptable",
     2: "infeasible",
+    3: "acceptable",  # its steps have shrunk to rounding
     4: "unbounded",
     5: "time limit",
     6: "optimal",
@@ -30,6 +31,10 @@ STATUS = {
 }
 # Options that are known to be integers.
 WHOLE = ("print_level", "max_iter")
+# The most variables of a small model, such as one period's.
+LARGE = 200
+# Ipopt's own default for mumps_pivtol.
+USUAL_PIVOT = 1e-6
 
 
 @cache
@@ -159,6 +164,9 @@ def run_ipopt(program: Problem, time_limit: float, options: Options) -> Outcome:
     # Slack in the bounds keeps multipliers finite where there is no interior, but would let
     # fractional powers see negative arguments.
     slack = {"bound_relax_factor": 1e-9 if program.is_quadratic else 0.0}
+    if program.size <= LARGE:
+        # Tiny pivots speed up a long horizon with many optima, and derail a small model.
+        typed["mumps_pivtol"] = max(float(typed.get("mumps_pivtol", 0)), USUAL_PIVOT)
     for name, setting in (slack | quiet | typed).items():
         problem.add_option(name, setting)
     x, found = problem.solve(program.start)

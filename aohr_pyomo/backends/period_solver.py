@@ -9,14 +9,19 @@ from pyomo.core.base.constraint import ConstraintData
 
 from aohr_pyomo.backends.programs.arrays import Options, Outcome
 from aohr_pyomo.backends.programs.from_pyomo import Program
-from aohr_pyomo.backends.solve import CAUTIOUS, check_solver, failure, solve_checked, solve_retrying
+from aohr_pyomo.backends.solve import check_solver, failure, solve_checked
 from aohr_pyomo.errors import InfeasibleError
 from aohr_pyomo.formulations.choices import holding
 from aohr_pyomo.formulations.one_period import OnePeriodData, Piece
 from aohr_pyomo.support.settings import Settings, load_settings
 
 # Keeps Ipopt near its starting point.
-NEARBY: Options = {**CAUTIOUS, "mu_init": 1e-7, "bound_frac": 1e-7}
+NEARBY: Options = {
+    "mu_strategy": "monotone",
+    "bound_push": 1e-7,
+    "mu_init": 1e-7,
+    "bound_frac": 1e-7,
+}
 
 
 class PeriodSolution(NamedTuple):
@@ -53,7 +58,7 @@ def _outcomes(
 ) -> Iterator[Outcome]:
     """From set starting points, so that no answer depends on the one before."""
     program.start = np.zeros(program.size).clip(program.lower, program.upper)
-    outcome = solve_retrying(program, solver, settings)
+    outcome = solve_checked(program, solver, settings)
     yield outcome
     if outcome.status == "optimal" and block.has_own_cost and not program.is_convex_quadratic:
         # A term that is not convex may have another minimum at either end of the release's range.

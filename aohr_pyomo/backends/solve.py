@@ -32,16 +32,6 @@ CAUSES = {
     "iteration limit": "raise the solver's limit with --settings, or use another solver",
 }
 """The likely cause of each failure, or its cure."""
-# A steep power can strand Ipopt's usual first steps. A breakpoint leaves it no interior, and
-# sources that can stand in for each other leave it no single optimum.
-CAUTIOUS: Options = {"mu_strategy": "monotone", "bound_push": 1e-7}
-RETRIES: tuple[Options, ...] = (
-    CAUTIOUS,
-    {"bound_relax_factor": 1e-6, "tol": 1e-6},
-    {"bound_relax_factor": 1e-9, "tol": 1e-7, "mu_strategy": "monotone"},
-    {"bound_push": 1e-12, "tol": 1e-13, "acceptable_tol": 1e-10, "mu_min": 1e-16},
-)
-"""Ipopt's options for each further attempt at a period's model."""
 
 
 def check_solver(solver: str) -> None:
@@ -134,18 +124,11 @@ def solve_checked(
     return outcome
 
 
-def solve_retrying(program: Problem, solver: str, settings: Settings) -> Outcome:
-    """As `solve_checked`. Where Ipopt stalls it tries the `RETRIES`, and checks each in turn."""
-    outcome = solve_checked(program, solver, settings)
-    for options in RETRIES:
-        if solver == "ipopt" and outcome.status in ("error", "iteration limit"):
-            outcome = solve_checked(program, solver, settings, options)
-    return outcome
-
-
 def failure(model: "BlockData | None", solver: str, outcome: Outcome) -> SolverError:
     """The error for a failed solve, with any Pyomo model saved for a look."""
-    cause = CAUSES.get(outcome.status, "try another solver, and check the scale of added terms")
+    cause = CAUSES.get(outcome.status, "try another solver")
+    if model is not None and outcome.status not in CAUSES:
+        cause += ", and check the scale of added terms"
     text = f"{solver} found no solution ({outcome.status}: {outcome.message.rstrip('.')}): {cause}."
     if model is not None:
         handle, path = tempfile.mkstemp(prefix="aohr-model-", suffix=".txt")
@@ -158,7 +141,7 @@ def failure(model: "BlockData | None", solver: str, outcome: Outcome) -> SolverE
 
 def solve_model(model: "BlockData", program: "Program", solver: str, settings: Settings) -> None:
     """Load the optimum into the model; anything else raises."""
-    outcome = solve_retrying(program, solver, settings)
+    outcome = solve_checked(program, solver, settings)
     if outcome.status != "optimal":
         raise failure(model, solver, outcome)
     program.load(outcome.x)

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from aohr_pyomo.backends.period_solver import program_of, solve_period
 from aohr_pyomo.backends.programs.kkt import certify
-from aohr_pyomo.backends.solve import solve_retrying
+from aohr_pyomo.backends.solve import solve_checked
 from aohr_pyomo.errors import SolverError
 from aohr_pyomo.formulations.choices import holding
 from aohr_pyomo.formulations.one_period import Piece
@@ -70,7 +70,7 @@ def _priced_in(
         with holding(settled):
             open_rows = [row for row in piece.constraints if not pyo.is_fixed(row.body)]
             rest = program_of(piece._replace(constraints=open_rows))
-        outcome = solve_retrying(rest, solver, settings)
+        outcome = solve_checked(rest, solver, settings)
         if outcome.status != "optimal":
             return Answer(release, inf, ("the model's own constraints cannot be met",))
         rest.load(outcome.x)

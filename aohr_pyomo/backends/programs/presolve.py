@@ -1,22 +1,34 @@
-"""Taking out the equations that settle a single variable, and the rows that have none.
+"""Fixing the variables that the linear rows leave no room, and dropping rows that then have none.
 
-Such an equation often holds its variable on a bound. The problem then has no interior, and an
-interior-point method's multipliers run off to infinity.
+At a breakpoint of a rule, the equations and bounds together leave a single point. The problem
+then has no interior, and an interior-point method's multipliers run off to infinity.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from aohr_pyomo.backends.programs.arrays import LinearTerms, Problem, sum_at
-from aohr_pyomo.support.arrays import Flags, Floats
+from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
-ROUNDS = 10
-"""The longest chain of equations, each settling the next, that is followed."""
-ROUNDING = 1e-11
-"""An equation that is missed by no more than this holds."""
+ROUNDS = 20
+"""The longest chain of rows, each narrowing the next one's variables, that is followed."""
+NO_ROOM = 1e-11
+"""A variable that can move its rows by no more than this is fixed."""
+HUGE = 1e4
+"""A larger term counts as unbounded, since taking it out of a sum again would lose digits."""
+
+
+class _Implied(NamedTuple):
+    """Bounds on variables, each of which follows from one row. `side` is 1 for upper, else -1."""
+
+    side: int
+    terms: LinearTerms
+    bounds: Floats
 
 
 class Reduced:
-    """A program's bounds with the settled variables fixed, and the rows that are `kept`.
+    """A program's bounds with the variables that have no room fixed, and the rows that are `kept`.
 
     It is `broken` if a row whose variables are all fixed does not hold.
     """
@@ -25,44 +37,55 @@ class Reduced:
         self.program = program
         self.lower = program.lower.copy()
         self.upper = program.upper.copy()
-        self._rounds: list[LinearTerms] = []
-        dropped = self._settle_variables()
-        idle = self._rows_without_variables() & ~dropped
+        rows, columns, factors = program.linear
+        largest = np.ones(program.size)
+        np.maximum.at(largest, columns, np.abs(factors))
+        self._tolerance = NO_ROOM / largest
+        usable = np.append(program.is_linear, False)[rows] & (factors != 0)
+        self._terms = LinearTerms(rows[usable], columns[usable], factors[usable])
+        self._rounds: list[tuple[_Implied, _Implied]] = []
+        self._fix_variables()
+        idle = self._rows_without_variables()
         self.broken = bool(idle.any()) and not self._rows_that_hold()[idle].all()
         unbounded = np.isinf(program.row_lower) & np.isinf(program.row_upper)
-        self.kept = ~dropped & ~idle & ~unbounded
+        self.kept = ~idle & ~unbounded
 
-    def _settle_variables(self) -> Flags:
-        """Fix each variable that is alone in an equation, and give the rows that are used up."""
-        program = self.program
-        rows, columns, factors = program.linear
-        equations = np.append(program.is_linear & (program.row_lower == program.row_upper), False)
-        count = len(equations)
-        dropped = np.zeros(count, dtype=bool)
-        wanted = np.append(program.row_lower, 0.0) - program.constant
+    def _fix_variables(self) -> None:
+        """Narrow each variable's range by its rows, in rounds. Only a closed range is passed on."""
+        lower = self.lower.copy()
+        upper = self.upper.copy()
         for _ in range(ROUNDS):
-            fixed = self.lower == self.upper
-            moving = ~fixed[columns] & (factors != 0)
-            unknowns = np.bincount(rows[moving], minlength=count)
-            fixed_values = np.where(fixed, self.lower, 0)
-            left = wanted - sum_at(rows, factors * fixed_values[columns], count)
-            dropped |= equations & (unknowns == 0) & (np.abs(left) <= ROUNDING)
-
-            alone = np.flatnonzero(moving & (equations & (unknowns == 1))[rows])
-            value = left[rows[alone]] / factors[alone]
-            inside = value.clip(self.lower[columns[alone]], self.upper[columns[alone]])
-            # A value out of bounds is left for the solver to report as infeasible.
-            fits = np.flatnonzero(np.abs((value - inside) * factors[alone]) <= ROUNDING)
-            _, first_of_each_variable = np.unique(columns[alone[fits]], return_index=True)
-            fits = fits[first_of_each_variable]
-            if fits.size == 0:
+            floors = self._implied(-1, lower, upper)
+            ceilings = self._implied(1, lower, upper)
+            if floors.bounds.size + ceilings.bounds.size == 0:
                 break
-            used = alone[fits]
-            self.lower[columns[used]] = inside[fits]
-            self.upper[columns[used]] = inside[fits]
-            dropped[rows[used]] = True
-            self._rounds.append(LinearTerms(rows[used], columns[used], factors[used]))
-        return dropped[:-1]
+            self._rounds.append((floors, ceilings))
+            lower[floors.terms.columns] = floors.bounds
+            upper[ceilings.terms.columns] = ceilings.bounds
+            # Where bounds cross, a row fails whatever value is taken.
+            closed = upper - lower <= self._tolerance
+            value = np.where(upper == self.upper, upper, lower).clip(self.lower, self.upper)
+            for bounds in (lower, upper, self.lower, self.upper):
+                bounds[closed] = value[closed]
+
+    def _implied(self, side: int, lower: Floats, upper: Floats) -> _Implied:
+        """Each variable's tightest bound on this side, where that is tighter than it has."""
+        program = self.program
+        rows, columns, factors = self._terms
+        ends = factors * lower[columns], factors * upper[columns]
+        fixed = (lower == upper)[columns]
+        constant = program.constant + sum_at(rows[fixed], ends[0][fixed], program.rows + 1)
+        least = _sum_of_others(rows, np.where(fixed, 0.0, np.minimum(*ends)), -np.inf)
+        most = _sum_of_others(rows, np.where(fixed, 0.0, np.maximum(*ends)), np.inf)
+        highest = program.row_upper[rows] - constant[rows] - least
+        lowest = program.row_lower[rows] - constant[rows] - most
+        bounds = np.where(side * factors > 0, highest, lowest) / factors
+        present = upper if side > 0 else lower
+        tighter = np.flatnonzero(~fixed & (side * bounds < side * present[columns]))
+        tighter = tighter[np.argsort(side * bounds[tighter], kind="stable")]
+        _, first_of_each_variable = np.unique(columns[tighter], return_index=True)
+        best = tighter[first_of_each_variable]
+        return _Implied(side, LinearTerms(rows[best], columns[best], factors[best]), bounds[best])
 
     def _rows_without_variables(self) -> Flags:
         at = self.program.jacobian_at
@@ -77,9 +100,25 @@ class Reduced:
         return miss <= 1e-9 * (1 + np.abs(bodies))
 
     def duals(self, x: Floats, kept: Floats) -> Floats:
-        """All duals, from those of the kept rows: each dropped row absorbs its variable's cost."""
+        """All duals, from those of the kept rows.
+
+        A cost that presses a fixed variable against an implied bound goes to the row behind it.
+        """
         duals = np.zeros(len(self.kept))
         duals[self.kept] = kept
-        for rows, columns, factors in reversed(self._rounds):
-            duals[rows] = self.program.reduced_costs(x, duals)[columns] / factors
+        fixed = self.lower == self.upper
+        for both_sides in reversed(self._rounds):
+            costs = self.program.reduced_costs(x, duals)
+            for side, (rows, columns, factors), bounds in both_sides:
+                reached = np.abs(x[columns] - bounds) <= 10 * self._tolerance[columns]
+                pressed = fixed[columns] & reached & (side * costs[columns] < 0)
+                duals += sum_at(rows[pressed], (costs[columns] / factors)[pressed], len(duals))
         return duals
+
+
+def _sum_of_others(rows: Ints, terms: Floats, unbounded: float) -> Floats:
+    """For each term, the sum of the others in its row."""
+    huge = np.abs(terms) > HUGE
+    terms = np.where(huge, 0.0, terms)
+    others_huge = np.bincount(rows, huge)[rows] - huge
+    return np.where(others_huge > 0, unbounded, np.bincount(rows, terms)[rows] - terms)
