@@ -121,7 +121,7 @@ def altered(folder, file, text):
 
 def test_a_worker_with_another_version_is_refused_before_any_work(cluster, tmp_path):
     worker = cluster.worker(folder=altered(tmp_path, "version.py", '__version__ = "0.0.7"'))
-    with pytest.raises(aohr.InputError, match=rf"{worker.address} .* has aohr-pyomo 0\.0\.7"):
+    with pytest.raises(aohr.InputError, match=rf"{worker.address} has aohr-pyomo 0\.0\.7"):
         cluster.run(slow_tasks())
 
 

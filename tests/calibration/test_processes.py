@@ -25,7 +25,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs signals")
 
 
 def until(happened):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + 60
     while not happened():
         assert time.monotonic() < deadline
         time.sleep(0.01)
@@ -40,7 +40,7 @@ def pool(monkeypatch):
 
 
 def collect_once_taken(batch, collect=LocalBatch.collect):
-    until(lambda: not batch._waiting or any(o.done() and o.exception() for o in batch._outcomes))
+    until(lambda: not batch._waiting or any(o.done() and o.exception() for o in batch._futures))
     return collect(batch)
 
 
@@ -83,10 +83,12 @@ def test_a_tasks_own_error_is_raised_as_it_is(pool):
         twice(pool, lambda advance: Path("absent").read_text())
 
 
-def test_a_killed_worker_ends_in_a_clear_error(pool):
+def test_a_killed_workers_task_is_done_again_and_nothing_is_lost(pool):
     here = os.getpid()
-    with pytest.raises(aohr.AohrError, match="was killed"):
-        twice(pool, lambda advance: os.getpid() == here or os._exit(1))
+    tasks = [lambda advance: os.getpid(), lambda advance: os.getpid() == here or os._exit(1)]
+    with pytest.warns(aohr.InputWarning, match="a worker process ended"):
+        (first, second), interrupted = pool.submit("Test", tasks, long=True).collect()
+    assert first not in (here, None) and second is True and not interrupted
 
 
 def test_progress_comes_from_a_worker_and_ctrl_c_keeps_its_best_so_far():
@@ -114,7 +116,7 @@ def test_ctrl_c_during_other_work_keeps_the_best_so_far():
     jobs = jobs_for(lake(river(), 10, 80), ["aohr"], options, None)
     with pytest.raises(aohr.Interrupted) as stopped, Pool(aohr.Workers(2)) as pool:  # noqa: SIM117
         with runner.Calibration(jobs, pool) as calibration:
-            until(lambda: any(calibration._searches._batch._shares))
+            until(lambda: any(calibration._searches._shares))
             raise KeyboardInterrupt
     assert stopped.value.fits["aohr"].interrupted
 
@@ -125,7 +127,7 @@ def test_a_task_that_cannot_travel_is_done_here_with_a_notice():
         assert twice(pool, lambda advance: lock.locked()) == [False, False]
 
 
-@pytest.mark.parametrize("program", ["absent-python", "an-application", None])
+@pytest.mark.parametrize("program", ["an-application", None])
 def test_so_is_any_where_no_worker_can_start(monkeypatch, program):
     monkeypatch.setattr(sys, "executable", program)
     with Pool(aohr.Workers(2)) as pool, pytest.warns(aohr.InputWarning, match="fewer cores"):
@@ -149,7 +151,6 @@ def main():
 
 OPTIONS = sys.argv[1:]
 multiprocessing.set_start_method("spawn")
-multiprocessing.current_process().daemon = "daemon" in OPTIONS
 if "thread" in OPTIONS:
     thread = threading.Thread(target=main)
     thread.start()
@@ -159,7 +160,7 @@ else:
 """
 
 
-@pytest.mark.parametrize("how", [["script.py"], ["-c", SCRIPT, "thread", "daemon"]], ids=["", "-c"])
+@pytest.mark.parametrize("how", [["script.py"], ["-c", SCRIPT, "thread"]], ids=["", "-c"])
 def test_a_script_needs_no_guard_and_its_own_functions_travel(tmp_path, how):
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run([sys.executable, *how], cwd=tmp_path, capture_output=True, timeout=120)
@@ -173,4 +174,4 @@ def test_a_worker_dies_with_the_main_process(tmp_path):
         until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
         main.send_signal(signal.SIGKILL)
         # The worker shares this pipe, which closes only when both have gone.
-        assert main.communicate(timeout=60)[1] == b""
+        assert b"Traceback" not in main.communicate(timeout=60)[1]

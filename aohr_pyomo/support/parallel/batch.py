@@ -3,19 +3,17 @@
 import gc
 import sys
 from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import partial
-from threading import Lock
 from typing import Generic
 
 import cloudpickle
 
 from aohr_pyomo.support.notices import notify
-from aohr_pyomo.support.parallel.messages import Load, Start
 from aohr_pyomo.support.parallel.processes import WorkerProcess
-from aohr_pyomo.support.parallel.tasks import Advance, Result, Stop, Task
+from aohr_pyomo.support.parallel.tasks import Result, Stop, Task
 
 
 class LocalBatch(Generic[Result]):
@@ -33,38 +31,39 @@ class LocalBatch(Generic[Result]):
         self._tasks = tasks
         self._report = report
         self._threads = threads
+        self._here = ThreadPoolExecutor(threads)
         self._waiting = deque(range(len(tasks)))
-        self._taking = Lock()
-        self._outcomes: list[Future[Result | None]] = [Future() for _ in tasks]
+        self._futures: list[Future[Result | None]] = [Future() for _ in tasks]
         self._shares = [0.0] * len(tasks)
         self._stopping = False
         self._notices: list[str | Warning] = []
+        report(0.0)
 
     def share_with(self, processes: Sequence[WorkerProcess]) -> None:
         """Let these processes begin on the tasks."""
         if not processes:
             return
         try:
-            load = Load(cloudpickle.dumps(list(self._tasks)))
+            packed = cloudpickle.dumps(list(self._tasks))
         except Exception as error:
             self._notices.append(fewer_cores(error))
             return
         for process in processes:
-            process.employ(partial(self._work_through, load))
+            process.thread.submit(self._work_through, process, packed)
 
     def collect(self) -> tuple[list[Result | None], bool]:
         """The results in order, None for any that Ctrl-C cut off, and whether it was pressed."""
-        with ThreadPoolExecutor(self._threads) as threads:
+        interrupted = False
+        with self._here:
             try:
-                for _ in range(min(self._threads, len(self._tasks))):
-                    threads.submit(self._work, self._run_here)
+                for _ in range(self._threads):
+                    self._here.submit(self._work_here)
                 self._watch()
-                interrupted = False
             except KeyboardInterrupt:
                 interrupted = True
             finally:
                 self.stop()
-            results = [outcome.result() for outcome in self._outcomes]
+            results = [future.result() for future in self._futures]
         for notice in {str(notice): notice for notice in self._notices}.values():
             notify(notice)
         return results, interrupted
@@ -72,59 +71,69 @@ class LocalBatch(Generic[Result]):
     def stop(self) -> None:
         """Drop the tasks that have not begun, and have the others return their best so far."""
         self._stopping = True
-        while (number := self._take()) is not None:
-            self._outcomes[number].set_result(None)
+        for number in self._taken():
+            self._futures[number].set_result(None)
 
     def _watch(self) -> None:
         """Report progress until every task is done, or raise the error of one that failed."""
         while True:
-            done, running = wait(self._outcomes, 0.1, "FIRST_EXCEPTION")
-            for outcome in done:
-                outcome.result()
+            done, running = wait(self._futures, 0.1, "FIRST_EXCEPTION")
+            for future in done:
+                future.result()
             if not running:
-                return
+                return self._report(1.0)
             self._report(sum(min(share, 1.0) for share in self._shares) / len(self._tasks))
 
-    def _take(self) -> int | None:
-        with self._taking:
-            return self._waiting.popleft() if self._waiting else None
-
-    def _work(self, run: Callable[[int, Advance], Result | None]) -> None:
-        while (number := self._take()) is not None:
-            try:
-                result = run(number, partial(self._advance, number))
-            except BaseException as error:
-                self._outcomes[number].set_exception(error)
-                return
-            self._shares[number] = 1.0
-            self._outcomes[number].set_result(result)
+    def _taken(self) -> Iterator[int]:
+        """The numbers of tasks that no other thread has taken."""
+        with suppress(IndexError):
+            while True:
+                yield self._waiting.popleft()
 
     def _advance(self, number: int, share: float) -> None:
         self._shares[number] += share
         if self._stopping:
             raise Stop
 
-    def _run_here(self, number: int, advance: Advance) -> Result | None:
-        with suppress(Stop):
-            return self._tasks[number](advance)
-        return None
+    def _finish(self, number: int, result: Result | None) -> None:
+        self._shares[number] = 1.0
+        self._futures[number].set_result(result)
 
-    def _work_through(self, load: Load, process: WorkerProcess) -> None:
-        def run_there(number: int, advance: Advance) -> Result | None:
-            done = process.ask(Start(number), advance)
-            self._notices.extend(done.warnings)
-            return done.result  # type: ignore[return-value]
+    def _work_here(self) -> None:
+        for number in self._taken():
+            self._run_here(number)
 
-        if not self._waiting:
-            return
+    def _run_here(self, number: int) -> None:
         try:
-            process.ask(load)
+            self._finish(number, self._tasks[number](partial(self._advance, number)))
+        except Stop:
+            self._finish(number, None)
+        except BaseException as error:
+            self._futures[number].set_exception(error)
+
+    def _work_through(self, process: WorkerProcess, packed: bytes) -> None:
+        try:
+            process.load(packed)
         except Exception as error:
             self._notices.append(fewer_cores(error))
-        else:
-            self._work(run_there)
+            return
+        for number in self._taken():
+            try:
+                result, warned = process.run(packed, number, partial(self._advance, number))
+            except BrokenExecutor as error:
+                self._notices.append(fewer_cores(error))
+                self._here.submit(self._run_here, number)
+                return
+            except BaseException as error:
+                self._futures[number].set_exception(error)
+                return
+            self._notices += warned
+            self._finish(number, result)
 
 
 def fewer_cores(error: Exception) -> str:
-    """The notice for work that a worker process could not take, and the main one did instead."""
-    return f"The search ran on fewer cores, since a worker process could not take it up ({error})."
+    """The notice for work that a worker process could not do, and the main one did instead."""
+    cause = f"could not take it up ({error})"
+    if isinstance(error, BrokenExecutor):
+        cause = "ended, perhaps for lack of memory"
+    return f"The search ran on fewer cores, with the same result, since a worker process {cause}."

@@ -1,97 +1,113 @@
-"""A worker process, as the main process sees it.
+"""A worker process of loky's, which reports its task's progress and can be told to stop it.
 
-It is spawned as a fresh interpreter on every platform: a fork would copy any lock that another
-thread holds. `multiprocessing` is not used, since it runs the user's script again in each worker
-and cannot start one from a daemon process.
+Unlike `multiprocessing`, loky does not run the user's script again in each worker.
 """
 
+import gc
 import os
-import subprocess
+import pickle
+import signal
 import sys
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+import warnings
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import lru_cache
+from multiprocessing.connection import Connection, Pipe
+from multiprocessing.shared_memory import ShareableList
 from pathlib import Path
+from threading import Thread
+from typing import Any
 
-from aohr_pyomo.errors import AohrError
-from aohr_pyomo.support.parallel.messages import (
-    Advanced,
-    Done,
-    Failed,
-    Halt,
-    Load,
-    Start,
-    receive,
-    send,
-)
 from aohr_pyomo.support.parallel.tasks import Advance, Stop
 
-PROGRAM = "aohr_pyomo.support.parallel.worker_main"
-"""The module that a worker runs."""
-
-if sys.platform == "win32":
-    _OWN_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP
-else:
-    _OWN_GROUP = 0
-
-
-class WorkerLost(AohrError):
-    """A worker process ended before it had answered."""
+REPORT_EVERY = 0.05
+"""Seconds between two reports of progress."""
+DONE, STOPPING = 0, 1
+"""The places in the list that the two processes share."""
 
 
 class WorkerProcess:
-    """One process, and the thread in this one that hands it tasks and waits for their results."""
+    """One process, and the `thread` in this one that hands it tasks.
+
+    Each has an executor of its own, since an executor that loses one process ends all the others.
+    """
 
     def __init__(self) -> None:
+        from loky import ProcessPoolExecutor
+
         # An application that embeds Python, such as a GIS, would start itself again.
         if "python" not in Path(sys.executable or "").name.lower():
             raise OSError("this program has no Python interpreter to start")
-        search_path = os.pathsep.join(str(folder) or os.curdir for folder in sys.path)
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", PROGRAM],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL if sys.__stderr__ is None else None,
-            env=os.environ | {"PYTHONPATH": search_path},
-            # Ctrl-C is for the main process to handle; Windows has its own way to say so.
-            start_new_session=True,
-            creationflags=_OWN_GROUP,
+        self._status: ShareableList[Any] = ShareableList([0.0, False])
+        far_end, self._lifeline = Pipe(duplex=False)
+        self._executor = ProcessPoolExecutor(
+            1, initializer=_start, initargs=(self._status, far_end)
         )
-        assert self._process.stdin and self._process.stdout
-        self._orders = self._process.stdin
-        self._answers = self._process.stdout
-        self._thread = ThreadPoolExecutor(1)
+        self.thread = ThreadPoolExecutor(1)
 
-    def employ(self, work: Callable[["WorkerProcess"], None]) -> None:
-        """Have its thread call `work`, after any given before."""
-        self._thread.submit(work, self)
+    def load(self, tasks: bytes) -> None:
+        """Wait until the process has started, and has opened these pickled tasks."""
+        self._executor.submit(_load, tasks).result()
 
-    def ask(self, order: Load | Start, advance: Advance = lambda share: None) -> Done:
-        """Wait for the answer, passing progress on. An error in the worker is raised here."""
-        try:
-            send(self._orders, order)
-            answer = receive(self._answers)
-            while isinstance(answer, Advanced):
-                try:
-                    advance(answer.share)
-                except Stop:
-                    send(self._orders, Halt())
-                answer = receive(self._answers)
-        except (EOFError, OSError):
-            raise WorkerLost(
-                "a worker process was killed, perhaps for lack of memory; "
-                "try again with --threads 1"
-            ) from None
-        if isinstance(answer, Failed):
-            raise answer.error
-        assert isinstance(answer, Done)
-        return answer
+    def run(self, tasks: bytes, number: int, advance: Advance) -> tuple[Any, list[Warning]]:
+        """The result of one of the tasks, and the warnings that it gave."""
+        self._status[DONE] = reported = 0.0
+        self._status[STOPPING] = False
+        future = self._executor.submit(_run, tasks, number)
+        while not wait([future], REPORT_EVERY).done:
+            done = self._status[DONE]
+            try:
+                advance(done - reported)
+            except Stop:
+                self._status[STOPPING] = True
+            reported = done
+        return future.result()
 
     def close(self) -> None:
         """End the process, whatever it is doing."""
-        self._process.kill()
-        with suppress(OSError):
-            self._orders.close()
-        self._thread.shutdown(cancel_futures=True)
-        self._process.wait()
-        self._answers.close()
+        self._executor.shutdown(kill_workers=True)
+        self.thread.shutdown(cancel_futures=True)
+        self._lifeline.close()
+        self._status.shm.unlink()
+
+
+# All that follows runs in the worker.
+_status: Any = None
+_unpickled = lru_cache(maxsize=1)(pickle.loads)
+
+
+def _start(status: Any, lifeline: Connection) -> None:
+    global _status
+    _status = status
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process to handle
+    os.dup2(2, 1)  # what a task prints must not get into the command's JSON
+    gc.set_threshold(200_000)  # imports make many lasting objects, which are not worth sifting
+    Thread(target=_exit_once_closed, args=(lifeline,), daemon=True).start()
+
+
+def _exit_once_closed(lifeline: Connection) -> None:
+    """The pipe closes however the main process ends, and a worker must not outlive it."""
+    try:
+        lifeline.poll(None)
+    finally:
+        os._exit(0)
+
+
+def _load(tasks: bytes) -> None:
+    _unpickled(tasks)
+
+
+def _run(tasks: bytes, number: int) -> tuple[object, list[Warning | str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("default")
+        try:
+            result = _unpickled(tasks)[number](_advance)
+        except Stop:
+            result = None
+    sys.stdout.flush()  # the process will be killed
+    return result, [one.message for one in caught]
+
+
+def _advance(share: float) -> None:
+    _status[DONE] += share
+    if _status[STOPPING]:
+        raise Stop

@@ -1,6 +1,5 @@
 """Running independent tasks on local cores or a Dask cluster, with the same results on either."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -49,11 +48,9 @@ class Workers:
     @property
     def cores(self) -> int:
         """How many tasks may run at once on this machine."""
-        if self.threads:
-            return self.threads
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        from loky import cpu_count
+
+        return self.threads or cpu_count()
 
     def report(self, stage: str, done: float) -> None:
         """Pass on the share of a stage that is done."""
@@ -65,13 +62,14 @@ class Workers:
 
         It returns what `Batch.collect` does.
         """
-        batch: Batch[Result]
-        report = partial(self.report, stage)
+        return self._batch(stage, tasks, self.cores).collect()
+
+    def _batch(self, stage: str, tasks: Sequence[Task[Result]], threads: int) -> Batch[Result]:
+        if not tasks:
+            return LocalBatch(tasks, lambda done: None)
         if self.scheduler:
-            batch = ClusterBatch(self.scheduler, tasks, report)
-        else:
-            batch = LocalBatch(tasks, report, threads=self.cores)
-        return _Stage(self, stage, batch, len(tasks)).collect()
+            return ClusterBatch(self.scheduler, tasks, partial(self.report, stage))
+        return LocalBatch(tasks, partial(self.report, stage), threads)
 
 
 class Pool:
@@ -93,17 +91,13 @@ class Pool:
 
     def submit(self, stage: str, tasks: Sequence[Task[Result]], *, long: bool) -> Batch[Result]:
         """Begin on the tasks. Only a `long` batch is worth starting processes for."""
-        report = partial(self.workers.report, stage)
-        if self.workers.scheduler:
-            remote = ClusterBatch(self.workers.scheduler, tasks, report)
-            return _Stage(self.workers, stage, remote, len(tasks))
-        # The main process is one of the workers.
-        helpers = max(min(self.workers.cores, len(tasks)) - 1, 0)
-        if long:
-            self._grow_to(helpers)
-        batch = LocalBatch(tasks, report)
-        batch.share_with(self._processes[:helpers])
-        return _Stage(self.workers, stage, batch, len(tasks))
+        batch = self.workers._batch(stage, tasks, threads=1)
+        if isinstance(batch, LocalBatch) and tasks:
+            # The main process is one of the workers.
+            helpers = min(self.workers.cores, len(tasks)) - 1
+            self._grow_to(helpers if long else 0)
+            batch.share_with(self._processes[:helpers])
+        return batch
 
     def _grow_to(self, size: int) -> None:
         try:
@@ -111,27 +105,3 @@ class Pool:
                 self._processes.append(WorkerProcess())
         except OSError as error:
             notify(fewer_cores(error))
-
-
-class _Stage(Batch[Result]):
-    """A batch whose beginning and end are reported, unless it has no tasks."""
-
-    def __init__(self, workers: Workers, name: str, batch: Batch[Result], size: int) -> None:
-        self._report = partial(workers.report, name)
-        self._batch = batch
-        self._size = size
-        if size:
-            self._report(0.0)
-
-    def collect(self) -> tuple[list[Result | None], bool]:
-        """As for the batch itself."""
-        if not self._size:
-            return [], False
-        results, interrupted = self._batch.collect()
-        if not interrupted:
-            self._report(1.0)
-        return results, interrupted
-
-    def stop(self) -> None:
-        """As for the batch itself."""
-        self._batch.stop()
