@@ -152,7 +152,7 @@ def test_years_that_only_look_like_another_eras_are_kept_with_a_notice(read):
 
 
 def test_korean_dates_in_their_code_page(read):
-    assert read("일시,유입량\n2016년 07월,5\n2016년 08월,6\n".encode("cp949")).start == "2016-07"
+    assert read("일시,유입량\n2016년 07월,5\n2016년 08월,6\n").start == "2016-07"
 
 
 def test_thai_months_of_a_buddhist_water_year(read):

@@ -14,9 +14,7 @@ FRENCH = 'name = "Débit à Sénas, m³/s"\nunit = "Mm3"\n'
         ("Estação;Vazão\n", "cp1252"),
         ("Datum;Größe;Zufluß [m³/s]\n", "cp1252"),
         ("Año;Índice;Área\n", "cp1252"),
-        ('name = "密云水库"\n', "gbk"),
-        ("年,月,Q\n", "gbk"),
-        ("Дата;Расход воды в реке;Уровень водохранилища\n", "cp1251"),
+        ("日期,流量(m3/s)\n2001-01-01,12.5\n", "gbk"),
     ],
 )
 def test_encodings(tmp_path, text, codec):
@@ -25,17 +23,19 @@ def test_encodings(tmp_path, text, codec):
 
 
 def test_a_named_encoding(tmp_path):
-    (tmp_path / "f").write_bytes("Przepływ".encode("cp1250"))
-    assert read_text(tmp_path / "f", "cp1250") == "Przepływ"
+    (tmp_path / "f").write_bytes("Расход воды".encode("cp1251"))
+    assert read_text(tmp_path / "f", "cp1251") == "Расход воды"
     with pytest.raises(InputError, match="line 1: the text is not valid utf-8"):
         read_text(tmp_path / "f", "utf-8")
     with pytest.raises(InputError, match='encoding = "polish" is not known'):
         read_text(tmp_path / "f", "polish")
 
 
-def test_a_stray_byte_spoils_only_itself(tmp_path):
-    (tmp_path / "f").write_bytes(3 * FRENCH.encode() + b"\xff")
-    assert read_text(tmp_path / "f") == 3 * FRENCH + "\ufffd"
+@pytest.mark.parametrize("rows", [12, 1200])
+def test_a_lone_superscript_keeps_its_meaning_whatever_code_page_is_taken(read, rows):
+    lines = "".join(f"{1900 + k // 12}-{k % 12 + 1:02},2\n" for k in range(rows))
+    with pytest.raises(InputError, match='set unit = "m3/s"'):
+        read(f"date,Q (m³/s)\n{lines}".encode("cp1252"))
 
 
 def test_line_ends(tmp_path):

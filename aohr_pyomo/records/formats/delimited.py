@@ -36,7 +36,7 @@ def split_text(data: bytes, path: Path, encoding: str | None) -> Grid:
     notices: tuple[str, ...] = ()
     if guessed:
         notices = (
-            f"{path.name} is not clean Unicode and was read as {guessed}; if names look wrong, "
+            f"{path.name} is not Unicode and was read as {guessed}; if names look wrong, "
             'give its code page, such as encoding = "cp1251".',
         )
     zrxp = {

@@ -193,8 +193,8 @@ def _units_in(text: str, *, prose: bool = False) -> list[tuple[str, Unit]]:
     found: list[tuple[str, Unit]] = []
     if len(text) == 1 or not re.search(r"[^\W\d]", unicodedata.normalize("NFKC", text)):
         return found  # traces may be lettered, and L or M among them is no unit
-    # A file that was saved in the wrong encoding has lost the ³ of m³/s.
-    for phrase in _BREAK.split(text[:300].replace("m\ufffd/s", "m3/s")):
+    # A file that was saved or read in the wrong encoding has lost the ³ of m³/s.
+    for phrase in _BREAK.split(re.sub(r"\bm[^ -~³]/s", "m3/s", text[:300])):
         words = re.split(r"[\s_]+", _EASTERN.sub(" ", phrase).strip(" *.#"))
         start = 0
         while start < len(words):

@@ -1,26 +1,18 @@
 """The one place where a user's text file is opened and decoded."""
 
-import codecs
-import re
 import stat
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from aohr_pyomo.errors import InputError
 
 MAX_BYTES = 100_000_000
 """The largest file that is read."""
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-# Accents stand alone or inside Latin words; other scripts come in runs of high bytes.
-_FOREIGN_RUN = re.compile(rb"(?<![A-Za-z\x80-\xff])[\x80-\xff]{2}|[\x80-\xff]{4}")
+UNICODE = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le"]
+CODE_PAGES = ["cp1252", "gb18030", "cp950", "cp932"]
+"""Those that are recognised. A flow file has too few words to tell other alphabets from cp1252."""
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
@@ -58,13 +50,9 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, str | None]:
     """The text, and the name of the code page if it had to be guessed."""
-    guessed = None
-    codec = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    codec = codec or _unmarked_unicode(data)
-    if codec is None:
-        codec = guessed = _code_page(data)
+    codec = encoding or _recognised(data, path)
     try:
-        text = data.decode(codec, errors="replace" if guessed else "strict")
+        text = data.decode(codec)
     except LookupError:
         raise InputError(
             f'{path}: encoding = "{codec}" is not known; usual ones are "utf-8", "cp1252" '
@@ -77,10 +65,19 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, s
             f"{path}, line {line}: the text is not valid {codec}; save the file again as UTF-8"
         ) from None
     text = text.rstrip("\0\x1a")  # padding, and the Ctrl-Z that ends a DOS file
-    if len(_CONTROL.findall(text, 0, 65536)) > 1 + min(len(text), 65536) // 200:
-        raise InputError(f"{path}: this is not a text file; save it as plain text in UTF-8")
     text = text.replace("\ufeff", "")  # files joined end to end keep their marks
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, None if encoding or codec in UNICODE else codec
+
+
+def _recognised(data: bytes, path: Path) -> str:
+    best = from_bytes(data, cp_isolation=UNICODE + CODE_PAGES).best()
+    if best is None:
+        raise InputError(
+            f"{path}: this is not a text file, or its encoding is not recognised; save it as plain "
+            'text in UTF-8, or give a flow file\'s code page, such as encoding = "cp1251"'
+        )
+    return best.encoding
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:
@@ -89,40 +86,3 @@ def _unreadable(path: Path, error: Exception) -> InputError:
         f"{path}: the file cannot be opened ({cause}); check its name and permissions, "
         "and close any program that has it open"
     )
-
-
-def _unmarked_unicode(data: bytes) -> str | None:
-    head = data[:4096]
-    if b"\0" in head:
-        for codec in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-            text = head.decode(codec, errors="replace")
-            if 2 * sum(" " <= letter <= "~" for letter in text) > len(text):
-                return codec
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return None
-    return "utf-8"
-
-
-def _code_page(data: bytes) -> str:
-    """A flow file has too few words for statistics, so the two commonest cases go by shape."""
-    telling = [line for line in data[:200_000].splitlines() if not line.isascii()]
-    sample = b"\n".join(telling[:200])
-    as_utf8 = sample.decode("utf-8", "replace")
-    if 5 * as_utf8.count("\ufffd") < sum(not letter.isascii() for letter in as_utf8):
-        return "utf-8"  # with a stray byte or two
-    if not _FOREIGN_RUN.search(sample) or b"\0" in sample:
-        return "cp1252"
-    if all(word.encode("cp949") in sample for word in "년월"):  # Korean would pass for Chinese
-        return "cp949"
-    letters = [letter for letter in sample.decode("gb18030", "replace") if not letter.isascii()]
-    common = sum(letter in "²³" or bool(letter.encode("gb2312", "ignore")) for letter in letters)
-    if common >= 0.9 * len(letters):
-        return "gb18030"
-
-    from charset_normalizer import from_bytes
-
-    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "gb18030", "cp950", "cp932", "cp949"]
-    best = from_bytes(sample, cp_isolation=pages).best()
-    return best.encoding if best else "cp1252"
