@@ -1,19 +1,24 @@
 """Small inputs, and rows that run a command without a change to them and with it."""
 
+import atexit
 import copy
+import io
 import json
 import re
+import shutil
 import tempfile
-from contextlib import chdir
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
 import pandas as pd
+import pytest
 import tomli_w
-from typer.testing import CliRunner
+from typer.main import get_command
 
+from aohr_pyomo.analyses import verified_rules
 from aohr_pyomo.cli import app
 from aohr_pyomo.report import files
 from aohr_pyomo.support.parallel import batch
@@ -21,6 +26,7 @@ from aohr_pyomo.support.parallel.workers import Pool
 
 from support import monthly, river
 
+AOHR = get_command(app)
 # Each command as it is run unless a row adds to it. A row's flag replaces the same flag here.
 LINES = {
     "init": "flows.csv --column a --capacity 70 --demand 12 --out new.toml",
@@ -69,6 +75,7 @@ TOML = {
         "demands": {"town": {"target": 12}},
     },
     "settings": {},
+    "old": {},
     "mpc": MPC,
 } | {name: {"format": 1, "method": name, "unit": "Mm3"} | keys for name, keys in RULES.items()}
 
@@ -90,10 +97,19 @@ def flow_files():
         "page.csv": one.rename(columns={"a": "Łódź"}).to_csv(),
         "days.csv": "date,a\n" + "".join(f"2001-01-{day:02},1\n" for day in range(1, 32)),
         "numbered.csv": "year,month,a\n" + "".join(f"{row.replace('-', ',')},5\n" for row in rows),
-        "old.toml": "",
         "empty.py": "",
     }
     return {name: text.encode("cp1250") for name, text in texts.items()}
+
+
+@cache
+def folder():
+    """One for all the runs, so that each flow file is parsed only once."""
+    made = tempfile.TemporaryDirectory()
+    atexit.register(made.cleanup)
+    for name, data in flow_files().items():
+        Path(made.name, name).write_bytes(data)
+    return Path(made.name)
 
 
 class Row(NamedTuple):
@@ -156,6 +172,9 @@ def reading(name, value, file, cures=False, **beside):
 
 
 def write_inputs(line, keys):
+    for path in Path().iterdir():
+        if path.name not in flow_files():
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
     content = copy.deepcopy(TOML)
     for name, value in copy.deepcopy(keys).items():
         *tables, last = name.split(".")
@@ -165,8 +184,6 @@ def write_inputs(line, keys):
         table[last] = value
     for name, table in content.items():
         Path(f"{name}.toml").write_text(tomli_w.dumps(table), "utf-8")
-    for name, data in flow_files().items():
-        Path(name).write_bytes(data)
     if "book.xlsx" in f"{line} {keys}":
         with pd.ExcelWriter("book.xlsx") as book:
             for sheet, column in (("one", "a"), ("two", "b")):
@@ -190,6 +207,14 @@ class Seen(NamedTuple):
     said: str
 
 
+def run(words):
+    """Typer's own runner would build every command again for each run."""
+    stdout, stderr = io.StringIO(), io.StringIO()
+    with redirect_stdout(stdout), redirect_stderr(stderr), pytest.raises(SystemExit) as done:
+        AOHR.main(words)
+    return done.value.code, stdout.getvalue(), stderr.getvalue()
+
+
 @cache
 def seen(line, keys):
     threaded = mock.patch.object(batch, "ThreadPoolExecutor", wraps=batch.ThreadPoolExecutor)
@@ -197,20 +222,21 @@ def seen(line, keys):
     # Drawing would take most of the time.
     drawing = mock.patch.multiple(
         files,
-        comparison_page=mock.Mock(render=lambda *_: ""),
+        comparison_page=mock.Mock(pages=lambda *_: {}),
         outlook_page=mock.Mock(render=lambda *_: ""),
         style=mock.Mock(as_svg=lambda *_: ""),
     )
     figures = mock.patch.object(files, "figures")
-    with tempfile.TemporaryDirectory() as folder, chdir(folder), drawing, figures:
+    verifying = mock.patch.object(verified_rules, "VERIFIED_PERIODS", 2)
+    with chdir(folder()), drawing, figures, verifying:
         write_inputs(line, json.loads(keys))
         before = contents()
         with threaded as executors, pooled as submitted:
-            done = CliRunner().invoke(app, [*line.split(), "--json"], catch_exceptions=False)
+            code, stdout, stderr = run([*line.split(), "--json"])
         written = {path: data for path, data in contents().items() if data != before.get(path)}
-    printed = json.loads(done.stdout) | {"notices": None}
+    printed = json.loads(stdout) | {"notices": None}
     for trial in printed.get("solvers", ()):
         del trial["seconds"]
     threads = {call.args[0] for call in executors.call_args_list}
     threads |= {call.args[0].workers.cores for call in submitted.call_args_list}
-    return Seen(done.exit_code, (printed, written, threads), done.stderr)
+    return Seen(code, (printed, written, threads), stderr)

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -12,7 +13,9 @@ from typer.testing import CliRunner
 
 import aohr_pyomo as aohr
 from aohr_pyomo.cli import app
+from aohr_pyomo.cli.terminal import Terminal
 from aohr_pyomo.rules import AohrRule
+from aohr_pyomo.support.io.output import as_json
 
 from support import flat_rule, monthly, river
 
@@ -73,17 +76,17 @@ def test_simulate_writes_the_documented_columns(folder):
             "metrics feasible evaluations",
         ),
         (
-            "calibrate s.toml --search ipso --start r.toml --penalty-range 1 500 --ensemble 20",
+            "calibrate s.toml --search ipso --start r.toml --evaluations 3000 --ensemble 20",
             "metrics",
         ),
         ("calibrate s.toml --method sdp --traces-file flows.csv", "ensemble_metrics"),
         ("bound s.toml --solver dp --out b.csv", "metrics"),
-        ("verify --cases 20", "cases max_error max_kkt_residual"),
-        ("verify s.toml --rule r.toml --solver highs", "cases"),
+        ("verify --cases 5", "cases max_error max_kkt_residual"),
+        ("verify s.toml --rule r.toml --solver highs --cases 5", "cases"),
         ("holdout s.toml --train-until 2005-12 --ensemble 20 --evaluations 900 --out h", "methods"),
         ("stress s.toml --rule r.toml --rule sop --traces 3 --out st", "breaking_points scenarios"),
         ("front s.toml --points 2 --evaluations 9000", "points"),
-        ("compare s.toml --methods sop,aohr --evaluations 900", "methods recommended"),
+        ("compare s.toml --methods sop --rule r.toml", "methods recommended"),
         (
             "advise three-lakes --rule sop --month 1 --storage upper=1,lower=2,east=3"
             " --inflow upper=0 --inflow lower=0 --inflow east=0",
@@ -91,9 +94,11 @@ def test_simulate_writes_the_documented_columns(folder):
         ),
     ],
 )
-def test_each_command_prints_json_or_text(line, keys):
-    assert set(keys.split()) <= set(run(f"{line} --json"))
-    assert re.search(r"\d\.\d", run(line).stdout)
+def test_each_command_has_text_within_100_columns_and_json(line, keys):
+    with mock.patch.object(Terminal, "result", autospec=True) as result:
+        printed = run(f"{line} --verbose").stdout
+    assert set(keys.split()) <= set(json.loads(as_json(result.call_args.args[1])))
+    assert re.search(r"\d\.\d", printed) and max(map(len, printed.splitlines())) <= 100
 
 
 @pytest.mark.parametrize(

@@ -419,11 +419,7 @@ ROWS = [row for rows in TABLE for row in rows]
 
 
 def marked(row):
-    marks = []
-    if re.search(r"ipopt|^compare.*--exponent", row.after[0]):
-        marks.append(needs_ipopt)
-    if row.after[0].split()[0] in SEARCHING.split():
-        marks.append(pytest.mark.slow)
+    marks = [needs_ipopt] if re.search(r"ipopt|^compare.*--exponent", row.after[0]) else []
     return pytest.param(row, marks=marks, id=row.covers)
 
 

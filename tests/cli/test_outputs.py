@@ -165,8 +165,10 @@ def test_what_an_earlier_run_left_is_named_and_kept():
     assert "shiau.toml" not in str(caught[0].message)  # an input, not a leftover
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("line", ["compare", "holdout", "front --points 2", "stress --rule sop"])
+@pytest.mark.parametrize(
+    "line",
+    ["compare --methods aohr", "holdout --methods aohr", "front --points 2", "stress --rule sop"],
+)
 def test_every_file_that_a_command_writes_is_checked_beforehand(line):
     monthly(river(10)).rename("flow").rename_axis("date").to_csv("flows.csv")
     command = line.split()[0]

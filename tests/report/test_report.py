@@ -26,7 +26,7 @@ def result(tmp_path_factory):
     demands = {"@town": {"target": 12, "sources": NAMES}}
     study = aohr.make_study(lakes, demands, name=TITLE, limits={"max_shortage": 0.6})
     comparison, out = (
-        aohr.compare(study, evaluations=2000, seed=7),
+        aohr.compare(study, methods=["sop", "aohr"], evaluations=2000, seed=7),
         tmp_path_factory.mktemp("out"),
     )
     aohr.save(comparison, out)
