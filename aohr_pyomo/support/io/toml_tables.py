@@ -110,7 +110,9 @@ def _describe(model: type[BaseModel], problem: ErrorDetails) -> str:
     steps = [f" (value {key + 1})" if isinstance(key, int) else f".{key}" for key in keys]
     place = "".join(steps).removeprefix(".").lstrip()
     if problem["type"] == "extra_forbidden":
-        return f"{place}: unknown key; {nearest(keys[-1], _table_at(model, keys).model_fields)}"
+        fields = _table_at(model, keys).model_fields
+        known = [field.alias or name for name, field in fields.items()]
+        return f"{place}: unknown key; {nearest(keys[-1], known)}"
     if problem["type"] == "missing":
         return f"{place}: missing; add it"
     if problem["type"] == "value_error":
