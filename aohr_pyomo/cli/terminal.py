@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from io import TextIOWrapper
+from itertools import pairwise
 from pathlib import Path
 from textwrap import TextWrapper
 from typing import TYPE_CHECKING, Literal
@@ -69,7 +70,10 @@ class Terminal:
         said = []
         if not self.json:
             said = [*account.answer, *(account.details if self.verbose else ())]
-        for part in said:
+        for before, part in pairwise([None, *said]):
+            # A table ends with a blank line of its own.
+            if before and not isinstance(before, Table) and isinstance(part, Table | Heading):
+                print()
             if part not in self._notices:
                 self._print(part)
         self.notify(notice for notice in account.notices if notice not in said)
@@ -81,7 +85,7 @@ class Terminal:
         if isinstance(part, Table):
             self._print_table(part)
         elif isinstance(part, Heading):
-            print(f"\n{self._wrapped(part)}\n{'=' * min(len(part), self._width)}")
+            print(f"{self._wrapped(part)}\n{'=' * min(len(part), self._width)}")
         elif isinstance(part, str) and part:
             print(self._wrapped(part))
 
@@ -118,8 +122,7 @@ class Terminal:
             grid.add_column(_on_one_line(heading), justify=side, overflow="fold")
         for row in table.rows:
             grid.add_row(*map(_on_one_line, row))
-        print()
-        self._print(table.caption)
+        self._print(_on_one_line(table.caption))
         # Users' names are text, never markup.
         console.Console(markup=False, emoji=False, highlight=False, width=self._width).print(grid)
         print(flush=True)

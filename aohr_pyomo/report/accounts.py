@@ -98,7 +98,8 @@ def of_fit(fit: Fit) -> Account:
     )
     if fit.years_dry is not None:
         scores += f" On years that it was not fitted to, it runs dry {how_often(fit.years_dry)}."
-    rule: list[Part] = [*rule_tables.triggers(fit), *rule_tables.trigger_notes(fit)]
+    rule: list[Part] = [table.in_brief() for table in rule_tables.triggers(fit)]
+    rule += rule_tables.trigger_notes(fit)
     answer = [scores, *(rule or rule_tables.parameters(fit.rule))]
     if not fit.feasible and not fit.interrupted:
         answer.append("Try more --evaluations or another method, or loosen the study's limits.")
@@ -114,6 +115,7 @@ def _about_the_fit(fit: Fit) -> Iterator[Part]:
     rule, study = fit.rule, fit.run.study
     yield " ".join(rule.instructions(study))
     yield from rule_tables.actions(rule, study)
+    yield from rule_tables.triggers(fit)
     yield from rule_tables.storage_targets(rule, study)
     yield from _terms(fit.run)
     yield from how_fitted(fit, "The rule")

@@ -61,6 +61,11 @@ class Table(NamedTuple):
         """The characters that it needs if every cell is to be on one line."""
         return sum(2 + max(map(len, cells), default=0) for _, *cells in self.columns)
 
+    def in_brief(self) -> "Table":
+        """With only the first line of each cell, and of the caption."""
+        rows = [[cell.partition("\n")[0] for cell in row] for row in self.rows]
+        return Table(self.headings, rows, self.caption.partition("\n")[0])
+
     def transposed(self) -> "Table":
         """With its rows as columns."""
         headings, *rows = self.columns

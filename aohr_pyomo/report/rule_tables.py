@@ -35,7 +35,7 @@ def triggers(fit: Fit) -> Iterator[Table]:
     seasons = seasons_of_change(study) if months else _one_a_month(rule, study)
     key, layers = _layers(rule, study, seasons)
     counted = rule.curve_reservoirs(study)
-    units = f"{percent_full(study)} and in active {study.unit}"
+    units = f"{percent_full(study)}\nand in active {study.unit}"
     caption = f"Triggers{key}, as storage{whose(study, counted)} in {units}"
     columns = []
     for k, name in enumerate(rule.curve_names_in(study)):
