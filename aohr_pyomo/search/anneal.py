@@ -6,18 +6,23 @@ from aohr_pyomo._compiled.compiler import compiled
 from aohr_pyomo.search.tracker import Tracker
 from aohr_pyomo.support.arrays import Floats
 
-DRAWS, DECADE = 10, np.log(10)
-QUENCH_FROM, EXACT_FROM = 0.8, 0.98
+DRAWS = 10
+"""The random numbers that one move takes."""
+QUENCH_FROM, EXACT_FROM = 0.7, 0.995
+"""The shares of the steps after which the chains cool quickly, and are scored exactly."""
+FINEST = 5.0
+"""The least size of a move, over the temperature. A hot chain gains nothing from a smaller one."""
 
 
 @compiled
-def _propose(points: Floats, draws: Floats) -> Floats:
-    """One move a row of `draws`, for each chain in turn. Steps spread over three decades."""
+def _propose(points: Floats, draws: Floats, finest: float) -> Floats:
+    """One move a row of `draws`, for each chain in turn. Sizes run from `finest` to 1."""
 
     def inside(value: float) -> float:
         return min(max(value, 0.0), 1.0)
 
     size, chains = points.shape
+    reach = np.log(finest)
     trial = np.empty((size, len(draws)))
     for j in range(size):
         for first in range(0, len(draws), chains):
@@ -28,23 +33,23 @@ def _propose(points: Floats, draws: Floats) -> Floats:
         u = draws[c]
         kind = u[0]
         k = int(u[2] * size)
-        if kind < 0.3:  # nudge one to three coordinates
-            step = np.exp(-3 * DECADE * u[1])
-            for j in range(1 + int(kind >= 0.15) + int(kind >= 0.23)):
+        step = np.exp(reach * u[1])
+        if kind < 0.35:  # nudge one to three coordinates
+            for j in range(1 + int(kind >= 0.175) + int(kind >= 0.27)):
                 k = int(u[2 + 2 * j] * size)
                 trial[k, c] = inside(trial[k, c] + step * (2 * u[3 + 2 * j] - 1))
-        elif kind < 0.55:  # draw one afresh
+        elif kind < 0.62:  # draw one afresh
             trial[k, c] = u[3]
-        elif kind < 0.77:  # move one to near its neighbour
+        elif kind < 0.85:  # move one to near its neighbour
             near = trial[(k + 2 * int(2 * u[4]) - 1) % size, c]
-            trial[k, c] = inside(near + np.exp(-3 * DECADE * u[1]) * (2 * u[3] - 1))
-        elif kind < 0.87:  # take a run of coordinates from another chain
+            trial[k, c] = inside(near + step * (2 * u[3] - 1))
+        elif kind < 0.89:  # take a run of coordinates from another chain
             for j in range(k, min(k + 1 + int(6 * u[4]), size)):
                 trial[j, c] = points[j, int(u[3] * chains)]
         else:  # follow the difference of two chains, which runs along narrow valleys
             a = int(u[3] * chains)
             b = int(u[4] * chains)
-            step = np.exp(-2 * DECADE * u[1])
+            step = np.exp(2 / 3 * reach * u[1])
             for j in range(size):
                 trial[j, c] = inside(trial[j, c] + step * (points[j, a] - points[j, b]))
     return trial
@@ -111,14 +116,15 @@ def anneal(
     )
     for step in range(steps):
         if step == int(EXACT_FROM * steps) and evaluate.exact:
-            evaluate.sharpen()
+            evaluate.make_exact()
             if evaluate.point is not None:
                 points[:, held[0].argmax()] = evaluate.point
             objective, held[1] = evaluate(points)
             held[0] = np.log(objective + 1e-12)
         draws = rng.random((chains * tries, DRAWS))
         weight = weights[step] * stiffening
-        trial = _propose(points, draws) if step else points
+        finest = min(max(FINEST * heats[step], 0.001), 0.7)
+        trial = _propose(points, draws, finest) if step else points
         objective, violation = evaluate(trial)
         _accept(points, held, trial, objective, violation, draws, heats[step], weight)
         if culled and (step + 1) % every == 0:

@@ -25,7 +25,7 @@ def _best(objective: Floats, violation: Floats) -> int:
 class Tracker:
     """Evaluates points and remembers the best: any within the limits beats any outside them.
 
-    Where `cost` is only a rough one, the search calls `sharpen` to finish on the `exact` one.
+    Where `cost` is only a rough one, the search calls `make_exact` to finish on the `exact` one.
     """
 
     cost: Cost
@@ -44,10 +44,10 @@ class Tracker:
     def __exit__(self, kind: type | None, *details: object) -> bool:
         self.stopped = kind is Stop
         if kind is None or self.stopped:
-            self.sharpen()
+            self.make_exact()
         return self.stopped
 
-    def sharpen(self) -> None:
+    def make_exact(self) -> None:
         """Change to the exact cost, and score the best point afresh on it."""
         if self.exact:
             self.cost, self.exact = self.exact, None
