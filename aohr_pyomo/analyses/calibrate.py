@@ -68,8 +68,11 @@ def calibrate(
         settings: from `load_settings`, in place of the defaults.
         workers: a `Workers`, to choose the cores or the cluster that do the work.
     """
-    options = Options(seed, search, curves, evaluations, restarts, settings or load_settings())
+    settings_used = settings or load_settings()
     workers = workers or Workers()
+    options = Options(
+        seed, search, curves, evaluations, restarts, settings_used, threads=workers.cores
+    )
     job = job_for(study, method, options, ensemble, start, solver, extend)
     if (curves or 1) > 1 and not issubclass(job.problem.policy, ZonedRule):
         raise InputError(f"curves: {method} has no choice of curves; leave the option out")

@@ -89,7 +89,7 @@ def compare(
     """
     settings = settings or load_settings()
     workers = workers or Workers()
-    options = Options(seed, search, curves, evaluations, restarts, settings)
+    options = Options(seed, search, curves, evaluations, restarts, settings, threads=workers.cores)
     critical_period = None if critical is None else given_years(study, critical)
     entrants = _Entrants(_methods(study, methods), given_rules(study, rule), options, ensemble)
     left_out = left_out_notices(study, methods_chosen=bool(methods))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from aohr_pyomo.calibration.threads import threaded_scorer
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.closed_form import Cues, Tables
 from aohr_pyomo.simulation.performance.limits import (
@@ -62,11 +63,11 @@ class Condition:
         """Whether it has one history, and so few droughts that each must be survived."""
         return len(self.inflows) == 1
 
-    def charges(self, cues: Cues, policy: type[Rule], rough: bool) -> Charges:
+    def charges(self, cues: Cues, policy: type[Rule], rough: bool, threads: int) -> Charges:
         """What candidates pay under this condition."""
         if self.is_record:
             return self._on_record(cues, policy)
-        score = scorer(self.study, cues, policy, rough, finishing=not rough)
+        score = threaded_scorer(self.study, cues, policy, rough, not rough, threads)
 
         def on_traces(tables: Tables, targets: Floats) -> tuple[Floats, Floats]:
             scores = score(tables, targets)

@@ -93,7 +93,7 @@ class Request:
         )
 
 
-class Outcome(NamedTuple):
+class SearchResult(NamedTuple):
     """What the runner has for one job: each restart's best point, and the best of them finished."""
 
     found: Sequence[Found] = ()
@@ -131,7 +131,7 @@ class Job(Protocol):
         """What is left to do with the best point, if anything."""
         return None
 
-    def fit(self, outcome: Outcome) -> Fit:
+    def fit(self, searched: SearchResult) -> Fit:
         """The rule and its scores."""
 
 
@@ -155,7 +155,7 @@ class MethodJob(Job):
     def fit_of(
         self,
         rule: Rule,
-        outcome: Outcome,
+        searched: SearchResult,
         *,
         search: Mapping[str, object] | None = None,
         tables: Collection[str] = (),
@@ -184,18 +184,18 @@ class MethodJob(Job):
             scores = ensemble_scores(problem.study, problem.inflows, run.rule or rule)
             ensemble_metrics = mean_metrics(scores)
             breaches = breaches_on_traces(request.study, scores)
-        evaluations = sum(restart.evaluations for restart in outcome.found)
-        if outcome.finished:
-            evaluations += outcome.finished.evaluations
+        evaluations = sum(restart.evaluations for restart in searched.found)
+        if searched.finished:
+            evaluations += searched.finished.evaluations
         return Fit(
             rule=rule,
             run=run,
             breaches=breaches,
             evaluations=evaluations,
-            restarts=tuple(None if one.violation else one.msi for one in outcome.found),
-            leeway=outcome.finished.leeway if outcome.finished else None,
+            restarts=tuple(None if one.violation else one.msi for one in searched.found),
+            leeway=searched.finished.leeway if searched.finished else None,
             ensemble_metrics=ensemble_metrics,
-            interrupted=outcome.interrupted,
+            interrupted=searched.interrupted,
             notices=tuple(notices),
         )
 

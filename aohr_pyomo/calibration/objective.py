@@ -10,6 +10,7 @@ import numpy as np
 from aohr_pyomo.calibration.conditions import Charges, Condition
 from aohr_pyomo.calibration.record_run import run_rule
 from aohr_pyomo.calibration.shape import Shape
+from aohr_pyomo.calibration.threads import threaded_scorer
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.closed_form import Cues, Tables
 from aohr_pyomo.rules.search_space import Frame, Range, Space
@@ -18,7 +19,6 @@ from aohr_pyomo.rules.storage_targets import by_reservoir, default_targets, targ
 from aohr_pyomo.search.tracker import Cost, Tracker
 from aohr_pyomo.simulation.performance.limits import Limit, limits_of, total_penalty
 from aohr_pyomo.simulation.performance.scores import Scores, side_by_side
-from aohr_pyomo.simulation.scoring import scorer
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.pooling import pooled
 from aohr_pyomo.support.arrays import Floats
@@ -63,6 +63,7 @@ class Problem:
     aims: Sequence[Limit] = ()
     conditions: Sequence[Condition] = ()
     stands_for: "Problem | None" = None
+    threads: int = 1
 
     @property
     def is_system(self) -> bool:
@@ -200,7 +201,8 @@ class Problem:
         return self.policy.tables(self._at_step(parameters)), targets
 
     def _scorer(self, rough: bool, finishing: bool) -> Callable[[Tables, Floats], Scores]:
-        return scorer(self.study, self._cues, self.policy, rough, finishing and not rough)
+        finishing = finishing and not rough
+        return threaded_scorer(self.study, self._cues, self.policy, rough, finishing, self.threads)
 
     def scoring(self, rough: bool = False, finishing: bool = True) -> Callable[[Floats], Scores]:
         """From points, one a column, to their scores."""
@@ -236,7 +238,7 @@ class Problem:
         if self.stands_for:
             there = there.pooled()
             condition = replace(condition, study=there.study, inflows=there.inflows)
-        return condition.charges(there._cues, self.policy, rough)
+        return condition.charges(there._cues, self.policy, rough, self.threads)
 
     def tracker(self, rough: bool) -> Tracker:
         """A stand-in needs no exact finish, and a solver in the loop has no rough form."""

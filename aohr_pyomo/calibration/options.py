@@ -27,7 +27,8 @@ SEARCH_OPTIONS = (
 class Options:
     """What every method in one analysis shares. `effort` scales the budget.
 
-    `chosen` names the options that the user did not leave to their defaults.
+    `threads` is the most that one search on traces may use. `chosen` names the options that the
+    user did not leave to their defaults.
     """
 
     seed: int
@@ -37,6 +38,7 @@ class Options:
     restarts: int | None
     settings: Settings
     effort: float = 1.0
+    threads: int = 1
     chosen: frozenset[str] = field(init=False)
 
     def __post_init__(self) -> None:

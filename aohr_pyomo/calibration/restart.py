@@ -7,6 +7,7 @@ import numpy as np
 
 from aohr_pyomo._compiled.lanes import LANES
 from aohr_pyomo.calibration.objective import Problem
+from aohr_pyomo.calibration.threads import SYSTEM_COST
 from aohr_pyomo.search.anneal import anneal
 from aohr_pyomo.search.ipso import ipso
 from aohr_pyomo.search.tracker import Tracker
@@ -17,8 +18,6 @@ SEARCHES = ("anneal", "ipso")
 """The choices of the option `search`."""
 AREA_COST = 2
 """The cost of a month with an area table, beside the plain kernel's."""
-SYSTEM_COST = 25
-"""The cost of a month of one reservoir in a system, beside the plain kernel's."""
 PER_MONTH = 20_000
 """A short record has few droughts to fit, and needs no more evaluations than this a month."""
 BY_SOLVER = 120

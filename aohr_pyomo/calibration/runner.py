@@ -5,7 +5,7 @@ from types import TracebackType
 from typing import NamedTuple, Self
 
 from aohr_pyomo.calibration.fit import Fit, Interrupted
-from aohr_pyomo.calibration.job import Job, Outcome
+from aohr_pyomo.calibration.job import Job, SearchResult
 from aohr_pyomo.calibration.restart import Found
 from aohr_pyomo.calibration.smoothing import Finished
 from aohr_pyomo.errors import ClusterError
@@ -63,8 +63,8 @@ class Calibration:
         fits = {}
         for name, job in self._jobs.items():
             if name in found or not self._interrupted:
-                outcome = Outcome(found.get(name, ()), finished.get(name), self._interrupted)
-                fits[name] = job.fit(outcome)
+                searched = SearchResult(found.get(name, ()), finished.get(name), self._interrupted)
+                fits[name] = job.fit(searched)
         if self._lost:
             self._lost.fits = fits
             raise self._lost

@@ -1,11 +1,10 @@
-"""The search for a smooth rule, in two phases: on its own years, and then held to every limit."""
+"""The search for a smooth rule, in two phases: on some years, and then held to every limit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
 
-from aohr_pyomo.calibration.conditions import Condition
 from aohr_pyomo.calibration.objective import Problem
 from aohr_pyomo.calibration.restart import Found, direct_share
 from aohr_pyomo.search.cma import cma, penalised
@@ -78,10 +77,10 @@ class Search:
 
 @dataclass(frozen=True, eq=False)
 class TwoPhases:
-    """Searches `problem`, and then goes on from its best rule, held to the `conditions` too."""
+    """Searches the `first` problem, and goes on from its best rule on the harder `second`."""
 
-    problem: Problem
-    conditions: tuple[Condition, ...]
+    first: Problem
+    second: Problem
     evaluations: int
     seed: np.random.SeedSequence
     start: Floats
@@ -89,15 +88,9 @@ class TwoPhases:
     def __call__(self, advance: Advance) -> Found | None:
         rng = np.random.default_rng(self.seed)
         search = Search(self.evaluations, rng, lambda share: advance(share / 2))
-        free = search.explore(self.problem, self.start)
-        if free is None:
-            return None
-        held = replace(self.problem, conditions=self.conditions)
-        (objective,), (violation,) = held.cost()(free.point[:, None])
-        first = free._replace(violation=float(violation), objective=float(objective))
-        # Conditions that cost the best rule nothing cannot lead to a better one.
-        if search.stopped or first.rank() == (0, free.objective):
-            return first
-        second = search.tighten(held, free.point) or first
-        best = min(second, first, key=Found.rank)
-        return best._replace(evaluations=search.spent, msi_in_first_phase=free.msi)
+        free = search.explore(self.first, self.start)
+        if free is None or search.stopped:
+            return free
+        held = search.tighten(self.second, free.point) or free
+        msi = float(self.second.scoring()(free.point[:, None]).msi[0])
+        return held._replace(msi_in_first_phase=msi)

@@ -7,10 +7,9 @@ from aohr_pyomo.support.arrays import Floats
 
 PENALTY = 100.0
 """Missing a limit by a thousandth weighs as much as a tenth more of the objective."""
-SETTLED = 0.002
-"""A search has settled when its best cost falls by less than this share in `PATIENCE`."""
-PATIENCE = 30
-"""A number of generations."""
+SETTLED = 0.01
+"""A search has settled when its costs vary by less than this share over `PATIENCE` generations."""
+PATIENCE = 15
 
 
 def penalised(objective: Floats, violation: Floats) -> Floats:
@@ -32,20 +31,18 @@ def cma(
 
     population = max(min(population, evaluations // 4), 4)
     search = CMA(start.copy(), spread, seed=int(rng.integers(2**32)), population_size=population)
-    least: list[float] = []
+    quartiles: list[float] = []
     for generation in range(max(evaluations // population, 1)):
         points = np.array([search.ask() for _ in range(population)])
         if generation == 0:
             points[0] = start
         costs = penalised(*tracker(points.T))
         search.tell(list(zip(points, costs, strict=True)))
-        least.append(float(np.quantile(costs, 0.25)))
-        if search.should_stop() or has_settled(least):
+        quartiles.append(float(np.quantile(costs, 0.25)))
+        if search.should_stop() or has_settled(quartiles):
             break
 
 
 def has_settled(costs: list[float]) -> bool:
-    """Whether the last generations have hardly improved on those before them."""
-    if len(costs) < 2 * PATIENCE:
-        return False
-    return min(costs[:-PATIENCE]) - min(costs[-PATIENCE:]) < SETTLED
+    """From the lower quartile of each generation's costs, which are logarithms."""
+    return len(costs) >= PATIENCE and bool(np.ptp(costs[-PATIENCE:]) < SETTLED)

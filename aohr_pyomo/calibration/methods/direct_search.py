@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.calibration.job import Method, MethodJob, Outcome, Request
+from aohr_pyomo.calibration.job import Method, MethodJob, Request, SearchResult
 from aohr_pyomo.calibration.options import SEARCH_OPTIONS, Idle
 from aohr_pyomo.calibration.restart import Found, Restart, default_evaluations, direct_share
 from aohr_pyomo.calibration.smoothing import Finished, finish
@@ -92,14 +92,14 @@ class DirectSearchJob(MethodJob):
         budget = int(self._smoothing * min(10 * direct_share(self.problem), 1))
         return partial(finish, self.problem, best.point, budget)
 
-    def fit(self, outcome: Outcome) -> Fit:
+    def fit(self, searched: SearchResult) -> Fit:
         """The rule at the smoothed point, or at the best one if smoothing was cut off."""
-        last = outcome.finished or outcome.best
+        last = searched.finished or searched.best
         assert last is not None
         search = self.request.options.search
         return self.fit_of(
             self.problem.rule_at(last.point),
-            outcome,
+            searched,
             search={"search": search, "budget": self.budget, "restarts": self.count},
             tables=["ipso", "space", search],
             notices=self._lost_from_start(),

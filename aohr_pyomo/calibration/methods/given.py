@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeAlias, cast
 
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.calibration.job import Job, Outcome
+from aohr_pyomo.calibration.job import Job, SearchResult
 from aohr_pyomo.calibration.methods import METHODS
 from aohr_pyomo.calibration.methods.safer import SAFER
 from aohr_pyomo.calibration.record_run import run_rule
@@ -84,7 +84,7 @@ class GivenJob(Job):
         # A user's function or releases may be refused, which should not wait for the searches.
         self._run = run_rule(study, self._rule, settings) if runs_only_once(rule) else None
 
-    def fit(self, outcome: Outcome) -> Fit:
+    def fit(self, searched: SearchResult) -> Fit:
         """The rule as it was given, with the limits that it breaks."""
         run = self._run or run_rule(self._study, self._rule, self._settings)
         return Fit(self._rule, run, run.breaches)

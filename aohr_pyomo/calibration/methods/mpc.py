@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.calibration.job import Method, MethodJob, Outcome, Request
+from aohr_pyomo.calibration.job import Method, MethodJob, Request, SearchResult
 from aohr_pyomo.calibration.options import NO_SEARCH, Idle
 from aohr_pyomo.ensembles.ensemble import can_generate, monthly_totals
 from aohr_pyomo.ensembles.uncertainty import mean_error
@@ -70,14 +70,14 @@ class MpcJob(MethodJob):
         """Every option of a search, but the seed."""
         yield Idle(NO_SEARCH.reason, tuple(name for name in NO_SEARCH.names if name != "seed"))
 
-    def fit(self, outcome: Outcome) -> Fit:
+    def fit(self, searched: SearchResult) -> Fit:
         """The rule, run over the record."""
         request = self.request
         rule = fitted_mpc(request.study, request.options.settings.mpc, request.options.seed)
         notices = []
         if request.ensemble is not None:
             notices.append("ensemble: no effect on mpc, which draws scenarios from the record.")
-        return self.fit_of(rule, outcome, tables=["mpc"], notices=notices)
+        return self.fit_of(rule, searched, tables=["mpc"], notices=notices)
 
 
 MPC = Method(

@@ -6,7 +6,7 @@ from functools import partial
 
 from aohr_pyomo._compiled.compiler import CannotCompile
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.calibration.job import Method, Outcome, Request
+from aohr_pyomo.calibration.job import Method, Request, SearchResult
 from aohr_pyomo.calibration.methods.direct_search import DirectSearchJob, direct_search
 from aohr_pyomo.calibration.methods.sop import SopJob
 from aohr_pyomo.calibration.options import Idle
@@ -74,9 +74,9 @@ class PluginJob(DirectSearchJob):
         """Only a seasonal parameter can be smoothed."""
         return super().finishing(best) if self.problem.policy.seasonal else None
 
-    def fit(self, outcome: Outcome) -> Fit:
+    def fit(self, searched: SearchResult) -> Fit:
         """With a notice if slowness cut the budget."""
-        fit = super().fit(outcome)
+        fit = super().fit(searched)
         if not self._cut_short:
             return fit
         notice = (

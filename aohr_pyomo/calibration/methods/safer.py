@@ -6,7 +6,7 @@ import numpy as np
 
 from aohr_pyomo.calibration.conditions import Condition
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.calibration.job import Job, Outcome
+from aohr_pyomo.calibration.job import Job, SearchResult
 from aohr_pyomo.calibration.methods.smooth import SmoothJob
 from aohr_pyomo.calibration.objective import Problem
 from aohr_pyomo.calibration.restart import Found
@@ -51,13 +51,13 @@ class SaferJob(Job):
         """One short search."""
         return [self._search]
 
-    def fit(self, outcome: Outcome) -> Fit:
+    def fit(self, searched: SearchResult) -> Fit:
         """The rule, with the share of years run dry that it was held to."""
-        assert outcome.best is not None
+        assert searched.best is not None
         problem = self._search.problem
         search = {"search": "cma", "budget": self._budget, "years_dry": problem.limits[0].most}
-        rule = problem.rule_at(outcome.best.point)
-        return self._smooth.fit_of(rule, outcome, search=search, tables=["robust"])
+        rule = problem.rule_at(searched.best.point)
+        return self._smooth.fit_of(rule, searched, search=search, tables=["robust"])
 
 
 def safer_jobs(smooth: SmoothJob, start: Rule, recommended: Run) -> dict[str, Job]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from aohr_pyomo.backends.sdp import water_values
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.calibration.job import Method, MethodJob, Outcome, Request
+from aohr_pyomo.calibration.job import Method, MethodJob, Request, SearchResult
 from aohr_pyomo.calibration.options import NO_SEARCH, Idle
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import SdpRule, SopRule
@@ -25,7 +25,7 @@ class SdpJob(MethodJob):
         """Every option of a search."""
         yield NO_SEARCH
 
-    def fit(self, outcome: Outcome) -> Fit:
+    def fit(self, searched: SearchResult) -> Fit:
         """The dynamic program is solved here, in the main process."""
         problem = self.problem
         if problem.study.periods < problem.study.seasons:
@@ -43,7 +43,7 @@ class SdpJob(MethodJob):
             water_values=values.tolist(),
             **problem.given,
         )
-        return self.fit_of(rule, outcome, tables=["sdp"])
+        return self.fit_of(rule, searched, tables=["sdp"])
 
 
 def _suits(study: Study) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from aohr_pyomo.calibration.conditions import Condition
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.calibration.job import MethodJob, Outcome, Request
+from aohr_pyomo.calibration.job import MethodJob, Request, SearchResult
 from aohr_pyomo.calibration.objective import Problem
 from aohr_pyomo.calibration.options import Idle
 from aohr_pyomo.calibration.requirements import Requirements
@@ -47,6 +47,8 @@ SMOOTH_OPTIONS = ("seed", "evaluations", "restarts", "start", "threads", "schedu
 """The options and the table of settings that every smooth fit reads."""
 TRACE_YEARS = 50
 """Short traces give the doubt many factors; long ones forget that they started full."""
+FIRST_PHASE_TRACES = 40
+"""So many are enough to come near the best rule, which is all that the first phase is for."""
 MOST_MARGIN = 0.5
 """However short the record, no more than this share of a limit is held back."""
 
@@ -108,6 +110,7 @@ class SmoothJob(MethodJob):
         problem = replace(
             problem,
             shape=shape,
+            threads=options.threads,
             margin=min(settings.margin * sampling_error(study), MOST_MARGIN),
             given={**problem.given, **shape.given(record)},
         )
@@ -132,12 +135,15 @@ class SmoothJob(MethodJob):
         study, inflows, limits = condition.study, condition.inflows, condition.limits
         return replace(self.problem, study=study, inflows=inflows, held_to=limits)
 
-    @cached_property
-    def _first_years(self) -> Condition:
-        """The first phase's inflows, with doubt about their mean, and the limits on them."""
-        if self.ensemble is None:
+    def _first_years(self, most_traces: int | None = None) -> Condition:
+        """The inflows fitted to, with doubt about their mean, and the limits on them."""
+        traces = self.ensemble
+        if traces is None:
             return self.requirements.on_record(has_traces=False)
-        traces = doubted(self.ensemble, self._doubt) if self._doubt else self.ensemble
+        if self.made_traces:
+            traces = replace(traces, inflows=traces.inflows[:most_traces])
+        if self._doubt:
+            traces = doubted(traces, self._doubt)
         return self.requirements.on_traces(traces)
 
     @cached_property
@@ -147,24 +153,25 @@ class SmoothJob(MethodJob):
 
     def with_full_doubt(self) -> Problem:
         """The problem on traces like those on which chances are stated."""
-        return self._posed_on(self._second_years or self._first_years)
+        return self._posed_on(self._second_years or self._first_years())
 
     def restarts(self) -> list[Task[Found | None]]:
         """They share the budget, and the first begins from any rule that was given."""
-        problem = self._posed_on(self._first_years)
+        first = self._posed_on(self._first_years(FIRST_PHASE_TRACES))
         record = self.requirements.on_record(has_traces=self.ensemble is not None)
         conditions = tuple(one for one in (record, self._second_years) if one and one.limits)
+        second = replace(self._posed_on(self._first_years()), conditions=conditions)
         starts = [self._first_guess()] * self.count
         if self.request.start:
-            starts[0] = problem.point_of(self.request.start)
+            starts[0] = first.point_of(self.request.start)
         each = max(self.budget // self.count, 1)
         seeds = np.random.SeedSequence(self.request.options.seed).spawn(self.count)
         pairs = zip(seeds, starts, strict=True)
-        return [TwoPhases(problem, conditions, each, seed, start) for seed, start in pairs]
+        return [TwoPhases(first, second, each, seed, start) for seed, start in pairs]
 
-    def fit(self, outcome: Outcome) -> Fit:
+    def fit(self, searched: SearchResult) -> Fit:
         """The rule at the best point, with what it allows for and what the second phase cost."""
-        best = outcome.best
+        best = searched.best
         assert best is not None
         search: dict[str, object] = {
             "search": "cma",
@@ -178,7 +185,7 @@ class SmoothJob(MethodJob):
         if best.msi_in_first_phase and not best.violation:
             search["record_price"] = max(best.msi / best.msi_in_first_phase - 1, 0.0)
         rule = self.problem.rule_at(best.point)
-        fit = self.fit_of(rule, outcome, search=search, tables=["robust"])
+        fit = self.fit_of(rule, searched, search=search, tables=["robust"])
         fit = self.requirements.judged(fit)
         return replace(fit, notices=(*self._notices(), *cures(fit)))
 

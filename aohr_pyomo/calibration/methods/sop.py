@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.calibration.job import Method, MethodJob, Outcome, Request
+from aohr_pyomo.calibration.job import Method, MethodJob, Request, SearchResult
 from aohr_pyomo.calibration.options import NO_SEARCH, Idle
 from aohr_pyomo.rules import Rule, SopRule
 
@@ -19,9 +19,9 @@ class SopJob(MethodJob):
         """Every option of a search."""
         yield NO_SEARCH
 
-    def fit(self, outcome: Outcome) -> Fit:
+    def fit(self, searched: SearchResult) -> Fit:
         """The rule has only the study's unit, step and forecast."""
-        return self.fit_of(self.problem.policy(**self.problem.given), outcome)
+        return self.fit_of(self.problem.policy(**self.problem.given), searched)
 
 
 SOP = Method("sop", SopJob, options=())

@@ -102,15 +102,15 @@ def field_index(kind: type[Tally], name: str) -> int:
 
 
 def one_after_another(runs: Sequence[Scores]) -> Scores:
-    """Single runs over different years, as one."""
+    """Runs over different years as one, for a single rule or for each of the same candidates."""
     periods = sum(run.periods for run in runs)
     years = sum(run.years for run in runs)
     return replace(side_by_side(runs).pooled(), periods=periods, years=years)
 
 
 def side_by_side(runs: Sequence[Scores]) -> Scores:
-    """Single runs over one record, as candidates."""
+    """The runs along a new first axis of runs."""
     first = runs[0]
-    sums = np.stack([run.sums for run in runs], axis=-1)
-    against = np.stack([run.against for run in runs], axis=-1)
+    sums = np.stack([run.sums for run in runs], axis=1)
+    against = np.stack([run.against for run in runs], axis=1)
     return Scores(first.kind, sums, against, first.periods, first.years)
