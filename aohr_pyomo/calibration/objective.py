@@ -15,7 +15,12 @@ from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.closed_form import Cues, Tables
 from aohr_pyomo.rules.search_space import Frame, Range, Space
 from aohr_pyomo.rules.seasons import spread, twelve
-from aohr_pyomo.rules.storage_targets import by_reservoir, default_targets, targets_of
+from aohr_pyomo.rules.storage_targets import (
+    by_reservoir,
+    default_targets,
+    emptying_none,
+    targets_of,
+)
 from aohr_pyomo.search.tracker import Cost, Tracker
 from aohr_pyomo.simulation.performance.limits import Limit, limits_of, total_penalty
 from aohr_pyomo.simulation.performance.scores import Scores, side_by_side
@@ -32,10 +37,10 @@ ENDS, SMOOTH = "target_ends", "smooth"
 MARGIN_WEIGHT = 2.0
 # These keep a smooth search near its first guess, unless the inflows give a reason to leave it.
 LEAST_MSI, RIDGE = 1e-6, 0.05
-DRY_WEIGHT = 0.07
-"""A smooth search pays 5% more MSI to run dry half as often, so that it takes cheap safety."""
-SELDOM_DRY = 1 / 1000
-"""Below this share of years, running dry still less often is worth little."""
+DRY_WEIGHT = 0.25
+"""The share of MSI that a smooth search would pay never to run dry, so as to take cheap safety."""
+SELDOM_DRY = 1 / 200
+"""It pays half of that to run dry in no more than this share of years."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +114,9 @@ class Problem:
         if not self.is_system:
             return parameters, np.empty(0)
         empty, full = parameters.pop(ENDS)
+        is_plan = self.shape is not None and self.policy.remember is not None
+        if is_plan or self.study.limits.reserve:
+            empty, full = emptying_none(self.study, empty, full)
         return parameters, np.array([empty, (full - empty) / self._total]).transpose(2, 0, 1)
 
     def _shaped(self, parameters: dict[str, Floats]) -> dict[str, Floats]:
@@ -177,7 +185,7 @@ class Problem:
         if not self.shape:
             return scores.msi
         excess = RIDGE * ((points - 0.5) ** 2).sum(axis=0)
-        excess += DRY_WEIGHT * np.log1p(scores.years_dry / SELDOM_DRY)
+        excess += DRY_WEIGHT * scores.years_dry / (scores.years_dry + SELDOM_DRY)
         promises = [limit for limit in self.limits if not limit.set_by]
         for limit in (*promises, *self.aims):
             if limit.is_frequency and 0 < limit.most < 1:

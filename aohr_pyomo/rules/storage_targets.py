@@ -7,6 +7,9 @@ from aohr_pyomo.rules.closed_form import Target
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 
+LEAST_SHARE = 0.25
+"""No fitted target is under this part of the reservoir's share of the water, by capacity."""
+
 
 def default_targets(study: Study) -> Floats:
     """Intercepts and slopes, one column a reservoir.
@@ -33,6 +36,30 @@ def default_targets(study: Study) -> Floats:
         targets[0, members] = capacity[members] - share * capacity[tier >= level].sum()
         targets[1, members] = share
     return targets
+
+
+def emptying_none(study: Study, empty: Floats, full: Floats) -> tuple[Floats, Floats]:
+    """Targets like these that leave water in every reservoir, from the reserve upwards.
+
+    They are given for an empty and for a full system, each as (reservoir, candidate).
+    """
+    total = float(study.capacity.max())
+    reserve = min(study.limits.reserve or 0.0, total / 2)
+    at_reserve = _shared_out(study, empty + (full - empty) * reserve / total, reserve)
+    at_full = _shared_out(study, full, total)
+    slope = (at_full - at_reserve) / (total - reserve)
+    return at_reserve - slope * reserve, at_full
+
+
+def _shared_out(study: Study, targets: Floats, volume: float) -> Floats:
+    """Targets that add up to `volume`, with none under its least share."""
+    capacity = (study.stack("capacity").max(axis=0) * study.serving)[:, None]
+    stores = capacity[:, 0] > 0
+    least = LEAST_SHARE * volume * capacity / capacity.sum()
+    # Adding the same to every target moves no water.
+    targets = targets + (volume - targets[stores].sum(axis=0)) / stores.sum()
+    above = np.where(capacity > 0, targets - least, 0.0).clip(min=0)
+    return least + (volume - least.sum()) * above / above.sum(axis=0).clip(min=1e-300)
 
 
 def targets_of(rule: Rule, study: Study) -> Floats:
