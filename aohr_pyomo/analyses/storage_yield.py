@@ -17,7 +17,7 @@ from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.search.bisection import REACH, Edge
 from aohr_pyomo.simulation.performance.promises import has_limits
 from aohr_pyomo.simulation.run import Run
-from aohr_pyomo.study.model import ON_CURVE, Limits, Study
+from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.study.resizing import with_demand, with_storage, without_outlet_limits
 from aohr_pyomo.support.io.inputs import Saveable, files_of
 from aohr_pyomo.support.notices import no_effect
@@ -85,7 +85,8 @@ def storage_yield(
 ) -> StorageYield:
     """The most demand and the least storage, on the study's record. Returns a `StorageYield`.
 
-    By default the standard operating policy is followed, and no period may fail.
+    By default the standard operating policy is followed, and no period may fail. The study's
+    reserve and its limit on cost always hold.
 
     Arguments:
         study: from `load_study` or `make_study`.
@@ -179,8 +180,9 @@ def _held_to(study: Study, reliability: float | None, ruled: bool) -> tuple[Stud
         # With no failure allowed it never runs dry, so that limit matters only below 100%.
         may_fail = reliability is not None and reliability < 1
         dry_every_years = study.limits.dry_every_years if may_fail else None
-        held = replace(study, limits=Limits(dry_every_years=dry_every_years), stages=())
-    if reliability is None and has_limits(held):
+        limits = replace(study.limits, max_shortage=1.0, dry_every_years=dry_every_years)
+        held = replace(study, limits=limits, stages=())
+    elif reliability is None and has_limits(held):
         return held, []
     notice = (
         "The study has no limits and no stage with every_years, so the rule is held to no shortage "

@@ -19,6 +19,10 @@ ON_RECORD = "on the record"
 ON_FRESH_YEARS = "on fresh synthetic years"
 ON_TRACES = "on the traces that were given"
 IN_HOLDOUTS = "on years that it was not fitted to"
+FALL_WEIGHT = 0.4
+"""What a search pays for spending the whole reserve."""
+ALL_BUT_EMPTY = 1e-6
+"""A smaller share of the capacity is shown as no storage."""
 RESERVE_EVERY_YEARS = 100.0
 """The storage may fall below a reserve in one year of so many, unless the study says otherwise."""
 
@@ -256,7 +260,9 @@ class RunningDry(RareEvent):
 
 @dataclass(frozen=True)
 class BelowReserve(RareEvent):
-    """In at `most` this share of years the storage falls below the reserve."""
+    """In at `most` this share of years the storage falls below the `reserve`."""
+
+    reserve: float
 
     code = "reserve"
     happens = "goes below the reserve"
@@ -269,6 +275,13 @@ class BelowReserve(RareEvent):
     def statistic(self, scores: Scores) -> Floats:
         """The share of years below the reserve."""
         return scores.years_below_reserve
+
+    def penalty(self, scores: Scores) -> Floats:
+        """Where it may not happen at all, the depth of the fall shows a search the way."""
+        if (self.most + SLACK) * scores.years >= 1:
+            return super().penalty(scores)
+        fall = scores.total("below_reserve") / self.reserve
+        return FALL_WEIGHT * fall + super().penalty(scores) / 4
 
 
 @dataclass(frozen=True)
@@ -293,13 +306,16 @@ class LeastStorage(Limit):
 
     def in_breach(self, value: float) -> str:
         """The two least storages."""
-        own = number(self.reserve - value)
-        theirs = number(self.reserve - self.most)
+        own, theirs = self._storage(value), self._storage(self.most)
         return f"its storage falls to {own} {self.unit}, against {theirs} under {self.set_by}"
 
     def promise(self) -> str:
         """The least storage."""
-        return f"no storage under {number(self.reserve - self.most)} {self.unit}"
+        return f"no storage under {self._storage(self.most)} {self.unit}"
+
+    def _storage(self, fall: float) -> str:
+        left = self.reserve - fall
+        return number(left if left > ALL_BUT_EMPTY * self.capacity else 0.0)
 
 
 @dataclass(frozen=True)
@@ -346,7 +362,9 @@ def limits_of(study: Study, on_ensemble: bool = False) -> list[Limit]:
     if own.dry_every_years:
         limits.append(RunningDry(1 / own.dry_every_years))
     if own.reserve:
-        limits.append(BelowReserve(1 / (own.reserve_every_years or RESERVE_EVERY_YEARS)))
+        limits.append(
+            BelowReserve(1 / (own.reserve_every_years or RESERVE_EVERY_YEARS), own.reserve)
+        )
     if own.min_reliability > 0:
         limits.append(Reliability(1 - own.min_reliability))
     for index, stage in enumerate(study.stages):
@@ -378,7 +396,7 @@ def no_worse_than(
     limits.append(RunningDry(float(scores.years_dry), set_by=rule))
     reserve = study.limits.reserve
     if reserve:
-        limits.append(BelowReserve(float(scores.years_below_reserve), set_by=rule))
+        limits.append(BelowReserve(float(scores.years_below_reserve), reserve, set_by=rule))
     if reserve and not on_ensemble:
         fall = float(scores.total("below_reserve"))
         capacity = float(study.capacity.max())

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from aohr_pyomo.simulation.performance.limits import OnceIn, limits_of
+from aohr_pyomo.simulation.performance.limits import BelowReserve, OnceIn, limits_of
 from aohr_pyomo.study.model import Study
 
 NO_LIMITS = (
@@ -24,6 +24,8 @@ def is_testable(every_years: float | None, years: int) -> bool:
 def untested_notices(study: Study, years: int, inflows: str) -> Iterator[str]:
     """A notice for each promise too rare to be tested in so many whole years of `inflows`."""
     for limit in limits_of(study):
+        if isinstance(limit, BelowReserve) and not study.limits.reserve_every_years:
+            continue
         if isinstance(limit, OnceIn) and not is_testable(limit.every_years, years):
             event = limit.event[0].upper() + limit.event[1:]
             yield (
