@@ -238,7 +238,7 @@ class _Entrants:
             notices += [*self.ensemble.notices, SAME_TRACES]
         notices += stageless_notices(study, fits)
         for name, given in self.given.items():
-            notices += given.cut_notices(study, name)
+            notices += [*given.cut_notices(study, name), *given.extension_notices(name)]
         if holdouts:
             late, early = (held.unrationed.study for held in holdouts)
             notices += moved_notices(study, early, late)

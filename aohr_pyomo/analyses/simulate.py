@@ -42,4 +42,5 @@ def simulate(
         raise InputError('extend changes the Pyomo model, so it needs solver="highs" or "ipopt"')
     run = run_rule(study, rule, settings, solver, extend)
     name_unused_settings(settings, solvers_for(study, solver))
-    return replace(run, notices=(*rule.stage_notices(study), *run.notices), inputs=inputs)
+    on_rule = rule.stage_notices(study, extended=extend is not None)
+    return replace(run, notices=(*on_rule, *run.notices), inputs=inputs)

@@ -17,7 +17,7 @@ from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.study.resizing import with_storage
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.io.toml_tables import nearest
-from aohr_pyomo.support.notices import notify
+from aohr_pyomo.support.notices import Notice, Weight, notify
 
 
 class RuleInStudy(OperatingPolicy):
@@ -126,12 +126,30 @@ class RuleInStudy(OperatingPolicy):
                 "check the unit, and give active storage, without the dead storage"
             )
 
-    def stage_notices(self, study: Study, origin: str = "rule") -> list[str]:
-        """Where its stages are not the study's: it has none, or other cuts or names."""
+    def stage_notices(
+        self, study: Study, origin: str = "rule", extended: bool = False
+    ) -> list[str]:
+        """Where it will not run as it was meant to.
+
+        It has no stages, or other cuts or names than the study's. Or it was fitted with an
+        extension of its model, and is not `extended` now.
+        """
         notices = self.cut_notices(study, origin)
+        if not extended:
+            notices += self.extension_notices(origin)
         if type(self).remember is None:
             notices += no_stage_notices(study, [self.method if origin == "rule" else origin])
         return notices
+
+    def extension_notices(self, origin: str) -> list[str]:
+        """For a run without the extension that it was fitted with."""
+        if "extension" not in self.provenance:
+            return []
+        text = (
+            f"{origin}: it was fitted with the extension {self.provenance['extension']} of its "
+            "Pyomo model, and gives other releases without it. Pass solver and extend to simulate."
+        )
+        return [Notice(text, "no-extension", Weight.CAVEAT)]
 
     def cut_notices(self, study: Study, origin: str) -> list[str]:
         """Those on its cuts and their names alone."""
