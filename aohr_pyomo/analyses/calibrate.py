@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 
 from aohr_pyomo.calibration.fit import Fit, Interrupted, unmet_notices
 from aohr_pyomo.calibration.idle_options import name_unused, name_unused_solvers
-from aohr_pyomo.calibration.job import MethodJob
+from aohr_pyomo.calibration.job import MethodJob, Today
 from aohr_pyomo.calibration.methods import check_limits, job_for
-from aohr_pyomo.calibration.methods.smooth import cures
+from aohr_pyomo.calibration.methods.smooth import SmoothJob, cures
 from aohr_pyomo.calibration.options import Options
 from aohr_pyomo.calibration.record_run import solvers_for
 from aohr_pyomo.calibration.runner import calibrate_all
 from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.errors import InputError, LimitsError
 from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.rules.zoned import ZonedRule
 from aohr_pyomo.simulation.performance.limits import (
     LevelOfService,
@@ -24,6 +25,7 @@ from aohr_pyomo.simulation.performance.limits import (
 from aohr_pyomo.simulation.scoring import ensemble_scores
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.io.inputs import files_of
+from aohr_pyomo.support.notices import no_effect
 from aohr_pyomo.support.parallel.workers import Workers
 from aohr_pyomo.support.settings import Settings, load_settings
 
@@ -41,6 +43,7 @@ def calibrate(
     evaluations: int | None = None,
     restarts: int | None = None,
     start: Rule | str | Path | None = None,
+    rule: Rule | str | Path | None = None,
     ensemble: Ensemble | int | None = None,
     solver: str | None = None,
     extend: "Extend | None" = None,
@@ -63,6 +66,8 @@ def calibrate(
         evaluations: how many rules to try, over all the restarts.
         restarts: how many independent searches share those evaluations.
         start: a rule, or the path of a rule file, to begin from.
+        rule: today's rule, or its file. For "robust" and "plan" it sets every limit that the study
+            leaves out.
         ensemble: an `Ensemble`, or a number of synthetic years, to fit to.
         solver, extend: put the policy's Pyomo model in the loop, as for `simulate`.
         settings: from `load_settings`, in place of the defaults.
@@ -73,7 +78,10 @@ def calibrate(
     options = Options(
         seed, search, curves, evaluations, restarts, settings_used, threads=workers.cores
     )
-    job = job_for(study, method, options, ensemble, start, solver, extend)
+    today = None if rule is None else Today("today's rule", rule_for(study, rule))
+    job = job_for(study, method, options, ensemble, start, solver, extend, today)
+    if not isinstance(job, SmoothJob):
+        no_effect("only robust and plan are held to today's rule", rule=today is not None)
     if (curves or 1) > 1 and not issubclass(job.problem.policy, ZonedRule):
         raise InputError(f"curves: {method} has no choice of curves; leave the option out")
     name_unused([job], workers)
@@ -88,10 +96,10 @@ def calibrate(
         _check_promises(job, fit)
     notices = list(job.ensemble.notices) if job.ensemble else []
     if job.request.start:
-        notices += job.request.start.stage_notices(study, "start")
-    notices += fit.rule.stage_notices(study, method)
+        notices += job.request.start.stage_notices(study, "start", extended=True)
+    notices += fit.rule.stage_notices(study, method, extended=extend is not None)
     name_unused_solvers(options.settings, solvers | solvers_for(study, solver))
-    inputs = files_of(study, start, ensemble, settings)
+    inputs = files_of(study, start, rule, ensemble, settings)
     notices += [*fit.notices, *unmet_notices(fit)]
     return replace(fit, notices=tuple(notices), inputs=inputs)
 

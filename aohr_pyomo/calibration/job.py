@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from aohr_pyomo.calibration.fit import Fit
@@ -170,7 +171,7 @@ class MethodJob(Job):
             "seed": request.options.seed,
             "method": request.method,
             "fitted_to": self.ensemble.label if self.ensemble else "the record",
-            "limits": {key: value for key, value in limits.items() if value is not None},
+            "limits": {key: value for key, value in limits.items() if value not in (None, inf)},
             **(search or {}),
             "settings": problem.settings.model_dump(mode="json", include=set(tables)),
         }

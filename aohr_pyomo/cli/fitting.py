@@ -92,6 +92,14 @@ def calibrate(
             help="Begin the search from the rule in this file. By default it begins afresh.",
         ),
     ] = None,
+    rule: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Hold robust or plan to the rule in use today, which sets every limit that the "
+            "study leaves out. By default only the study's limits hold.",
+        ),
+    ] = None,
     ensemble: Years = None,
 ) -> None:
     """Fit a rationing rule by one method.
@@ -110,7 +118,7 @@ def calibrate(
         check_writable(out, terminal.inputs)
     lost = None
     try:
-        fit = aohr.calibrate(loaded, method, start=start, ensemble=traces, **searching)
+        fit = aohr.calibrate(loaded, method, start=start, rule=rule, ensemble=traces, **searching)
     except ClusterError as error:
         if not error.fits:
             raise
@@ -174,12 +182,15 @@ def front(
     searching: Searching,
     study: StudyName,
     method: Method = "aohr",
-    points: Annotated[int, Option(help="Fit a rule at this many levels of reliability.")] = 7,
+    points: Annotated[int, Option(help="Fit a rule at this many levels.")] = 7,
+    against: Annotated[
+        str, Option(metavar="WHAT", help="Vary the reliability, or the cost of a mean year.")
+    ] = "reliability",
     out: Annotated[Path, Option(metavar="DIR", help="Write the results to this folder.")] = Path(
         "aohr-front"
     ),
 ) -> None:
-    """Show the trade-off between shortage and reliability.
+    """Show the trade-off between shortage and reliability, or cost.
 
     Fits a rule at each of several levels of reliability (the share of periods with the demand met
     in full), and shows what each level costs in the modified shortage index (MSI; lower is better).
@@ -191,7 +202,7 @@ def front(
     """
     loaded = terminal.study(study)
     with filling(terminal, out, "front"):
-        result = aohr.front(loaded, method, points=points, **searching)
+        result = aohr.front(loaded, method, points=points, against=against, **searching)
     from aohr_pyomo.report import accounts
 
     aohr.save(result, out)

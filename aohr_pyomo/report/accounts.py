@@ -143,7 +143,7 @@ def of_holdout(holdout: "Holdout") -> Account:
 
 def of_front(front: "Front") -> Account:
     """A row for each point."""
-    table = tables.of_frame(front.table, "reliability", "msi", "msr", "within_cap")
+    table = tables.of_frame(front.table, front.against, "msi", "msr", "within_cap")
     return Account([table, MSI_NOTE], [], front.notices, summaries.of_front(front))
 
 

@@ -16,7 +16,8 @@ NAMES = {
     "holdout_reversed.csv stages.csv stress.csv safer-[12].toml report.html evidence.html",
     "outlook": "outlook.html outlook.csv summary.json",
     "holdout": _FITTED,
-    "front": "point-[0-9]*.toml reliability-*-interrupted.toml front.csv front.svg summary.json",
+    "front": "point-[0-9]*.toml reliability-*-interrupted.toml cost-*-interrupted.toml "
+    "front.csv front.svg summary.json",
     "stress": "stress.csv stress-interrupted.csv stress.svg inflow_statistics.csv summary.json",
     "verify": "checks.csv mismatch-*.svg summary.json",
     "yield": "yield.csv yield.svg summary.json",

@@ -153,6 +153,8 @@ def of_stress(stress: "Stress") -> Summary:
 def of_front(front: "Front") -> Summary:
     """For `front`: each point's metrics, and those of no rationing."""
     points = [dict(fit.fitted_metrics) | {"feasible": fit.feasible} for fit in front.points]
+    for point, cost in zip(points, front.costs, strict=False):
+        point["cost"] = cost
     return {"points": points, "sop": front.sop}
 
 

@@ -147,20 +147,24 @@ def stress_grid(stress: Stress) -> Figure:
 
 @styled
 def trade_off(front: Front) -> Figure:
-    """MSI against reliability along the front, beside no rationing."""
+    """MSI along the front: against cost, or against reliability and beside no rationing."""
     figure, (axes,) = panels(height=3.8)
     table, method = front.table, front.points[0].rule.method
-    axes.plot(table["reliability"], table["msi"], "o-", color=BLUE, label=method)
+    axes.plot(table[front.against], table["msi"], "o-", color=BLUE, label=method)
     for k, row in table.iterrows():
-        place = row["reliability"], row["msi"]
+        place = row[front.against], row["msi"]
         axes.annotate(str(k), place, (0, 7), textcoords="offset points", ha="center", color=GREY)
-    axes.plot(
-        front.sop.reliability, front.sop.msi, "s", color=RED, label="sop, with no shortage cap"
-    )
-    axes.set(xlabel="Reliability (% of the time with demand met)", ylabel="MSI (lower is better)")
+    if front.against == "cost":
+        axes.set_xlabel("Cost of a mean year")
+        axes.xaxis.set_major_formatter(lambda cost, _: number(cost))
+    else:
+        label = "sop, with no shortage cap"
+        axes.plot(front.sop.reliability, front.sop.msi, "s", color=RED, label=label)
+        axes.set_xlabel("Reliability (% of the time with demand met)")
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.set_ylabel("MSI (lower is better)")
     axes.set_title(front.study.name)
     axes.xaxis.set_major_locator(MaxNLocator(8))
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.margins(0.08)
     legend(figure, axes)
     return figure
