@@ -10,6 +10,7 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import SopRule
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.notices import Notice, Weight
 from aohr_pyomo.support.settings import Settings
 
 HIDDEN = 0.5
@@ -87,14 +88,16 @@ def hidden_notices(unrationed: Run, early: Study, late: Study, settings: Setting
     """A warning if these parts, as they are run, hide a drought."""
     if _share_kept(unrationed, [early, late], settings) >= HIDDEN:
         return []
-    return [
+    text = (
         f"Warning: the record is split at {late.dates[0]}, and the years to test on start full. "
         "That hides most of the record's shortages, so the test on unseen years is too kind."
-    ]
+    )
+    return [Notice(text, "holdout-too-kind", Weight.CAVEAT)]
 
 
 def moved_notices(study: Study, early: Study, late: Study) -> list[str]:
     """A notice if these parts are not the halves."""
     if early.whole_years == study.whole_years // 2:
         return []
-    return [f"To keep a drought whole, the record is split unevenly, at {late.dates[0]}."]
+    text = f"To keep a drought whole, the record is split unevenly, at {late.dates[0]}."
+    return [Notice(text, "holdout-uneven", Weight.DETAIL)]

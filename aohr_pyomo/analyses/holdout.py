@@ -21,6 +21,7 @@ from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.formatting import by_notice
 from aohr_pyomo.support.io.inputs import Saveable, files_of
+from aohr_pyomo.support.notices import Notice, Weight
 from aohr_pyomo.support.parallel.workers import Pool, Workers
 from aohr_pyomo.support.settings import Settings, load_settings
 
@@ -78,20 +79,25 @@ class Holdout(Saveable):
         """Those of the fits and traces, and whether either half lacks a drought."""
         training = _years_of(self.train["bound"])
         fitted = dict.fromkeys(notice for fit in self.fits.values() for notice in fit.notices)
-        notices = [f"Fitted to {training}: {notice}" for notice in fitted]
+        notices: list[str] = [
+            Notice(f"Fitted to {training}: {notice}", "holdout-fit", Weight.DETAIL)
+            for notice in fitted
+        ]
         if self.ensemble:
             notices += self.ensemble.notices
         on_record = any(fit.restarts and not fit.ensemble_metrics for fit in self.fits.values())
         if on_record and not self.is_informative:
-            notices.append(
+            text = (
                 f"Fitted to {training}: those years have no shortage, so a method that is fitted "
                 "to the record, and not to synthetic years, gives an arbitrary rule."
             )
+            notices.append(Notice(text, "holdout-arbitrary", Weight.DETAIL))
         if not self.has_drought:
-            notices.append(
+            text = (
                 f"Tested on {_years_of(self.unrationed)}: those years have no drought that "
                 "causes a shortage, so they are not evidence for any rule."
             )
+            notices.append(Notice(text, "holdout-no-drought", Weight.DETAIL))
         return notices
 
     @property

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from aohr_pyomo.calibration.job import MethodJob
 from aohr_pyomo.calibration.methods import METHODS
 from aohr_pyomo.calibration.options import SEARCH_OPTIONS
+from aohr_pyomo.study.model import Triggers
 from aohr_pyomo.support.formatting import listed
 from aohr_pyomo.support.notices import no_effect
 from aohr_pyomo.support.parallel.workers import Workers
@@ -25,6 +26,18 @@ def name_unused(
             by_reason.setdefault(reasons[0].format(methods=methods), {})[name] = given
     for reason, names in by_reason.items():
         no_effect(reason, **names)
+    if not any(job.request.method == "plan" for job in jobs):
+        no_effect("only the method plan fits triggers to it", **_trigger_keys(ordered[0]))
+
+
+def _trigger_keys(job: MethodJob) -> dict[str, bool]:
+    """Each key of the study that shapes a plan: was it given?"""
+    study = job.request.study
+    return {
+        "triggers.shape": study.triggers.shape != Triggers().shape,
+        "triggers.spacing": study.triggers.spacing is not None,
+        "stages.trigger": any(stage.trigger_min or stage.trigger_max for stage in study.stages),
+    }
 
 
 def name_unused_solvers(settings: Settings, called: Collection[str]) -> None:

@@ -9,12 +9,14 @@ from aohr_pyomo.study.ahead import as_it_stands
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.terms import stages_act
 from aohr_pyomo.support.formatting import listed
-from aohr_pyomo.support.notices import Notice
+from aohr_pyomo.support.notices import Notice, Weight
 
-NO_RULE_CURVES = (
+NO_RULE_CURVES = Notice(
     "rule-curves: left out, as it would choose its own cuts for stages that also do other "
     "things, such as start a backup supply. The method plan fits triggers to the study's stages; "
-    "name rule-curves among the methods to have it as well."
+    "name rule-curves among the methods to have it as well.",
+    "method-left-out",
+    Weight.DETAIL,
 )
 
 

@@ -183,18 +183,6 @@ class Contest:
     def _todays_performance(self) -> Performance | None:
         return self._performance(self.today) if self.today else None
 
-    def shortfalls(self, name: str) -> tuple[Breach, ...]:
-        """The limits that a rule misses."""
-        return self.merits[name].missed
-
-    def riskier_than_today(self, name: str) -> tuple[Breach, ...]:
-        """Where today's rule is the safer."""
-        return self.merits[name].less_safe
-
-    def best_fitted(self) -> Verdict:
-        """The verdict among the fitted rules alone."""
-        return _among_fitted([one for one in self._rivals() if not one.given], self.merits["sop"])
-
     def _todays_merits(self) -> Merits | None:
         return self.merits[self.today] if self.today else None
 
