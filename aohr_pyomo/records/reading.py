@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.records.calendar import MONTH
 from aohr_pyomo.records.faults import continuing
 from aohr_pyomo.records.files import Book, books_in
 from aohr_pyomo.records.formats.grid import counted, listed, quoted
@@ -35,6 +36,7 @@ from aohr_pyomo.records.series.timeline import Timeline, read_timeline
 from aohr_pyomo.records.series.values import read_cells
 from aohr_pyomo.records.source import SeriesFile
 from aohr_pyomo.records.units import cubic_metres
+from aohr_pyomo.support.notices import Notice, Weight
 
 Kind = Literal["flow", "depth", "storage"]
 
@@ -67,7 +69,7 @@ def read_series(source: SeriesFile, folder: Path, unit: str, kind: Kind = "flow"
     flow = kind == "flow"
     books = books_in(source, folder)
     tables = [table for book in books for table in book.tables]
-    candidates = _candidates(books, source, flow)
+    candidates = candidate_columns(books, source, flow)
     if len(source.columns) == 1:
         pieces = choose_column(books[0].tables, candidates, source.columns[0], flow)
         reading = _read(books, _dated(books, pieces, source, kind), [], source, unit, kind)
@@ -98,9 +100,16 @@ def _with_continuation(reading: Reading) -> Reading:
 def read_traces(source: SeriesFile, folder: Path, unit: str) -> dict[str, Record]:
     """Every numeric column as a flow, or only the one that `source` names."""
     books = books_in(source, folder)
+    return read_each(books, by_name(candidate_columns(books, source, flow=True)), source, unit)
+
+
+def read_each(
+    books: list[Book], named: dict[str, list[Piece]], source: SeriesFile, unit: str
+) -> dict[str, Record]:
+    """Each of these series as a flow."""
     traces = {}
     shared: dict[object, _Dated] = {}
-    for name, own in by_name(_candidates(books, source, flow=True)).items():
+    for name, own in named.items():
         # The traces of one table share their dates.
         key = tuple((table, *table.run(column).values()) for table, column in own)
         if key not in shared:
@@ -110,7 +119,7 @@ def read_traces(source: SeriesFile, folder: Path, unit: str) -> dict[str, Record
     return traces
 
 
-def _candidates(books: list[Book], source: SeriesFile, flow: bool) -> list[Piece]:
+def candidate_columns(books: list[Book], source: SeriesFile, flow: bool) -> list[Piece]:
     """The columns that the settings leave open. Every file must have one."""
     pieces = []
     for book in books:
@@ -156,7 +165,14 @@ def _read(
     elif not dated.cells.table.runs:
         origin += f", column {quoted(names[0])}"
     series = _series(origin, columns, dated.timeline, source, notices)
-    given = choose_unit(every, source.unit, unit, kind, step, notices)
+    given, assumed = choose_unit(every, source.unit, unit, kind, step, notices)
+    if assumed and kind == "flow" and step != MONTH:
+        # Agencies publish days and weeks as rates far more often than as volumes.
+        text = (
+            f"Warning: {dated.cells.name} states no unit, so each value was taken as {unit} a "
+            f'{step.noun}. Set unit = "{unit}" if that is right, or else a rate such as "m3/s".'
+        )
+        notices.append(Notice(text, "assumed-unit", Weight.CAVEAT))
     gathered = gather(series, source, notices)
     study_unit = 1.0 if kind == "depth" else cubic_metres(unit)
     notices += _idle(series, source, len(gathered.filled) > 0)
@@ -169,6 +185,7 @@ def _read(
         column=", ".join(names),
         remarks=tuple(dict.fromkeys(notices)),
         files=tuple(book.path for book in books),
+        unit_assumed=assumed,
         fill=source.fill,
         filled=gathered.filled,
         faults=gathered.faults,

@@ -25,6 +25,7 @@ class Record:
     column: str = ""
     remarks: tuple[str, ...] = ()  # the notices that hold at any step
     files: tuple[Path, ...] = ()
+    unit_assumed: bool = False  # neither the file nor its settings give one
     fill: str | None = None
     filled: Ints | tuple[()] = field(default=(), repr=False)  # the rows that were made up
     faults: tuple[Fault, ...] = field(default=(), repr=False)

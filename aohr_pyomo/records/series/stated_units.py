@@ -37,8 +37,8 @@ class _Statement(NamedTuple):
 
 def choose_unit(
     cells: Cells, given: str | None, study_unit: str, kind: str, step: Step, notices: list[str]
-) -> Unit:
-    """The unit of the values, checked against whatever the file says of it."""
+) -> tuple[Unit, bool]:
+    """The unit of the values, checked against what the file says, and whether it is assumed."""
     spelling = given or ("mm" if kind == "depth" else study_unit)
     try:
         unit = parse_unit(spelling)
@@ -68,7 +68,7 @@ def choose_unit(
             f'unit = "..." to one of {RATES}'
         )
     if not odd:
-        return unit
+        return unit, not (given or each)
     table, column, found, own = odd[0]
     named, other = found[0]
     says = f"{table.grid.name} gives {quoted(table.header.names[column])} in {named}"
@@ -76,7 +76,7 @@ def choose_unit(
         raise InputError(f"{says}, unlike the other parts of the record; bring them to one unit")
     if given:
         notices.append(f'{says}, but it was read with unit = "{given}".')
-        return unit
+        return unit, False
     if other.measures != measures or (kind == "storage" and other.per):
         raise InputError(
             f"{says}, which is not a unit of {kind}; choose another column, or set "
@@ -91,7 +91,13 @@ def choose_unit(
 
 def _stated(table: Table, column: int, lines: Ints, kind: str) -> list[_Statement]:
     """From the nearest place that names a unit: the heading, a column of units, the notes."""
-    headed = [unit for text in table.header.labels[column] for unit in _units_in(text)]
+    # Beside a column m2, m3 is the third member of an ensemble.
+    labels = [
+        text
+        for text in table.header.labels[column]
+        if "3" not in text or text.replace("3", "2", 1) not in table.header.names
+    ]
+    headed = [unit for text in labels for unit in _units_in(text)]
     measures = "depth" if kind == "depth" else "volume"
     statements = []
     unit_columns = _unit_columns(table)

@@ -86,7 +86,7 @@ def read_timeline(cells: Cells, source: SeriesFile) -> Timeline:
         )
     if form[0] >= 0 and not cells.table.runs:
         _check_unswapped(cells, used, month, day)
-        _check_own_years(cells, month // 12)
+        _check_own_years(cells, month // 12, bool(source.column))
         if re.search(r'[T ](1[3-9]|2[0-3]):[03]0\S*(Z|UTC|\+00:?00)"$', cells.date_at(0)):
             said.append(
                 f"{cells.date_at(0)} is in UTC and was taken as written; if it stands for local "
@@ -269,12 +269,15 @@ def _check_unswapped(cells: Cells, used: Ints, months: Ints, days: Ints) -> None
         )
 
 
-def _check_own_years(cells: Cells, years: Ints) -> None:
-    """A spreadsheet gives a year to cells that show only a month or a day."""
+def _check_own_years(cells: Cells, years: Ints, chosen: bool) -> None:
+    """A spreadsheet gives a year to cells that show only a month or a day.
+
+    Years that head columns count only if one was `chosen`, since they also name traces.
+    """
     table, column = cells.pieces[0]
     names = table.header.names
     written = [name for name in names if re.fullmatch(r"(19|20)\d\d", name)]
-    written = written if len(written) > 1 and names[column] in written else []
+    written = written if chosen and len(written) > 1 and names[column] in written else []
     written += [text for k in table.columns if role(names[k]) == "year" for text in table.texts(k)]
     others = {int(text) for text in written if re.fullmatch(r"\d{4}", text)}
     if np.ptp(years) == 0 and any(abs(year - years[0]) > 1 for year in others):
