@@ -3,15 +3,17 @@
 A command asks for a group of options by naming a parameter after the group.
 """
 
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypedDict
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 from typer import Argument, Option
 
 from aohr_pyomo.cli.terminal import Terminal
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.support.notices import no_effect
+from aohr_pyomo.support.notices import Notice, as_notice, no_effect
 
 if TYPE_CHECKING:
     from aohr_pyomo.ensembles.ensemble import Ensemble
@@ -205,7 +207,7 @@ def _outside(
         Option(
             metavar="[NAME=]FILE",
             help="Use the inflow sequences (traces) in this file, such as a forecast or another "
-            "model's output. It needs dates, and one column for each trace. With several "
+            "model's output. It needs dates, and a column or rows for each trace. With several "
             "reservoirs, repeat the option as NAME=FILE. By default the inflows come from "
             "the study's record or are generated from it.",
         ),
@@ -213,7 +215,16 @@ def _outside(
     traces_unit: Annotated[
         str | None,
         Option(
-            help="Read --traces-file in this unit, such as m3/s. The default is the study's unit."
+            help="Read --traces-file in this unit, such as m3/s. The default is the unit that the "
+            "file states, or else the study's."
+        ),
+    ] = None,
+    traces_setting: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=VALUE",
+            help="Read --traces-file with this setting of a flow file, such as date_order=dmy, or "
+            "choose one of its sites with site=NAME. It is needed only if a message asks for it.",
         ),
     ] = None,
 ) -> Outside:
@@ -221,18 +232,48 @@ def _outside(
         from aohr_pyomo.ensembles.ensemble import load_ensemble
 
         if not traces_file:
-            no_effect("there is no --traces-file", traces_unit=traces_unit is not None)
+            no_effect(
+                "there is no --traces-file",
+                traces_unit=traces_unit is not None,
+                traces_setting=bool(traces_setting),
+            )
             return years
         if years is not None:
             raise InputError("--traces-file: give either this or --ensemble, not both")
-        one = len(traces_file) == len(study.names) == 1 and Path(traces_file[0]).exists()
+        one = len(traces_file) == 1 and Path(traces_file[0]).exists()
         files = traces_file[0] if one else by_name("--traces-file", traces_file)
-        loaded = load_ensemble(study, files, unit=traces_unit)
+        try:
+            loaded = load_ensemble(study, files, **_reading(traces_unit, traces_setting or []))
+        except InputError as error:
+            raise InputError(*map(_with_trace_options, error.problems)) from None
         terminal.reads(loaded)
+        loaded = replace(loaded, notices=tuple(map(_with_trace_options, loaded.notices)))
         terminal.notify(loaded.notices)
         return loaded
 
     return ensemble
+
+
+def _reading(unit: str | None, settings: list[str]) -> dict[str, Any]:
+    """The arguments of `load_ensemble`. In a system, a site is given as site.NAME=SITE."""
+    reading: dict[str, Any] = {"unit": unit}
+    sites = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--traces-setting {setting}: write KEY=VALUE, such as site=FOLC1")
+        if key.startswith("site."):
+            sites[key.removeprefix("site.")] = value
+        else:
+            reading[key.strip()] = value
+    return reading | {"site": sites} if sites else reading
+
+
+def _with_trace_options(said: str) -> Notice:
+    """The reader names its settings as a study file does."""
+    text = re.sub(r'\bunit = "(.*?)"', r"--traces-unit \1", said)
+    text = re.sub(r'\b(?!step)([a-z_]+) = "(.*?)"', r'--traces-setting "\1=\2"', text)
+    return as_notice(said).reworded(text)
 
 
 GROUPS: dict[str, Callable[..., object]] = {

@@ -186,17 +186,23 @@ def synthetic(
 
 
 def load_ensemble(
-    study: Study, files: str | Path | Mapping[str, str | Path], **reading: object
+    study: Study,
+    files: str | Path | Mapping[str, str | Path],
+    *,
+    site: str | Mapping[str, str] | None = None,
+    **reading: object,
 ) -> Ensemble:
     """Read traces that were made elsewhere, such as a forecast's. Returns an `Ensemble`.
 
     Arguments:
         study: the study that they are for.
-        files: a flow file with a column for each trace. For a system, a dictionary with such a file
-            for each reservoir.
+        files: a flow file with a column, a row or a block of rows for each trace. For a system, a
+            dictionary with such a file for each node that has an inflow of its own.
+        site: in a file of several sites, part of the name of the traces to read, or "*" for all.
+            For a system, a dictionary of these.
         reading: the settings for reading a flow file, such as `unit`.
     """
-    read = read_ensemble(study, files, reading)
+    read = read_ensemble(study, files, site, reading)
     season = study.calendar.season(read.start + np.arange(read.inflows.shape[1]))
     inflows = frozen(_joining_leap_days(read.inflows, season))
     return Ensemble(inflows, read.start, read.label, read.notices, read.inflows, read.files)

@@ -128,6 +128,7 @@ TABLE = [
     option("outlook", "--ensemble 9"),
     option("outlook", "--traces-file flows.csv"),
     option("outlook", "--traces-unit m3/s", "--traces-file flows.csv"),
+    option("outlook", "--traces-setting site=b", "--traces-file flows.csv"),
     option("outlook", "--traces-unit m3/s", says="--traces-unit" + IDLE),
     option("outlook", "--seed 1", "--traces-file flows.csv", says="--seed" + IDLE),
     option("outlook", "--last-month-inflow 5", "--traces-file flows.csv", says=IDLE),
@@ -211,6 +212,7 @@ TABLE = [
     option("holdout", "--ensemble 9", "xujiahe-like"),
     option(f"stress {FITTING}", "--traces-file flows.csv"),
     option(f"stress {FITTING}", "--traces-unit m3/s", "--traces-file flows.csv"),
+    option(f"stress {FITTING}", "--traces-setting site=b", "--traces-file flows.csv"),
     option(f"stress {FITTING}", "--traces-unit m3/s", says="--traces-unit" + IDLE),
     option("compare", "--critical 2001:2002"),
     option("holdout", "--train-until 2001-12"),
@@ -337,7 +339,10 @@ TABLE = [
     key("settings.mpc.months", 3, FIT_MPC, FEW_SCENARIOS),
     key("settings.mpc.doubt", 0, FIT_MPC, FEW_SCENARIOS),
     option("advise", "--traces-file flows.csv", "--rule mpc.toml --storage 9"),
-    option("advise", "--traces-unit ML", "--rule mpc.toml --storage 9 --traces-file flows.csv"),
+    option("advise", "--traces-unit m3/s", "--rule mpc.toml --storage 9 --traces-file flows.csv"),
+    option(
+        "advise", "--traces-setting site=b", "--rule mpc.toml --storage 9 --traces-file flows.csv"
+    ),
     option("advise", "--traces-file flows.csv", says="--traces-file" + IDLE),
     key("sdp.capacity", 35, says="calibrate it again"),
     key("sdp.class_edges", [[3]] * 12),

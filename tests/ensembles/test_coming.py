@@ -137,4 +137,4 @@ def test_the_command_takes_a_file_in_another_unit(tmp_path):
     assert (done["traces"], done["source"]) == (2, "2 traces from t.csv")
     assert not any("Check the unit" in notice for notice in done["notices"])
     unread = json.loads(CliRunner().invoke(app, line.split()).stdout)
-    assert sum("Check the unit" in notice for notice in unread["notices"]) == 1
+    assert "cannot have made these traces" in unread["error"] and "--traces-unit" in unread["error"]
