@@ -60,7 +60,10 @@ def _left_out(read: Reading, derived: list[str], rows_given: str | None) -> list
         for what, names in (("columns", columns), ("sheets", sheets))
         if names
     ]
-    if rows := sum(len(table.lines) for table in tables) - sum(map(len, cells.rows)):
+    dated = {(table.grid, line) for table in tables for line in table.lines.tolist()}
+    for (table, _), own in zip(cells.pieces, cells.rows, strict=True):
+        dated -= {(table.grid, line) for line in table.lines[own].tolist()}
+    if rows := len(dated):
         said.append(f"{counted(rows, 'dated row')} of other sites or tables")
     loose = [(page.grid, line) for page in pages if page.grid in grids for line in page.loose]
     if loose:

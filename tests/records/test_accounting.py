@@ -287,3 +287,25 @@ def test_a_line_with_some_empty_cells_is_not_called_empty(read):
     found = read(months + "2000,,,,,,,1,2,3,4,5,6\n2001,7,8,9,10,11,12,,,,,,\n")
     assert found.values == list(range(1, 13))
     assert "6 dates with no value before 2000-07 (the first gap is at line 2)" in found.notices
+
+
+def test_a_sheet_with_no_values_yet_is_passed_over_and_named(read):
+    sheets = {
+        str(year): [["date", "Q"], *([f"{year}-{month:02}", flow] for month in range(1, 13))]
+        for year, flow in ((2000, 5), (2001, 6), (2002, None))
+    }
+    found = read(sheets, sheet="2000:2002")
+    assert found.values == [5] * 12 + [6] * 12
+    assert 'nothing was read from "2002"' in found.notices
+
+
+def test_a_column_of_publication_dates_begins_no_second_table(read):
+    rows = [f"{2000 + k // 12}-{k % 12 + 1:02};5;2020-0{1 + k // 60}-01;45.5\n" for k in range(120)]
+    found = read(f"date_obs;Q;date_prod;latitude\n{''.join(rows)}", column="Q")
+    assert found.values == [5] * 120 and not found.notices
+
+
+def test_a_comment_that_explains_the_year_column_is_no_heading(read):
+    months = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
+    rows = [f"{year} {' '.join(['500'] * 12)}\n" for year in (2000, 2001)]
+    assert read(f"# Year field: Year\n# Yr {months}\n{''.join(rows)}").values == [500] * 24

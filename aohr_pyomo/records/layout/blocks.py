@@ -36,6 +36,8 @@ def sides(grid: Grid) -> list[Grid]:
     probes = [grid.rows[index] for index in sample(len(grid.rows), 40)]
     top = heading_row(grid.rows)
     heads = [] if top is None else grid.rows[top]
+    if heads and 2 * len(heads) < np.median([len(row) for row in probes]):
+        return [grid]  # a comment that explains the columns, and not their heading
     marks = [k for k, text in enumerate(heads) if role(text) in ("date", "year", "water year")]
     if top is None:
         dated = Counter(k for row in probes for k, text in enumerate(row[:60]) if parse_date(text))
@@ -46,7 +48,10 @@ def sides(grid: Grid) -> list[Grid]:
         after_blank = not any(cell(row, k - 1) for row in probes)
         if k > before + 1 and (headed_alike or after_blank):
             body = grid.rows[(top or 0) + 1 :]
-            if any(cell(row, k) != cell(row, marks[0]) for row in body):
+            own = [cell(row, k) for row in body if cell(row, k)]
+            # The dates on which the rows were published repeat, and begin no table.
+            repeats = role(cell(heads, k)) == "date" and 40 * len(set(own)) < len(own)
+            if not repeats and any(cell(row, k) != cell(row, marks[0]) for row in body):
                 cuts.append(k)
     if not cuts:
         return [grid]

@@ -29,7 +29,8 @@ def check_sheets(book: Book, pieces: list[Piece], source: SeriesFile) -> None:
     for page in book.pages if source.sheet else ():
         if not page.tables:
             raise _no_table(page, source)
-        if sizes and not sizes[page.grid]:
+        # A sheet that is headed alike and has no values yet is named in a notice.
+        if sizes and not sizes[page.grid] and any(table.values for table in page.tables):
             raise InputError(
                 f"{page.grid.name}: the series is in other sheets but not in this one; head it "
                 f'alike, or narrow sheet = "{source.sheet}"'
