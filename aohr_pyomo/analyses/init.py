@@ -10,10 +10,11 @@ from typing import Any, cast
 
 import tomli_w
 
-from aohr_pyomo.analyses.init_questions import Column, UnansweredError, read_inflow
+from aohr_pyomo.analyses.init_questions import Column, Options, UnansweredError, read_inflow
 from aohr_pyomo.analyses.understood import of_file, of_study
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records import SeriesFile
+from aohr_pyomo.records.calendar import MONTH
 from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.study.load import build_study
 from aohr_pyomo.study.model import Study
@@ -44,6 +45,8 @@ target = {demand}  # volume a month: one number, twelve from January, or a file 
 max_shortage = {max_shortage}  # the largest cut in any period, as a fraction of demand
 min_reliability = {min_reliability}  # the least share of periods with the demand met in full
 {dry_limit}  # run dry in at most one year of this many
+{reserve}  # storage that is not to be spent: a volume, "10%" or "30 days" of demand
+# reserve_every_years = 100  # fall below it in at most one year of this many
 """
 
 
@@ -84,11 +87,13 @@ def init_study(
     max_shortage: float = 1.0,
     min_reliability: float = 0.0,
     dry_every_years: float | None = None,
+    reserve: float | str | None = None,
     storage: str | None = None,
     storage_unit: str | None = None,
     storage_at: str | None = None,
     outflow: str | Sequence[str] = (),
     overwrite: bool = False,
+    ask: bool = False,
     **reading: Any,
 ) -> Starter:
     """Read a flow file, and write a study of one reservoir for it. Returns a `Starter`.
@@ -102,12 +107,14 @@ def init_study(
             number, or twelve from January.
         study_unit: the unit of the study's volumes and of its results.
         name, step, start, end: those keys of the study file.
-        max_shortage, min_reliability, dry_every_years: the study's limits.
+        max_shortage, min_reliability, dry_every_years, reserve: the study's limits.
         storage, outflow: where no column holds inflow, the columns to derive it from. `fill` may
             then be a list such as ["linear", "Spill=zero"].
         storage_unit, storage_at: the unit of that storage, and whether it was read at the "start"
             or the "end" of its row's period.
         overwrite: whether to replace `out` if it exists.
+        ask: whether an assumed unit or a likely gap code is a question, as it is for `aohr init`,
+            and not only a warning.
         reading: the settings for reading a flow file, such as `column` and the file's `unit`.
     """
     files = [Path(one) for one in ([file] if isinstance(file, str | Path) else file)]
@@ -126,42 +133,42 @@ def init_study(
         "step": step,
         "start": start,
         "end": end,
+        "ask": ask,
     }
+    capacities = capacity if isinstance(capacity, Sequence) else [capacity]
+
+    def draft(columns: list[Column], chosen: Options) -> tuple[str, Study]:
+        dates = {key: chosen[key] for key in ("start", "end") if chosen[key]}
+        seen = [_seen_from(out, one) for one in files]
+        text = TEMPLATE.format(
+            name=_toml(name or re.sub(r"[_ -]*[*?]+", "", files[0].stem) or "Study"),
+            study_unit=_toml(study_unit),
+            step=_toml(step),
+            period="".join(f"{key} = {_toml(date)}\n" for key, date in dates.items()),
+            capacity=_toml(capacity),
+            inflow=_toml(_inflow(columns, seen, storage_at, study_unit)),
+            first=_toml(min(capacities, default=0)),
+            most=_toml(max(capacities, default=0)),
+            demand=_toml(demand),
+            max_shortage=_toml(max_shortage),
+            min_reliability=_toml(min_reliability),
+            dry_limit=_set_or_offered("dry_every_years", dry_every_years, 100),
+            reserve=_set_or_offered("reserve", reserve, "10%"),
+        )
+        # Notices name the files as they were typed, and not as the study sees them.
+        content = tomllib.loads(text)
+        content["reservoirs"]["main"]["inflow"] = _inflow(columns, paths, storage_at, study_unit)
+        study = build_study(content, Path(), str(out))
+        refuse_input(out, study.files)
+        return text, study
+
     try:
-        columns = read_inflow(paths, study_unit, options)
+        columns = read_inflow(paths, study_unit, options, draft)
+        text, study = draft(columns, options)
     except UnansweredError:
         raise
     except InputError as error:
         raise _with_flags(error) from None
-    capacities = capacity if isinstance(capacity, Sequence) else [capacity]
-    dates = {"start": start, "end": end}
-    dry_limit = "# dry_every_years = 100"
-    if dry_every_years is not None:
-        dry_limit = f"dry_every_years = {_toml(dry_every_years)}"
-    text = TEMPLATE.format(
-        name=_toml(name or re.sub(r"[_ -]*[*?]+", "", files[0].stem) or "Study"),
-        study_unit=_toml(study_unit),
-        step=_toml(step),
-        period="".join(f"{key} = {_toml(date)}\n" for key, date in dates.items() if date),
-        capacity=_toml(capacity),
-        inflow=_toml(
-            _inflow(columns, [_seen_from(out, one) for one in files], storage_at, study_unit)
-        ),
-        first=_toml(min(capacities, default=0)),
-        most=_toml(max(capacities, default=0)),
-        demand=_toml(demand),
-        max_shortage=_toml(max_shortage),
-        min_reliability=_toml(min_reliability),
-        dry_limit=dry_limit,
-    )
-    # Notices name the files as they were typed, and not as the study sees them.
-    content = tomllib.loads(text)
-    content["reservoirs"]["main"]["inflow"] = _inflow(columns, paths, storage_at, study_unit)
-    try:
-        study = build_study(content, Path(), str(out))
-    except InputError as error:
-        raise _with_flags(error) from None
-    refuse_input(out, study.files)
     write_text(out, text)
     reads = [column.reading for column in columns]
     flow = columns[-1].source
@@ -169,6 +176,10 @@ def init_study(
     understood["file_unit"] = flow.unit or study_unit
     understood["unit_from_file"] = bool(flow.unit and not reading.get("unit"))
     return Starter(study, understood | of_study(study, reads[-1]))
+
+
+def _set_or_offered(key: str, value: object, example: object) -> str:
+    return f"# {key} = {_toml(example)}" if value is None else f"{key} = {_toml(value)}"
 
 
 def _inflow(
@@ -180,7 +191,8 @@ def _inflow(
     for column, has_gaps in zip(columns, filled, strict=True):
         table = column.source.model_dump(exclude_none=True)
         table["file"] = paths[0] if len(paths) == 1 else paths
-        table.setdefault("unit", study_unit)
+        if column.reading.record.resolution == MONTH or not column.reading.record.unit_assumed:
+            table.setdefault("unit", study_unit)  # otherwise the study goes on warning of it
         if any(filled) and not has_gaps:
             table.pop("fill", None)  # it was meant for the other columns
         tables.append(table)

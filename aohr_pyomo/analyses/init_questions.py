@@ -3,21 +3,32 @@
 import os
 import shlex
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records import SeriesFile
-from aohr_pyomo.records.calendar import STEPS
-from aohr_pyomo.records.questions import Answer, QuestionError
+from aohr_pyomo.records.calendar import MONTH, STEPS
+from aohr_pyomo.records.questions import Answer, QuestionError, one_of
 from aohr_pyomo.records.reading import Kind, Reading, read_series
+from aohr_pyomo.records.series.gaps import suspected_code
 from aohr_pyomo.study.balance import NetInflow
 from aohr_pyomo.support.io.toml_tables import checked
 
 Options = Mapping[str, Any]  # the keyword arguments of `init_study` that bear on the inflow
-_NOT_OF_A_SERIES = ("storage", "storage_unit", "storage_at", "outflow", "step", "start", "end")
+_NOT_OF_A_SERIES = (
+    "storage",
+    "storage_unit",
+    "storage_at",
+    "outflow",
+    "step",
+    "start",
+    "end",
+    "ask",
+)
+_USUAL_RATES = ("m3/s", "cfs", "ML/d", "L/s")
 _MOST_QUESTIONS = 20
 _MOST_CHOICES = 8
 
@@ -31,7 +42,10 @@ class Column:
 
 
 class UnansweredError(InputError):
-    """Everything that a file leaves open. `answers` is the first choice of each question."""
+    """Everything that a file leaves open. `answers` is the first choice of each question.
+
+    There are no `answers` if those choices would end in another refusal.
+    """
 
     def __init__(
         self, *problems: str, questions: Sequence[QuestionError] = (), answers: Answer | None = None
@@ -41,10 +55,16 @@ class UnansweredError(InputError):
         self.answers = answers or {}
 
 
-def read_inflow(paths: list[str], study_unit: str, options: Options) -> list[Column]:
+def read_inflow(
+    paths: list[str],
+    study_unit: str,
+    options: Options,
+    use: Callable[[list[Column], Options], object] = lambda columns, options: None,
+) -> list[Column]:
     """The inflow, or else the storage and then the outflows.
 
     After a question, reading goes on with its first choice, to find the questions behind it.
+    The answers are then tried with `use`, so that none is offered that it would refuse.
     """
     questions: list[QuestionError] = []
     answers: Answer = {}
@@ -52,6 +72,8 @@ def read_inflow(paths: list[str], study_unit: str, options: Options) -> list[Col
     for _ in range(_MOST_QUESTIONS):
         try:
             columns = _read_once(paths, study_unit, {**options, **answers})
+            if questions:
+                use(columns, {**options, **answers})
         except InputError as error:
             choices = error.choices if isinstance(error, QuestionError) else []
             if not choices and not questions:
@@ -65,8 +87,8 @@ def read_inflow(paths: list[str], study_unit: str, options: Options) -> list[Col
         else:
             if not questions:
                 return columns
-            break
-    raise UnansweredError(*problems, questions=questions, answers=answers)
+            raise UnansweredError(*problems, questions=questions, answers=answers)
+    raise UnansweredError(*problems, questions=questions)
 
 
 def as_flags(options: Options, before: Sequence[str] = ()) -> str:
@@ -74,7 +96,7 @@ def as_flags(options: Options, before: Sequence[str] = ()) -> str:
     words = list(before)
     for name, value in options.items():
         flag = "--" + name.replace("_", "-")
-        for one in value if isinstance(value, list | tuple) else [value]:
+        for one in (value or ["none"]) if isinstance(value, list | tuple) else [value]:
             words += [flag] if one is True else [flag, str(one)]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
@@ -111,6 +133,8 @@ def _read_once(paths: list[str], study_unit: str, options: Options) -> list[Colu
         source = checked(SeriesFile, own, paths[0] if paths else "file")
         try:
             columns.append(_read(source, study_unit, "storage" if is_storage else "flow"))
+            if options.get("ask"):
+                _ask_about_doubts(columns[-1], study_unit)
         except QuestionError as question:
             raise _for_column(question, name, options) from None
     _check_gaps(columns, options)
@@ -148,6 +172,25 @@ def _read(source: SeriesFile, study_unit: str, kind: Kind) -> Column:
         return Column(told, read_series(told, Path(), study_unit, kind))
 
 
+def _ask_about_doubts(column: Column, study_unit: str) -> None:
+    """What a saved study is only warned of, a new one must settle."""
+    record = column.reading.record
+    if record.unit_assumed and record.resolution != MONTH and not record.level:
+        raise QuestionError(
+            f"{record.origin}: the file states no unit for its {record.step} values; give it. "
+            f"It is {study_unit} only if each is the volume of one {record.resolution.noun}",
+            choices=one_of("unit", [*_USUAL_RATES, study_unit]),
+        )
+    values = column.reading.series.values
+    code = suspected_code(values) if column.source.missing != () else None
+    if code is not None and (count := int((values == code).sum())) > 1:
+        raise QuestionError(
+            f"{record.origin}: {count:,} cells hold {code:.10g}, which stands apart from every "
+            "other value; say whether it marks a gap, or whether none does",
+            choices=[{"missing": [f"{code:.10g}"]}, {"missing": []}],
+        )
+
+
 def _check_gaps(columns: list[Column], options: Options) -> None:
     """Raise what the study would of its period. A wrong step or period is left to the study."""
     records = [column.reading.record for column in columns]
@@ -180,7 +223,7 @@ def _for_column(question: QuestionError, column: str | None, options: Options) -
     is_storage = column == options.get("storage")
     choices = []
     for choice in map(dict, question.choices):
-        if "missing" in choice:
+        if choice.get("missing"):
             choice["missing"] = [*_listed(options.get("missing")), *_listed(choice["missing"])]
         if column and "fill" in choice:
             others = [

@@ -22,7 +22,9 @@ def command(files: list[str], flags: dict[str, Any]) -> str:
 
 
 def report(error: UnansweredError, files: list[str], flags: dict[str, Any]) -> InputError:
-    """Every question, and the command that gives each its first choice."""
+    """Every question, and the command that gives each its first choice, if that would work."""
+    if not error.answers:
+        return error
     return InputError(
         *error.problems,
         "This takes the first choice each time; change any that is wrong for your file:",

@@ -37,6 +37,10 @@ HELP = {
     "dry_every_years": (
         "Allow the reservoir to run dry in at most one year in N. By default there is no limit."
     ),
+    "reserve": (
+        "Keep this storage back for emergencies: a volume, a share of capacity such as 10%, or "
+        'days of demand such as "30 days". By default there is no reserve.'
+    ),
     "name": "Give the study this title in reports. By default it is the flow file's name.",
     "step": "Decide releases at this time step, which cannot be shorter than the record's.",
     "start": "Use the record from this month on. By default it is used from its beginning.",

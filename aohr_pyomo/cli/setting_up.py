@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -35,8 +36,13 @@ _OF_THE_STUDY = (
     "max_shortage",
     "min_reliability",
     "dry_every_years",
+    "reserve",
     "name",
     "overwrite",
+)
+_OFFER = (
+    "No reserve is set, so a rule may spend all the storage. To keep some back, add\n"
+    '--reserve 10% or --reserve "30 days", or use the line for it under [limits].'
 )
 _NEEDED = {"capacity": "Active capacity", "demand": "Demand a month"}
 
@@ -62,6 +68,7 @@ def init(
     dry_every_years: Annotated[
         float | None, Option(metavar="N", help=HELP["dry_every_years"])
     ] = None,
+    reserve: Annotated[Text, Option(metavar="STORAGE", help=HELP["reserve"])] = None,
     name: Annotated[Text, Option(help=HELP["name"])] = None,
     step: Annotated[str, Option(metavar="month|ten-day|week|day", help=HELP["step"])] = "month",
     start: Annotated[Text, Option(metavar="YYYY-MM", help=HELP["start"])] = None,
@@ -97,37 +104,7 @@ def init(
     Example:
       aohr init flows.csv --unit m3/s --capacity 70 --demand 6
     """
-    flags = {
-        "capacity": capacity,
-        "demand": demand,
-        "out": out,
-        "column": column,
-        "unit": unit,
-        "study_unit": study_unit,
-        "max_shortage": max_shortage,
-        "min_reliability": min_reliability,
-        "dry_every_years": dry_every_years,
-        "name": name,
-        "step": step,
-        "start": start,
-        "end": end,
-        "sheet": sheet,
-        "rows": rows,
-        "where": where,
-        "date_order": date_order,
-        "water_year": water_year,
-        "first_month": first_month,
-        "decimal": decimal,
-        "encoding": encoding,
-        "missing": missing,
-        "fill": fill,
-        "duplicates": duplicates,
-        "storage": storage,
-        "outflow": outflow,
-        "storage_unit": storage_unit,
-        "storage_at": storage_at,
-        "force": force,
-    }
+    flags = {flag: value for flag, value in locals().items() if flag not in ("terminal", "file")}
     given = {
         flag: value for flag, value in flags.items() if value not in (None, _DEFAULTS.get(flag))
     }
@@ -137,6 +114,7 @@ def init(
     terminal.say(
         *summary(read, "unit" in given),
         *plot(read["yearly_inflow"], read["filled_years"], study_unit),
+        *([] if reserve else [_OFFER]),
         f"Wrote {out}. Next: aohr compare {shlex.quote(str(out))}",
     )
     terminal.result(read)
@@ -170,7 +148,9 @@ def _start(files: list[str], flags: dict[str, Any], terminal: Terminal) -> "Star
 
 def _arguments(flags: dict[str, Any]) -> dict[str, Any]:
     """The flags as the arguments of `init_study`."""
-    arguments = _DEFAULTS | flags
+    arguments = _DEFAULTS | flags | {"ask": True}
+    with suppress(KeyError, ValueError):
+        arguments["reserve"] = float(flags["reserve"])
     arguments["overwrite"] = arguments.pop("force")
     for flag in _NEEDED.keys() & flags.keys():
         arguments[flag] = _series(f"--{flag}", flags[flag])

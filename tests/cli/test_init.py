@@ -19,7 +19,7 @@ def files(tmp_path, monkeypatch):
     for year, inflow in ((2001, 1), (2002, 2), (2003, 4)):
         rows = [f"{date(year, 1, 1) + timedelta(n)},{n % 2},{inflow},3\n" for n in range(365)]
         Path(f"q{year}.csv").write_text(
-            f"date,Storage (ML),Inflow,Out\n{''.join(rows)}Mean,1,2,3\n"
+            f"date,Storage (ML),Inflow (Mm3),Out (Mm3)\n{''.join(rows)}Mean,1,2,3\n"
         )
 
 
@@ -36,7 +36,7 @@ def test_what_was_understood(names):
     assert (read["last"]["value"], read["step"]) == ("4", "daily")
     assert read["cells"].startswith("1,095 values")
     assert read["yearly_inflow"] == {"2001": 365, "2002": 730, "2003": 1460}
-    assert read["left_out"][0] == 'columns "Storage (ML)", "Out"'
+    assert read["left_out"][0] == 'columns "Storage (ML)", "Out (Mm3)"'
     assert read["left_out"][1].startswith("3 rows of summaries")
     study = aohr.load_study("sub/s.toml")
     assert study.reservoirs[0].inflow.sum() == 7 * 365
@@ -62,7 +62,7 @@ def test_inflow_from_storage_and_outflow():
     assert "both --storage and --outflow" in init("q2001.csv --storage storage", code=2).stderr
     shown = [" ".join(one.split()) for one in init(line).stdout.splitlines()]
     assert (shown[0], shown[2]) == ("Storage: Storage (ML)", "First: 0 for 2001-01-01 (line 2)")
-    assert (shown[4], shown[6]) == ("Outflow: Out", "First: 3 for 2001-01-01 (line 2)")
+    assert (shown[4], shown[6]) == ("Outflow: Out (Mm3)", "First: 3 for 2001-01-01 (line 2)")
     assert shown[8] == 'Left out: columns "Inflow"'
     # February gains nothing from day 30 to day 58, and March 1 ML by day 89.
     assert aohr.load_study("study.toml").reservoirs[0].inflow[:2] == pytest.approx([84, 93.001])
@@ -135,3 +135,51 @@ def test_each_column_of_a_log_has_its_own_fill(fills):
     done = init(f"log.csv --storage v --outflow release --outflow spill {fills}")
     assert "no effect" not in done.stderr
     assert aohr.load_study("study.toml").reservoirs[0].inflow.sum() == 11 + 22 + 14
+
+
+def days(values, file="d.csv"):
+    rows = [f"{date(2001, 1, 1) + timedelta(n)},{value}\n" for n, value in enumerate(values)]
+    Path(file).write_text(f"date,Q\n{''.join(rows)}")
+
+
+def offered(done):
+    last = done.stderr.splitlines()[-1].strip()
+    return shlex.split(last)[1:] if last.startswith("aohr init") else None
+
+
+def test_days_of_no_stated_unit_are_a_question_here_and_a_warning_in_python():
+    days([10] * 365)
+    words = offered(init("d.csv", code=2))
+    assert words[-2:] == ["--unit", "m3/s"] and CliRunner().invoke(app, words).exit_code == 0
+    assert aohr.load_study("study.toml").reservoirs[0].inflow[0] == pytest.approx(31 * 0.864)
+    aohr.init_study("d.csv", "s.toml", capacity=500, demand=50)
+    assert aohr.load_study("s.toml").notices[0].code == "assumed-unit"
+
+
+@pytest.mark.parametrize(("code", "lowest"), [("-100.0", 5), ("-50", -3), ("5000", 5)])
+def test_a_repeated_code_of_an_agencys_own_is_a_question(code, lowest):
+    flows = [lowest + n % 40 for n in range(365)]
+    days([*flows[:100], *[code] * 5, *flows[105:]])
+    asked = init("d.csv --unit Mm3", code=2)
+    assert "5 cells hold" in asked.stderr and "--missing none" in asked.stderr
+    assert CliRunner().invoke(app, offered(asked)).exit_code == 0
+    # A straight line across the gap gives back the ramp.
+    assert aohr.load_study("study.toml").reservoirs[0].inflow.sum() == pytest.approx(sum(flows))
+    study = aohr.init_study("d.csv", "s.toml", capacity=500, demand=50, unit="Mm3").study
+    assert study.notices[0].code == "gap-code" and "in 5 cells" in study.notices[0]
+
+
+@pytest.mark.parametrize("flags", ["--start 1990-01", "--max-shortage 30", "--reserve 200%"])
+def test_no_command_is_offered_that_would_be_refused(flags):
+    days([10] * 365)
+    refused = init(f"d.csv {flags}", code=2)
+    assert "states no unit" in refused.stderr and offered(refused) is None
+    assert flags.split()[0][2:].replace("-", "_") in refused.stderr
+
+
+@pytest.mark.parametrize(("typed", "volume"), [("10%", 50), ("25", 25)])
+def test_a_reserve_is_offered_or_written(typed, volume):
+    assert "--reserve 10%" in init("q*.csv --column inflow").stdout
+    assert '# reserve = "10%"' in Path("study.toml").read_text()
+    assert "--reserve" not in init(f"q*.csv --column inflow --force --reserve {typed}").stdout
+    assert aohr.load_study("study.toml").limits.reserve == pytest.approx(volume)

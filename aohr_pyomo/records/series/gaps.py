@@ -14,6 +14,7 @@ from aohr_pyomo.records.parsing.vocabulary import OUTFLOW, SPILL, unjoined
 from aohr_pyomo.records.series.timeline import Timeline
 from aohr_pyomo.records.source import SeriesFile
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
+from aohr_pyomo.support.notices import Notice, Weight
 
 _AVOID = "or set start and end to leave it out"
 
@@ -113,6 +114,22 @@ def _empty_means_none(series: Series, present: Flags) -> bool:
     return len(absent) > len(rows) * (0.25 if recurs and is_outflow else 0.5)
 
 
+def suspected_code(values: Floats) -> float | None:
+    """A value that may be an agency's own code for a gap, such as -100 or 5000.
+
+    It is the only negative value; or it repeats, and is over three times the size of the next.
+    """
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(distinct) < 2:
+        return None
+    if distinct[0] < 0 and (distinct[1] >= 0 or (counts[0] > 1 and distinct[0] < 3 * distinct[1])):
+        return float(distinct[0])
+    # A series of a few levels, such as a demand, repeats its greatest too.
+    if len(distinct) > 24 and counts[-1] > 1 and distinct[-1] > 3 * distinct[-2] > 0:
+        return float(distinct[-1])
+    return None
+
+
 def _oddities(series: Series, source: SeriesFile) -> list[str]:
     notices = []
     marked = np.flatnonzero(series.marked)
@@ -121,13 +138,16 @@ def _oddities(series: Series, source: SeriesFile) -> list[str]:
             f"{series.origin}: ignored the mark beside {counted(len(marked), 'value')} "
             f"({series.spot(marked[0])} holds {quoted(series.text(marked[0]))})."
         )
-    negative = np.flatnonzero(series.values < 0)
-    if len(negative) and source.missing != () and np.ptp(series.values[negative]) == 0:
-        value = f"{series.values[negative[0]]:.10g}"
-        notices.append(
-            f"{series.origin}: the only negative value, {value} ({series.spot(negative[0])}), was "
-            f"read as real; if it marks a gap, set missing = [{value}]."
+    code = suspected_code(series.values) if source.missing != () else None
+    if code is not None:
+        cells = np.flatnonzero(series.values == code)
+        said = (
+            f"{series.origin}: {code:.10g} stands apart from every other value, in "
+            f"{counted(len(cells), 'cell')} from {series.spot(cells[0])}, and was read as real; "
+            f"if it marks a gap, set missing = [{code:.10g}], or else missing = []."
         )
+        repeated = Notice(f"Warning: {said}", "gap-code", Weight.CAVEAT)
+        notices.append(repeated if len(cells) > 1 else said)
     zeros = np.flatnonzero(series.values == 0)
     slots = series.timeline.slots
     flowing = slots[np.abs(series.values) > 0]
