@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from io import TextIOWrapper
-from itertools import pairwise
 from pathlib import Path
 from textwrap import TextWrapper
 from typing import TYPE_CHECKING, Literal
@@ -70,7 +69,7 @@ class Terminal:
         said = []
         if not self.json:
             said = [*account.answer, *(account.details if self.verbose else ())]
-        for before, part in pairwise([None, *said]):
+        for before, part in zip([None, *said], said, strict=False):
             # A table ends with a blank line of its own.
             if before and not isinstance(before, Table) and isinstance(part, Table | Heading):
                 print()

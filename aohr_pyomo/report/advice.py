@@ -1,6 +1,7 @@
 """A comparison's advice in two or three sentences, and its table of choices, from the facts."""
 
 from collections.abc import Callable
+from math import inf
 
 from aohr_pyomo.report.facts import TODAY, Facts, Frequency, RuleFacts, Trigger
 from aohr_pyomo.report.parts import Table
@@ -11,6 +12,8 @@ from aohr_pyomo.support.chances import chance_in_table, how_often, record_count
 from aohr_pyomo.support.formatting import index, number, odds
 
 IN_A_SENTENCE = {"sop": "supplying in full", "plan": "the plan", "robust": "the robust rule"}
+NEAR_MISS = 1.25
+"""A limit on safety that is passed by less than this ratio is no graver than any other."""
 
 
 def called(rule: RuleFacts) -> str:
@@ -35,7 +38,7 @@ def _by_ground(facts: Facts) -> list[str]:
         return _keep_today(facts)
     if baseline.is_today and facts.ground == "keeps the limits":
         return [
-            f"Today's rule misses a limit: {_first(baseline.missed)}.",
+            f"Today's rule misses a limit: {_gravest(baseline.missed)}.",
             f"You could keep every limit, no less safely, by changing to {called(chosen)}, "
             f"with {_shortages(facts)}.",
             _cost(chosen, baseline),
@@ -51,9 +54,9 @@ def _by_ground(facts: Facts) -> list[str]:
 
 def _none_will_do(facts: Facts) -> list[str]:
     chosen = facts.chosen
-    nearest = f"The nearest is {called(chosen)}, but {_first(chosen.missed)}."
+    nearest = f"The nearest is {called(chosen)}, but {_gravest(chosen.missed)}."
     if chosen.is_today:
-        nearest = f"Keep today's rule meanwhile, although {_first(chosen.missed)}."
+        nearest = f"Keep today's rule meanwhile, although {_gravest(chosen.missed)}."
     cure = "Loosen the limits, allow deeper cuts or lower the demand."
     if facts.demand_factor:
         cure = f"Loosen the limits, or lower the demand by {1 - facts.demand_factor:.0%}."
@@ -67,11 +70,11 @@ def _keep_today(facts: Facts) -> list[str]:
         return [
             "Keep today's rule, unless you will accept less safety.",
             _outlook(today),
-            f"Changing to {called(other)} would {gain}, but {_first(other.less_safe)}.",
+            f"Changing to {called(other)} would {gain}, but {_gravest(other.less_safe)}.",
         ]
     why_not = f"The best alternative, {called(other)}, brings {_shortages(facts)}."
     if other.missed or other.less_safe:
-        breach = _first(other.less_safe or other.missed)
+        breach = _gravest(other.less_safe or other.missed)
         why_not = f"The best alternative, {called(other)}, is ruled out: {breach}."
     elif today.cuts.chance is None:
         why_not = "The record is too short to show that another rule is better."
@@ -79,9 +82,14 @@ def _keep_today(facts: Facts) -> list[str]:
     return [keep, _outlook(today), why_not]
 
 
-def _first(breaches: tuple[Breach, ...]) -> str:
-    """One is reason enough, and evidence.html has them all."""
-    return str(breaches[0]) if breaches else "it misses a limit"
+def _gravest(breaches: tuple[Breach, ...]) -> str:
+    """The one that is furthest out, safety first. evidence.html has them all."""
+
+    def gravity(breach: Breach) -> tuple[bool, float]:
+        ratio = breach.value / breach.limit.most if breach.limit.most else inf
+        return breach.limit.is_safety and ratio > NEAR_MISS, ratio
+
+    return str(max(breaches, key=gravity)) if breaches else "it misses a limit"
 
 
 def _adopt(rule: RuleFacts, baseline: RuleFacts) -> str:
@@ -93,7 +101,8 @@ def _adopt(rule: RuleFacts, baseline: RuleFacts) -> str:
 
 
 def _below(trigger: Trigger) -> str:
-    lowest, highest = f"{trigger.lowest:.0%}", f"{trigger.highest:.0%}"
+    lowest = f"{trigger.lowest:.0%}"
+    highest = f"{trigger.highest:.0%}"
     if lowest == highest:
         return f"storage{trigger.where} is below {lowest} full"
     return f"storage{trigger.where} is below its trigger, {lowest} to {highest} full by month"
@@ -109,9 +118,10 @@ def often(frequency: Frequency) -> str:
 def _cuts(rule: RuleFacts) -> str:
     """How often and how deep, and with several demands, for whom."""
     cuts = f"a cut {often(rule.cuts)}"
-    if rule.usual_cut:
-        cuts += f", typically of {_cut(rule.usual_cut)}"
-    return f"{cuts} (deepest for {rule.deepest_for})" if rule.deepest_for else cuts
+    if not rule.usual_cut:
+        return cuts
+    whose = f" for {rule.cut_most}" if rule.cut_most else ""
+    return f"{cuts}, typically of {_cut(rule.usual_cut)}{whose}"
 
 
 def _outlook(rule: RuleFacts) -> str:
@@ -170,8 +180,8 @@ def _in_table(frequency: Frequency | None) -> str:
     return f"{chance} ({frequency.years})"
 
 
-def _deepest(rule: RuleFacts) -> str:
-    return f"{_cut(rule.deepest_cut)}\n{rule.deepest_for}".rstrip()
+def _cut_for(share: float, rule: RuleFacts) -> str:
+    return f"{_cut(share)}\n{rule.cut_most if share > FAILURE else ''}".rstrip()
 
 
 def _least(rule: RuleFacts) -> str:
@@ -183,7 +193,8 @@ def _least(rule: RuleFacts) -> str:
 
 def choices_table(facts: Facts, study: Study, whole: bool = True) -> Table:
     """A column for each rule on offer. The terminal has fewer rows than the `whole`."""
-    chosen, rules = facts.chosen, list(facts.rules.values())
+    chosen = facts.chosen
+    rules = facts.rules.values()
     rows = []
 
     def add(heading: str, cell: Callable[[RuleFacts], str]) -> None:
@@ -198,8 +209,8 @@ def choices_table(facts: Facts, study: Study, whole: bool = True) -> Table:
         add("Years below reserve", lambda rule: _in_table(rule.below_reserve))
     add("Years run dry", lambda rule: _in_table(rule.dry))
     if chosen.usual_cut is not None:
-        add("Typical cut", lambda rule: _cut(rule.usual_cut or 0.0))
-    add("Deepest cut*", _deepest)
+        add("Typical cut", lambda rule: _cut_for(rule.usual_cut or 0.0, rule))
+    add("Deepest cut*", lambda rule: _cut_for(rule.deepest_cut, rule))
     if whole:
         add(f"Most {study.calendar.noun}s cut in a row*", lambda rule: str(rule.longest_cut))
     add("Least storage*", _least)

@@ -64,6 +64,8 @@ class Report:
         concerned = ["bound" if self.is_ranking else comparison.recommended]
         concerned += [*comparison.given, *comparison.given_controllers]
         kept = {one for name in concerned for one in notices.get(name, ())}
+        # The advice itself says by how much to lower the demand.
+        kept = {one for one in kept if as_notice(one).code != "lower-demand"}
         ranked = {
             name: [one if one in kept else _as_detail(one) for one in own]
             for name, own in notices.items()

@@ -128,10 +128,8 @@ def how_fitted(fit: Fit, name: str) -> Iterator[str]:
             f"Their means are spread by {fitted['doubt']:.0%}, as the river may be drier or wetter "
             "than its record."
         )
-    limits = limits_of(fit.run.study, on_ensemble=fit.ensemble_metrics is not None)
-    aims = [limit.aim(1 - fitted["margin"]) for limit in limits if limit.is_frequency]
-    if aims:
-        sentences.append(f"To leave a safety margin, the fit aims at {listed(aims)}.")
+    if fitted["margin"]:
+        sentences.append(f"It aims {fitted['margin']:.0%} inside each limit on how often.")
     price = fitted.get("record_price", 0.0)
     if price >= 0.005:
         sentences.append(f"Keeping the limits on other years too adds {price:.0%} to its MSI.")

@@ -51,7 +51,7 @@ class RuleFacts:
     """One rule. The `msi`, `usual_cut` and `cost` are of the test years, if there are any.
 
     The deepest and the longest cut and the least storage are those of the record. With several
-    demands, `deepest_for` names the one that is cut most. `missed` are the limits that it does not
+    demands, cuts are those of the one that is `cut_most`. `missed` are the limits that it does not
     keep, `less_safe` the counts on which today's rule is the safer, and `worse` the other counts
     on which today's does better.
     """
@@ -65,7 +65,7 @@ class RuleFacts:
     stages: dict[str, Frequency] = field(default_factory=dict)
     usual_cut: float | None = None
     deepest_cut: float = 0.0
-    deepest_for: str = ""
+    cut_most: str = ""
     longest_cut: int = 0
     least_share: float = 1.0
     days_left: float = 365.0
@@ -115,15 +115,15 @@ class Facts:
 
 def facts_of(comparison: "Comparison") -> Facts:
     """The figures that the decision rests on."""
+    contest, merits = comparison.contest, comparison.merits
     rules = {}
     for name in (comparison.recommended, comparison.challenger, *comparison.given, "sop"):
-        run, outcome = comparison.contest.run(name), comparison.contest.outcome(name)
-        rules[name] = _of_rule(comparison, run, outcome, comparison.merits[name])
+        rules[name] = _of_rule(comparison, contest.run(name), contest.outcome(name), merits[name])
     for safer in comparison.safer:
-        merits = Merits(safer.name, missed=safer.limits_missed)
-        rules[safer.name] = _of_rule(comparison, safer.run, safer.outcome, merits)
+        own = Merits(safer.name, missed=safer.limits_missed)
+        rules[safer.name] = _of_rule(comparison, safer.run, safer.outcome, own)
     baseline = rules[comparison.today or "sop"]
-    difference = comparison.merits[comparison.challenger].change
+    difference = merits[comparison.challenger].change
     change = None
     if difference and baseline.msi > NO_SHORTAGE and not difference.low <= 0 <= difference.high:
         change = difference.mean / baseline.msi
@@ -145,7 +145,8 @@ def _of_rule(
     comparison: "Comparison", run: Run, outcome: Outcome | None, merits: Merits
 ) -> RuleFacts:
     study, scores = run.study, run.scores
-    storage, lowest = serving_storage(run), lowest_period(run)
+    storage = serving_storage(run)
+    lowest = lowest_period(run)
 
     def frequency(count: float, chance: Callable[[Outcome], float | None]) -> Frequency:
         return Frequency(int(count), scores.years, chance(outcome) if outcome else None)
@@ -162,7 +163,6 @@ def _of_rule(
     }
     costs = [use.mean_cost for use in run.supplies if use.mean_cost is not None]
     record_cost = sum(costs) if costs else None
-    cut_most = max(run.demands, key=lambda demand: run.demands[demand].msr)
     daily_demand = study.demand.mean() * study.seasons / 365.25
     return RuleFacts(
         name=merits.name,
@@ -174,7 +174,7 @@ def _of_rule(
         stages=stages,
         usual_cut=outcome.usual_cut if outcome else None,
         deepest_cut=run.metrics.msr,
-        deepest_for=cut_most if len(run.demands) > 1 and run.metrics.msr > FAILURE else "",
+        cut_most=_cut_most(run),
         longest_cut=longest_spell(run.columns["shortage_ratio"] > FAILURE),
         least_share=share_full(study, storage[lowest]),
         days_left=storage[lowest] / daily_demand if daily_demand else np.inf,
@@ -193,6 +193,14 @@ def _against_today(breaches: tuple[Breach, ...]) -> tuple[Breach, ...]:
         one._replace(limit=replace(one.limit, set_by=TODAY)) if one.limit.set_by else one
         for one in breaches
     )
+
+
+def _cut_most(run: Run) -> str:
+    """Nothing for a single demand. A record without a cut does not show which it is."""
+    if len(run.demands) == 1:
+        return ""
+    name = max(run.demands, key=lambda demand: run.demands[demand].msr)
+    return name if run.metrics.msr > FAILURE else "the worst off"
 
 
 def years_dry(run: Run) -> int:

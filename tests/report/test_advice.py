@@ -9,7 +9,7 @@ from aohr_pyomo.evaluation.short_record import ShortRecord
 from aohr_pyomo.report.advice import advice, choices_table
 from aohr_pyomo.report.caveats import on_the_rule
 from aohr_pyomo.report.facts import Facts, Frequency, HeldOut, RuleFacts, Trigger
-from aohr_pyomo.simulation.performance.limits import Breach, ShortageCap
+from aohr_pyomo.simulation.performance.limits import Breach, LevelOfService, RunningDry, ShortageCap
 
 from support import lake
 
@@ -83,6 +83,13 @@ def test_without_test_years_the_record_is_counted_and_no_chance_is_claimed():
     assert "3 of the record's 8 years" in said and "too short" in said and "1 year in" not in said
 
 
+@pytest.mark.parametrize(("dry", "named"), [(0.011, "Ban comes"), (0.015, "runs dry")])
+def test_of_several_missed_limits_the_gravest_is_named(dry, named):
+    missed = Breach(RunningDry(0.01), dry), Breach(LevelOfService(0.05, 0, "Ban"), 0.1)
+    plan = replace(PLAN, missed=missed)
+    assert named in advice(Facts("limits not met", plan, plan, SOP))[1]
+
+
 def test_a_record_that_is_too_short_is_the_first_thing_said():
     short = ShortRecord(8, 0.67, 0.1, 0.001, keeps_limits_without_doubt=True)
     first, second, _ = advice(Facts("limits not met", BAD, BAD, SOP, short_record=short))
@@ -90,9 +97,9 @@ def test_a_record_that_is_too_short_is_the_first_thing_said():
 
 
 def test_with_several_demands_a_cut_says_whose_it_is():
-    plan = replace(PLAN, deepest_cut=0.6, deepest_for="farms")
+    plan = replace(PLAN, deepest_cut=0.6, cut_most="farms")
     facts = Facts("rationing pays", plan, plan, SOP)
-    assert "for farms" in advice(facts)[1]
+    assert "10% for farms" in advice(facts)[1]
     assert ["Deepest cut*", "60%\nfarms", "none"] in choices_table(facts, lake([1], 1, 1)).rows
 
 

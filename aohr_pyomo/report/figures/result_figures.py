@@ -1,21 +1,25 @@
 """Figures of how rules perform."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from math import ceil
 
 import numpy as np
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
 from aohr_pyomo.analyses.front import Front
 from aohr_pyomo.analyses.stress import Stress
+from aohr_pyomo.report.advice import label
+from aohr_pyomo.report.facts import Facts
 from aohr_pyomo.report.figures.style import (
     BLUE,
     GREEN,
     GREY,
     PAGE,
     RED,
+    SERIES,
     Look,
     date_axis,
     hatch_filled,
@@ -29,7 +33,11 @@ from aohr_pyomo.report.figures.style import (
 from aohr_pyomo.report.storage import serving_storage
 from aohr_pyomo.simulation.performance.observed import agreements
 from aohr_pyomo.simulation.run import Run
+from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.chances import RAREST
 from aohr_pyomo.support.formatting import number
+
+ONCE_IN = (1, 3, 10, 30, 100, 300, RAREST)
 
 
 def _replay(
@@ -166,5 +174,33 @@ def trade_off(front: Front) -> Figure:
     axes.set_title(front.study.name)
     axes.xaxis.set_major_locator(MaxNLocator(8))
     axes.margins(0.08)
+    legend(figure, axes)
+    return figure
+
+
+@styled
+def cuts_against_running_dry(facts: Facts, study: Study) -> Figure:
+    """A point for each rule. Chances too rare to tell apart lie together on the lowest line."""
+    figure, (axes,) = panels(height=3.3, width=PAGE)
+    rules = facts.rules.values()
+    cuts = [rule.cuts.chance or 0.0 for rule in rules]
+    risks = [max(rule.dry.chance or 0.0, 1 / RAREST) for rule in rules]
+    for rule, cut, risk, marker, colour in zip(rules, cuts, risks, cycle("oDv^sPX"), cycle(SERIES)):
+        name = in_legend(label(rule))
+        axes.plot(cut, risk, marker, color=colour, ms=9, label=name, clip_on=False)
+    every_years = study.limits.dry_every_years
+    if every_years:
+        risks.append(max(1 / every_years, 1 / RAREST))
+        axes.axhline(risks[-1], color=GREY, linestyle="--", label="the study's limit")
+    labels = [f"1 in {years:,}" for years in ONCE_IN]
+    labels[-1] += "\nor rarer"
+    axes.set_yscale("log")
+    axes.set_yticks([1 / years for years in ONCE_IN], labels)
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.set_ylim(0.7 / RAREST, min(3.5 * max(risks), 1.1))
+    axes.set_xlim(0, min(max(1.15 * max(cuts), 0.05), 1))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set(xlabel="Share of years with a cut", ylabel="Years run dry")
     legend(figure, axes)
     return figure

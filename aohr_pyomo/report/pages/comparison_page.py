@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from aohr_pyomo.report import advice, caveats, paper
 from aohr_pyomo.report.comparison import Report
-from aohr_pyomo.report.figures import choice_figure, record_figures, result_figures, rule_figures
+from aohr_pyomo.report.figures import record_figures, result_figures, rule_figures
 from aohr_pyomo.report.figures.style import as_image
 from aohr_pyomo.report.pages.html import fill
 from aohr_pyomo.report.storage import lowest_drought
@@ -29,7 +29,7 @@ def comparison_figures(report: Report) -> dict[str, Figure]:
     if comparison.agreements:
         drawn["observed"] = result_figures.over_observed(run_of(facts.baseline.name), reserve)
     if comparison.evidence:
-        drawn["choices"] = choice_figure.cuts_against_running_dry(facts, study)
+        drawn["choices"] = result_figures.cuts_against_running_dry(facts, study)
     if "aohr" in with_curves:
         drawn["sub_rules"] = rule_figures.sub_rules(runs["aohr"])
     if with_curves:
