@@ -63,7 +63,7 @@ def test_inflow_from_storage_and_outflow():
     shown = [" ".join(one.split()) for one in init(line).stdout.splitlines()]
     assert (shown[0], shown[2]) == ("Storage: Storage (ML)", "First: 0 for 2001-01-01 (line 2)")
     assert (shown[4], shown[6]) == ("Outflow: Out (Mm3)", "First: 3 for 2001-01-01 (line 2)")
-    assert shown[8] == 'Left out: columns "Inflow"'
+    assert shown[8] == 'Left out: columns "Inflow (Mm3)"'
     # February gains nothing from day 30 to day 58, and March 1 ML by day 89.
     assert aohr.load_study("study.toml").reservoirs[0].inflow[:2] == pytest.approx([84, 93.001])
 
