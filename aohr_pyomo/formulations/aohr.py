@@ -1,5 +1,6 @@
 """The paper's period problem (Eq. 1-10), from its objective, balance and Figure 1 alone."""
 
+from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,9 +38,22 @@ class PeriodBlockData(DisjunctiveData):
             curve is curve - gain * z, kept between 0 and the one above it.
 
     Call `set_state(season, storage, available, demand, capacity)`, then `solve_period`.
-    `release` and `storage` are then the answer. `cost` is the objective; add to `extra_cost`, or
-    fix or free `bypass`, to extend it. `ends[name]` is each ending's disjunct, with its
-    `shortage[name]` and `deviation[name]`.
+    `release` and `storage` are then the answer. `cost` is the Expression that is minimised; add to
+    `extra_cost`, or fix or free `bypass`, to extend it. `ends[name]` is each ending's disjunct,
+    with its `shortage[name]` and `deviation[name]`.
+
+    Pyomo's own disjunctive tools need an Objective, so give the model one of `cost`:
+
+    >>> import pyomo.environ as pyo
+    >>> model = pyo.ConcreteModel()
+    >>> model.period = PeriodBlock(
+    ...     curves=[[60]], rationing=[0.8], storage_penalties=[50, 60], shortage_penalties=[60]
+    ... )
+    >>> model.period.set_state(season=0, storage=90, available=68, demand=10, capacity=100)
+    >>> model.objective = pyo.Objective(expr=model.period.cost)
+    >>> _ = pyo.SolverFactory("gdpopt.enumerate").solve(model, nlp_solver="highs")
+    >>> round(pyo.value(model.period.release), 4)
+    9.0
     """
 
     def build(
@@ -110,7 +124,7 @@ class PeriodBlockData(DisjunctiveData):
         table[EMPTY] = Ending(
             top=allowed[-1],
             max_shortage=allowed[-1],
-            shortage_penalty=100 * max(self._shortage_penalties),
+            shortage_penalty=100 * reduce(np.maximum, self._shortage_penalties),
         )
         self._set_table(table)
 

@@ -1,10 +1,13 @@
 """A period problem as a GDP disjunction over where the period ends."""
 
+from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.gdp.disjunct import DisjunctData
 
@@ -123,9 +126,27 @@ class DisjunctiveData(OnePeriodData):
         cost = self.cost if self.has_own_cost else self.ending_cost[name] + self.extra_cost
         _, most_water = self._water()
         marginal = self._marginal(row, row.top + row.curve - most_water)
+        return Piece(name, constraints, cost, holds, marginal, self._unused(name))
+
+    def _unused(self, name: str) -> tuple[VarData, ...]:
         others = [ending for ending in self.ends if ending != name]
-        unused = [self.shortage[e] for e in others] + [self.deviation[e] for e in others]
-        return Piece(name, constraints, cost, holds, marginal, tuple(unused))
+        return (*(self.shortage[e] for e in others), *(self.deviation[e] for e in others))
+
+    def _every_piece(self) -> Iterator[Piece]:
+        for piece in super()._every_piece():
+            name = next(name for name, ends in self.ends.items() if piece.holds[ends])
+            words = f"the period ends in {name}" if name.startswith("zone") else ""
+            yield piece._replace(name=words, unused=self._unused(name))
+
+    def _words(self) -> ComponentMap:
+        words = ComponentMap()
+        for name, ends in self.ends.items():
+            is_zone = name.startswith("zone")
+            edge = "the storage is at the zone's edge" if is_zone else ""
+            words[self.shortage[name]] = "", "the cut is the most allowed" if is_zone else ""
+            words[self.deviation[name]] = edge, edge
+            words[ends.spill] = "", ""
+        return words
 
     def _marginal(self, row: Ending, gap: float) -> float:
         """Near a curve x^m is too flat for a solver's tolerance, unless it is scaled by this."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.expression import ExpressionData
@@ -18,6 +19,7 @@ from aohr_pyomo.errors import InputError, SolverError
 from aohr_pyomo.formulations.choices import Choice, Holds, choices
 from aohr_pyomo.formulations.parameters import Expr, Following, numbers
 from aohr_pyomo.formulations.reservoir import ReservoirBlock
+from aohr_pyomo.formulations.stated import Stated, admit_symbols
 from aohr_pyomo.study.model import ON_CURVE
 from aohr_pyomo.support.arrays import Floats
 
@@ -135,6 +137,22 @@ class OnePeriodData(Following):
         if not all(isinstance(number, int | float) for number in given):
             season, storage, available, demand, capacity = numbers("set_state", given).tolist()
         scale = demand or capacity or available or 1.0
+        self._hold(season, storage, available, demand, capacity, scale)
+        level = storage + ON_CURVE * capacity
+        season = int(season) % self._curves.shape[1]
+        self._lay_levels(season, *self._locate(season, level, capacity, **more))
+        self._more = more
+        self._worked_from = self._inputs()
+
+    def _hold(
+        self,
+        season: int,
+        storage: float,
+        available: float,
+        demand: float,
+        capacity: float,
+        scale: float,
+    ) -> None:
         lake = self.reservoir
         lake.scale = scale
         lake.inflow[0] = available
@@ -142,13 +160,45 @@ class OnePeriodData(Following):
         self.season = season
         self.start_storage = storage
         self.demand = demand
-        level = storage + ON_CURVE * capacity
-        season = int(season) % self._curves.shape[1]
-        curves, zone = self._locate(season, level, capacity, **more)
-        levels = [capacity / scale, *(curves / scale).tolist(), 0.0]
-        self._set_levels(season, zone, levels, demand / scale)
-        self._more = more
-        self._worked_from = self._inputs()
+
+    def _lay_levels(self, season: int, curves: Floats, zone: int) -> None:
+        lake = self.reservoir
+        scale = lake.scale.value
+        levels = [level / scale for level in (lake.capacity[0].value, *curves.tolist())]
+        self._set_levels(season, zone, [*levels, 0.0], self.demand.value / scale)
+
+    def stated(
+        self, season: Any, storage: Any, available: Any, demand: Any, capacity: Any
+    ) -> Stated:
+        """The problem in a state of symbols. It has one season's curves, all within capacity."""
+        self._worked_from = None
+        admit_symbols(self)
+        self._hold(season, storage, available, demand, capacity, scale=demand)
+        self._lay_levels(0, *self._locate(0, storage, np.inf))
+        lake = self.reservoir
+        pieces = list(self._every_piece())
+        words = self._words()
+        words[lake.scaled_release[0]] = "nothing is released", "the demand is met"
+        words[lake.scaled_storage[0]] = "the reservoir ends empty", "the reservoir ends full"
+        words.setdefault(lake.scaled_outflow[0], ("", ""))
+        return Stated(
+            block=self,
+            pieces=pieces,
+            decisions={"release": self.release, "storage": self.storage},
+            shortages=[self.demand - self.release],
+            room=[lake.capacity[0] - self.storage],
+            words=words,
+        )
+
+    def _words(self) -> ComponentMap:
+        """As `Stated.words`, for the policy's own variables and constraints."""
+        return ComponentMap()
+
+    def _every_piece(self) -> Iterator[Piece]:
+        """As `pieces`, but with no look at the state."""
+        for choice in choices(self.model(), lambda _: False, lambda _: True):
+            held = [part.local_name for part, holds in choice.holds.items() if holds]
+            yield Piece(" and ".join(held), choice.constraints, self.cost, choice.holds)
 
     def looks_at(self, signal: float, stage: int, shares: ArrayLike | None) -> More:
         """Of all that a simulation knows of a period, the `more` that `set_state` takes."""

@@ -10,6 +10,7 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.tracing import Symbol
 
 Expr: TypeAlias = NumericValue | float
 """A number, a Param, a Var or an expression."""
@@ -45,6 +46,8 @@ def can_change(entry: object) -> bool:
 
 def numbers(name: str, given: Series) -> Floats:
     """For an argument that is read once, when a Param or a Var could not be followed."""
+    if any(isinstance(entry, Symbol) for entry in entries(given)):
+        return np.array(given, dtype=object)  # for a derivation
     if any(can_change(entry) for entry in entries(given)):
         raise InputError(
             f"{name}: give numbers here, not a Param, a Var or an expression; "

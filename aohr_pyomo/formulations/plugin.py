@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import product
 from math import isfinite
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr import identify_variables
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
@@ -16,6 +18,7 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.formulations.choices import Holds
 from aohr_pyomo.formulations.declaring import declare_block
 from aohr_pyomo.formulations.one_period import OnePeriodData, Piece
+from aohr_pyomo.formulations.stated import YIELDS
 from aohr_pyomo.support.user_code import described
 
 if TYPE_CHECKING:
@@ -98,9 +101,15 @@ class PluginBlockData(OnePeriodData):
                 f"{origin} raised {described(error)}. Write min, max and if of a release or a "
                 "storage with variables and constraints, and those of the state with pyo.value"
             ) from error
-        if not isinstance(cost, NumericValue | float | int):
-            raise InputError(f"{origin} returned {cost!r:.60}; return the cost to minimise")
-        return cost
+        return self._cost_of(cost)
+
+    def _cost_of(self, returned: object) -> NumericValue | float:
+        if not isinstance(returned, NumericValue | float | int):
+            raise InputError(
+                f"the model of {self._policy} returned {returned!r:.60}; "
+                "return the cost to minimise"
+            )
+        return returned
 
     def pieces(self) -> Iterator[Piece]:
         """Each ending that the water allows: without a spill, or full."""
@@ -114,6 +123,18 @@ class PluginBlockData(OnePeriodData):
                 yield piece._replace(
                     name=ending, constraints=[*piece.constraints, self._ends[ending]]
                 )
+
+    def _words(self) -> ComponentMap:
+        """To end full without a spill is one of the ways to end without a spill."""
+        has_bypass = not self.bypass.fixed or self.bypass.value != 0
+        return ComponentMap(
+            [(self.reservoir.scaled_outflow[0], ("" if has_bypass else YIELDS, ""))]
+        )
+
+    def _every_piece(self) -> Iterator[Piece]:
+        self._own_cost.set_value(self._cost_of(self._write(self, **self._values_in(0))))
+        for piece, ending in product(super()._every_piece(), (NO_SPILL, FULL)):
+            yield piece._replace(constraints=[*piece.constraints, self._ends[ending]])
 
     def _piece(self, constraints: list[ConstraintData], holds: Holds) -> Piece:
         piece = Piece("", constraints, self.cost.expr, holds)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from aohr_pyomo.formulations.declaring import declare_block
 from aohr_pyomo.formulations.disjunction import BELOW, FULL, DisjunctiveData, Ending
 from aohr_pyomo.formulations.parameters import numbers
+from aohr_pyomo.support.tracing import Symbol
 
 if TYPE_CHECKING:
     ShiauBlock: Any  # made by declare_block
@@ -24,8 +25,16 @@ class ShiauBlockData(DisjunctiveData):
         exponent: m.
 
     Call `set_state(season, storage, available, demand, capacity)`, then `solve_period`.
-    `release` and `storage` are then the answer. `cost` is the objective; add to `extra_cost`, or
-    fix or free `bypass`, to extend it.
+    `release` and `storage` are then the answer. `cost` is the Expression that is minimised; add to
+    `extra_cost`, or fix or free `bypass`, to extend it.
+
+    Example:
+        >>> import pyomo.environ as pyo, aohr_pyomo as aohr
+        >>> model = pyo.ConcreteModel()
+        >>> model.period = aohr.ShiauBlock(curves=[[10]], weights=[0.5])
+        >>> model.period.set_state(season=0, storage=20, available=16, demand=10, capacity=100)
+        >>> round(aohr.solve_period(model.period).release, 6)
+        8.0
     """
 
     def build(
@@ -40,7 +49,8 @@ class ShiauBlockData(DisjunctiveData):
         capacity, target, _ = levels
         weight = self._weights[season]
         # A target below rounding error is none, and its penalty would overflow.
-        stored = (1 - weight) / target**self._exponent if target > 1e-10 else 0.0
+        has_target = isinstance(target, Symbol) or target > 1e-10
+        stored = (1 - weight) / target**self._exponent if has_target else 0.0
         full = Ending(top=demand, curve=capacity)
         above = Ending(top=demand, curve=target, max_deviation=capacity - target)
         below = Ending(

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import ArrayLike
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base.constraint import ConstraintData
 
 from aohr_pyomo.errors import InputError
@@ -30,9 +31,17 @@ class TaghianBlockData(OnePeriodData):
     period as close to the curves as the rationing factors allow.
 
     Call `set_state(season, storage, available, demand, capacity)`, then `solve_period`.
-    `release` and `storage` are then the answer. `cost` is the objective; add to `extra_cost`, or
-    fix or free `bypass`, to extend it. `deficit[k]` and `shortage[k]` count from 1, and their
-    `storage_penalty[k]` and `shortage_penalty[k]` may be changed.
+    `release` and `storage` are then the answer. `cost` is the Expression that is minimised; add to
+    `extra_cost`, or fix or free `bypass`, to extend it. `deficit[k]` and `shortage[k]` count from
+    1, and their `storage_penalty[k]` and `shortage_penalty[k]` may be changed.
+
+    Example:
+        >>> import pyomo.environ as pyo, aohr_pyomo as aohr
+        >>> model = pyo.ConcreteModel()
+        >>> model.period = aohr.TaghianBlock(curves=[[60]], rationing=[0.8])
+        >>> model.period.set_state(season=0, storage=90, available=69, demand=10, capacity=100)
+        >>> round(aohr.solve_period(model.period).release, 6)
+        9.0
     """
 
     def build(
@@ -75,6 +84,13 @@ class TaghianBlockData(OnePeriodData):
         for k in self.bands:
             self.zone_depth[k] = levels[k - 1] - levels[k]
             self.part_size[k] = (self._shares[k - 1] - self._shares[k]) * demand
+
+    def _words(self) -> ComponentMap:
+        words = ComponentMap([(self.spill, ("", ""))])
+        for k in self.bands:
+            words[self.deficit[k]] = "", f"zone {k} is empty"
+            words[self.shortage[k]] = "", f"part {k} of the demand is cut"
+        return words
 
     def _piece(self, constraints: list[ConstraintData], holds: Holds) -> Piece:
         return Piece("linear program", constraints, self.cost, holds)

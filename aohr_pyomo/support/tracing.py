@@ -106,6 +106,9 @@ def applied(operation: str, *given: Any) -> Any:
     operands = [_plain(operand) for operand in given]
     if not all(map(is_number, operands)):
         return NotImplemented
+    plain = [0.0 if isinstance(operand, Symbol) else operand for operand in operands]
+    if operation in COMPARISONS and any(map(math.isinf, plain)):
+        return operation == "less" and plain[0] < plain[1]
     symbol = next(operand for operand in operands if isinstance(operand, Symbol))
     tape = symbol.tape
     place = tape.add(Step(operation, tuple(map(tape.place_of, operands))))
@@ -207,6 +210,10 @@ def _interp(x: Any, xp: Sequence[Any], fp: Sequence[Any]) -> Any:
     return fp[-1]
 
 
+def _tanh(x: Any) -> Any:
+    return 1 - 2 / (_exp(_min(2 * x, 700.0)) + 1)
+
+
 def _asks_for_a_type(*_: object) -> NoReturn:
     raise Untraceable("it asks for a type")
 
@@ -218,7 +225,7 @@ _MATH: dict[str, Callable[..., Any]] = {
     "exp": _exp,
     "log": lambda x, *base: _log(x) / _log(*base) if base else _log(x),
     "log10": lambda x: _log(x) / math.log(10),
-    "tanh": lambda x: 1 - 2 / (_exp(_min(2 * x, 700.0)) + 1),
+    "tanh": _tanh,
     "fabs": abs,
     "pow": _either("power", math.pow),
 }
