@@ -92,3 +92,7 @@ class InputWarning(UserWarning):
         warning.options = tuple(options)
         warning.reason = reason
         return warning
+
+
+class NoClosedForm(InputError):
+    """A model may be sound, but only a solver can give its optimum. The message says why."""
