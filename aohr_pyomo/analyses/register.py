@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from aohr_pyomo.calibration.methods import METHODS
 from aohr_pyomo.calibration.methods.given import TABLES
 from aohr_pyomo.calibration.methods.plugin import plugin_method
+from aohr_pyomo.derivation.policy import Derived
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import POLICIES
 from aohr_pyomo.rules.plugins.definition import define
@@ -21,11 +22,11 @@ RESERVED = (*TABLES, "given", "function", "releases", "controller", "system", "t
 
 def register_policy(
     name: str,
-    function: Callable[..., float],
+    function: Callable[..., Any] | None = None,
     parameters: Mapping[str, ArrayLike] | None = None,
     model: Callable[..., Any] | None = None,
 ) -> None:
-    """Make a function of your own a method that can be simulated, fitted, verified and compared.
+    """Make your function or model a method that can be simulated, fitted, verified and compared.
 
     Arguments:
         name: the method's name. Registering a name again replaces the policy.
@@ -33,13 +34,23 @@ def register_policy(
             `season`, `storage`, `available`, `demand` and `capacity`.
         parameters: by name, the range `(low, high)` to search for each one, or twelve ranges from
             January for a seasonal one.
-        model: `model(block, **parameters)` returns the Pyomo cost that the function claims to
-            minimise, for `verify` to check.
+        model: `model(block, **parameters)` returns the Pyomo cost that a period minimises. With
+            no function, the rule is derived from it; with one, `verify` checks that they agree.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> def model(block, weight):
+        ...     low = block.capacity - block.storage
+        ...     return (block.demand - block.release) ** 2 + weight * low**2
+        >>> aohr.register_policy("refill", parameters={"weight": (0, 1)}, model=model)
+        >>> rule = aohr.make_rule("refill", weight=0.25)
+        >>> rule.release(season=0, storage=90, available=100, demand=10, capacity=100)
+        8.0
     """
     name = _checked_name(name)
     if name in PROTECTED:
         return
-    policy = policy_for(define(name, function, parameters or {}, model))
+    policy = policy_for(define(name, function, parameters or {}, model, Derived))
     POLICIES[name] = policy
     METHODS[name] = plugin_method(policy)
 

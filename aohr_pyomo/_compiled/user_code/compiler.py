@@ -6,11 +6,12 @@ results follow, and then the inputs. The code depends on the formula alone, so i
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 from aohr_pyomo._compiled.compiler import _once
 from aohr_pyomo._compiled.lanes import LANES
-from aohr_pyomo.support.tracing import COMPARISONS, Path, Traced
+from aohr_pyomo.support.tracing import COMPARISONS, Path, Step, Traced
 
 WIDTH = 8
 """The lanes that go through the formula together. Fewer of them take fewer of its branches."""
@@ -23,6 +24,8 @@ INSTRUCTIONS = {
 }
 INTRINSICS = {"abs": "fabs", "power": "pow"}
 """LLVM's names for functions, where they are not ours."""
+WHOLE_POWERS = {Step("number", value=float(power)) for power in range(2, 7)}
+"""Those that are much quicker as products."""
 MAY_RAISE = ("divide", "power", "exp", "log", "sqrt", "sin", "cos", "floor")
 """Where Python raises an error or turns complex, these give infinity or NaN."""
 
@@ -101,6 +104,11 @@ class _Writer:
                 values[place] = self.builder.load(row, align=8)
             elif operation == "number":
                 values[place] = self._number(number)
+            elif operation == "power" and self.traced.steps[operands[1]] in WHOLE_POWERS:
+                times = int(self.traced.steps[operands[1]].value)
+                values[place] = reduce(
+                    self.builder.fmul, [self._value(operands[0], values)] * times
+                )
             else:
                 values[place] = self._apply(operation, *(self._value(k, values) for k in operands))
         return values[place]

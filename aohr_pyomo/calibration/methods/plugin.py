@@ -10,7 +10,7 @@ from aohr_pyomo.calibration.job import Method, Request, SearchResult
 from aohr_pyomo.calibration.methods.direct_search import DirectSearchJob, direct_search
 from aohr_pyomo.calibration.methods.sop import SopJob
 from aohr_pyomo.calibration.options import Idle
-from aohr_pyomo.calibration.restart import Found
+from aohr_pyomo.calibration.restart import BY_SOLVER, Found
 from aohr_pyomo.calibration.smoothing import Finished
 from aohr_pyomo.rules.files import make_rule
 from aohr_pyomo.rules.plugins.compiling import address_of
@@ -57,7 +57,8 @@ class PluginJob(DirectSearchJob):
             self._limit_budget(PER_VALUE * self.problem.space.size)
         if self._in_python:
             usual = self.budget
-            self._limit_budget(IN_PYTHON // self.problem.inflows[..., 0].size)
+            affordable = IN_PYTHON // self.problem.inflows[..., 0].size
+            self._limit_budget(BY_SOLVER if policy.definition.needs_solver else affordable)
             self._cut_short = self.budget < usual
 
     def _limit_budget(self, evaluations: int) -> None:

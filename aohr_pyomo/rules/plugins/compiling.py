@@ -18,13 +18,13 @@ from aohr_pyomo.support.user_code import described
 class Formula(NamedTuple):
     """A policy as a function of a row of numbers, of which the first is the season.
 
-    `results` gives so many numbers, and `traced` is the same on symbols. `examples` has a row of
+    `results` gives `size` numbers, and `traced` is the same on symbols. `examples` has a row of
     inputs for each lane.
     """
 
     name: str
     results: Callable[..., Sequence[float]]
-    count: int
+    size: int
     traced: Callable[[], Traced]
     examples: Floats
 
@@ -46,13 +46,13 @@ def address_of(formula: Formula) -> int:
 
 def _checked(formula: Formula) -> int:
     traced = formula.traced()
-    code = compiled_formula(traced, formula.count)
-    table = lane_table(1 + formula.count + formula.examples.shape[1], LANES)
-    table[1 + formula.count :] = formula.examples.T
+    code = compiled_formula(traced, formula.size)
+    table = lane_table(1 + formula.size + formula.examples.shape[1], LANES)
+    table[1 + formula.size :] = formula.examples.T
     code.ctypes(None, table.ctypes.data_as(code.ctypes.argtypes[1]))
     needless = 0
     for lane, (season, *inputs) in enumerate(formula.examples.tolist()):
-        referred, *compiled = table[: 1 + formula.count, lane]
+        referred, *compiled = table[: 1 + formula.size, lane]
         try:
             with np.errstate(all="ignore"):
                 expected = np.array(formula.results(int(season), *inputs), float)

@@ -4,8 +4,8 @@ import inspect
 import keyword
 import pickle
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 from uuid import uuid4
 from weakref import WeakValueDictionary
@@ -75,12 +75,17 @@ _made_here: WeakValueDictionary[str, "Definition"] = WeakValueDictionary()
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """One registration. It travels whole to other processes, which need not have its files."""
+    """One registration. It travels whole to other processes, which need not have its files.
+
+    `derive` makes a function of the model, whose text is then kept in `sources`.
+    """
 
     name: str
-    function: Callable[..., Any]
+    function: Callable[..., Any] | None
     parameters: tuple[Parameter, ...]
     model: Callable[..., Any] | None
+    derive: Callable[["Definition"], Any]
+    sources: dict[None, str] = field(default_factory=dict)
     token: str = field(default_factory=lambda: uuid4().hex)
 
     @property
@@ -100,13 +105,24 @@ class Definition:
             return f"{self.name} is not verified: {NO_MODEL}."
         return f"{self.name} is not verified by this command; `verify` checks it against its model."
 
+    @cached_property
+    def derived(self) -> Any:
+        """The function that its model gives."""
+        return self.derive(self)
+
+    @property
+    def needs_solver(self) -> str:
+        """Why it has no formula; empty if it has. A model with a fault raises `InputError`."""
+        return "" if self.function else self.derived.needs_solver
+
     def formula(self, state: State, values: Sequence[float]) -> Any:
         """The function's own answer."""
-        return self.function(state, **dict(zip(self.names, values, strict=True)))
+        function = self.function or self.derived
+        return function(state, **dict(zip(self.names, values, strict=True)))
 
     def traced(self, seasons: int) -> Traced:
         """The function on symbols for the state and then the parameters. Raises `Untraceable`."""
-        function = for_symbols(self.function)
+        function = for_symbols(self.function or self.derived)
 
         def release(season: int, *symbols: Any) -> tuple[int, ...]:
             values = dict(zip(self.names, symbols[4:], strict=True))
@@ -123,7 +139,7 @@ class Definition:
         return Formula(
             self.name,
             results=lambda *row: [self.formula(State(*row[:5]), row[5:])],
-            count=1,
+            size=1,
             traced=partial(self.traced, seasons),
             examples=np.column_stack([season, volumes, *values]),
         )
@@ -135,6 +151,8 @@ class Definition:
         try:
             answer = self.formula(state, values)
         except Exception as error:
+            if self.function is None and isinstance(error, InputError):
+                raise PolicyError(str(error)) from error
             raise PolicyError(
                 f"the policy {self.name} raised {described(error)}. The state was: "
                 f"{self.describe(state, values)}"
@@ -152,33 +170,35 @@ class Definition:
 
     def __reduce__(self) -> tuple[Callable[..., "Definition"], tuple[object, ...]]:
         functions = packed((self.function, self.model))
-        return _unpacked, (self.name, functions, self.parameters, self.token)
+        plain = {own.name: getattr(self, own.name) for own in fields(self)}
+        del plain["function"], plain["model"]
+        return _unpacked, (functions, plain)
 
 
-def _unpacked(
-    name: str, functions: bytes, parameters: tuple[Parameter, ...], token: str
-) -> Definition:
-    if token in _made_here:
-        return _made_here[token]
+def _unpacked(functions: bytes, plain: dict[str, Any]) -> Definition:
+    if plain["token"] in _made_here:
+        return _made_here[plain["token"]]
     function, model = pickle.loads(functions)
-    return Definition(name, function, parameters, model, token)
+    return Definition(function=function, model=model, **plain)
 
 
 def define(
     name: str,
-    function: Callable[..., Any],
+    function: Callable[..., Any] | None,
     ranges: Mapping[str, ArrayLike],
     model: Callable[..., Any] | None,
+    derive: Callable[[Definition], Any],
 ) -> Definition:
     """Check the ranges, and that both functions take the parameters by those names."""
     origin = f"register_policy: {name}"
     if not isinstance(ranges, Mapping):
         raise InputError(f'{origin}: parameters: give ranges by name, as {{"weight": (0, 1)}}')
     parameters = tuple(_parameter(key, given, origin) for key, given in ranges.items())
-    _check_signature(function, "state", list(ranges), f"{origin}: function")
+    if function is not None or model is None:
+        _check_signature(function, "state", list(ranges), f"{origin}: function")
     if model is not None:
         _check_signature(model, "block", list(ranges), f"{origin}: model")
-    definition = Definition(name, function, parameters, model)
+    definition = Definition(name, function, parameters, model, derive)
     _made_here[definition.token] = definition
     return definition
 

@@ -50,6 +50,22 @@ class PluginRule(Rule):
                 raise ValueError(f"{name}: give 12 values, from January{each}")
         return self
 
+    @model_validator(mode="after")
+    def _within_what_is_derived(self) -> Self:
+        for problem in self.outside_ranges() if self.definition.function is None else ():
+            raise ValueError(f"{problem}, for which the rule is derived; register a wider one")
+        return self
+
+    def outside_ranges(self) -> Iterator[str]:
+        """A sentence for each parameter that is."""
+        for name, low, high in self.definition.parameters:
+            values = np.array(getattr(self, name))
+            least = low.min()
+            most = high.max()
+            slack = 1e-9 * (abs(least) + abs(most))
+            if values.min() < least - slack or values.max() > most + slack:
+                yield f"{name}: is outside the range that was registered, {least:g} to {most:g}"
+
     @property
     def seasons(self) -> int:
         """How many values each seasonal parameter has."""
@@ -133,13 +149,9 @@ class PluginRule(Rule):
 
     def _notices(self, study: Study) -> Iterator[str]:
         yield from super()._notices(study)
-        for name, low, high in self.definition.parameters:
-            values = np.array(getattr(self, name))
-            least = low.min()
-            most = high.max()
-            slack = 1e-9 * (abs(least) + abs(most))
-            if values.min() < least - slack or values.max() > most + slack:
-                yield f"{name}: is outside the range that was registered, {least:g} to {most:g}"
+        yield from self.outside_ranges()
+        if self.definition.needs_solver:
+            yield f"{self.definition.needs_solver}. So a solver decides each period"
         latest = POLICIES.get(self.method, type(self))
         if issubclass(latest, PluginRule) and latest.definition.token != self.definition.token:
             yield (
