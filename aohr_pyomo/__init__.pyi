@@ -3,6 +3,7 @@ from .analyses.advise import advise as advise
 from .analyses.bound import bound as bound
 from .analyses.calibrate import calibrate as calibrate
 from .analyses.compare import compare as compare
+from .analyses.derive import derive as derive
 from .analyses.export import export as export
 from .analyses.front import front as front
 from .analyses.holdout import holdout as holdout

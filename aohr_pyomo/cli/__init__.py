@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from aohr_pyomo.cli import fitting, operating, planning, running, setting_up
+from aohr_pyomo.cli import deriving, fitting, operating, planning, running, setting_up
 from aohr_pyomo.cli.commands import Command, command
 from aohr_pyomo.cli.streams import stdout_reserved
 from aohr_pyomo.version import __version__
@@ -55,6 +55,7 @@ for _function in (
     running.simulate,
     fitting.calibrate,
     running.bound,
+    deriving.derive,
     running.verify,
     fitting.holdout,
     running.stress,

@@ -34,8 +34,8 @@ _Plugins = Annotated[
 ]
 TAKES_A_POLICY = {"rule", "method", "methods"}
 """A command with any of these options also has --plugin."""
-VERIFYING = ("compare", "verify")
-"""The commands that check a policy against its model."""
+VERIFYING = ("compare", "derive", "verify")
+"""The commands that work from a policy's model."""
 
 
 class Command(TyperCommand):

@@ -11,7 +11,7 @@ from textwrap import TextWrapper
 from typing import TYPE_CHECKING, Literal
 
 from aohr_pyomo.errors import AohrError, InputError, InputWarning, LimitsError
-from aohr_pyomo.report.parts import Account, Heading, Part, Table
+from aohr_pyomo.report.parts import Account, Heading, Part, Table, Verbatim
 from aohr_pyomo.support.io.inputs import files_of
 from aohr_pyomo.support.io.output import as_json
 from aohr_pyomo.support.notices import Notice, Weight, as_notice
@@ -85,6 +85,8 @@ class Terminal:
             self._print_table(part)
         elif isinstance(part, Heading):
             print(f"{self._wrapped(part)}\n{'=' * min(len(part), self._width)}")
+        elif isinstance(part, Verbatim):
+            print(part)
         elif isinstance(part, str) and part:
             print(self._wrapped(part))
 

@@ -15,7 +15,7 @@ from aohr_pyomo.analyses.outlook import Outlook
 from aohr_pyomo.analyses.storage_yield import StorageYield
 from aohr_pyomo.analyses.stress import Stress
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.report import summaries, yield_text
+from aohr_pyomo.report import derived, summaries, yield_text
 from aohr_pyomo.report.comparison import Report
 from aohr_pyomo.report.figures import (
     mismatch_figure,
@@ -38,6 +38,7 @@ from aohr_pyomo.support.io.output import as_csv, as_json, check_writable, write_
 from aohr_pyomo.version import __version__
 
 if TYPE_CHECKING:
+    from aohr_pyomo.analyses.derive import Derivation
     from aohr_pyomo.analyses.verify import Verification
 
 Folder = Comparison | Holdout | Front | Outlook | Stress | StorageYield
@@ -45,14 +46,14 @@ Files = Iterator[tuple[str, Rule | pd.DataFrame | str]]
 
 
 def figures(
-    result: "Folder | Fit | Run | Verification",
+    result: "Folder | Fit | Run | Verification | Derivation",
 ) -> dict[str, Figure]:
     """A result's matplotlib figures, in a dictionary by name.
 
     Arguments:
         result: what `compare`, `calibrate`, `simulate`, `bound`, `holdout`, `stress`, `front`,
-            `outlook`, `storage_yield` or `verify` returned. A verification has a figure for each
-            registered policy that failed.
+            `outlook`, `storage_yield`, `derive` or `verify` returned. A verification has a figure
+            for each registered policy that failed.
 
     Example:
         >>> import aohr_pyomo as aohr
@@ -77,6 +78,8 @@ def figures(
         return {"stress": result_figures.stress_grid(result)}
     if isinstance(result, StorageYield):
         return {"yield": yield_figure.yield_curve(result)}
+    if derived.is_derivation(result):
+        return {"rule": derived.figure(result)}
     if not isinstance(result, Fit):
         return {name: mismatch_figure.mismatch(found) for name, found in result.smallest.items()}
     if not result.rule.has_curves:
@@ -88,15 +91,18 @@ def figures(
     }
 
 
-def save(result: "Folder | Fit | Run | Verification", out: str | Path) -> None:
+def save(result: "Folder | Fit | Run | Verification | Derivation", out: str | Path) -> None:
     """Write a result's files, as the command of the same name does. No input is ever replaced.
 
     Arguments:
         result: what `compare`, `calibrate`, `simulate`, `bound`, `holdout`, `stress`, `front`,
-            `outlook`, `storage_yield` or `verify` returned.
+            `outlook`, `storage_yield`, `derive` or `verify` returned.
         out: a rule file for a `Fit`, a CSV file for a `Run` or a `Bound`, and else a folder.
     """
     out = Path(out)
+    if derived.is_derivation(result):
+        _save_folder(dict(derived.files(result)), out, result.inputs)
+        return
     # The class `Verification` is not imported to be tested for, as that would load Pyomo.
     if not isinstance(result, Folder | Fit | Run):
         _save_folder(dict(_verification(result)), out, result.inputs)

@@ -14,6 +14,7 @@ _FITTED = "{}.toml {}.csv {}-interrupted.toml bound.csv holdout.csv summary.json
 NAMES = {
     "compare": f"{_FITTED} comparison.csv rationing_shares.csv critical_years.csv similarity.csv "
     "holdout_reversed.csv stages.csv stress.csv safer-[12].toml report.html evidence.html",
+    "derive": "rule.txt rule.tex rule.py rule.svg",
     "outlook": "outlook.html outlook.csv summary.json",
     "holdout": _FITTED,
     "front": "point-[0-9]*.toml reliability-*-interrupted.toml cost-*-interrupted.toml "

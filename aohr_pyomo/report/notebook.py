@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from aohr_pyomo.report import accounts
+from aohr_pyomo.report import accounts, derived
 from aohr_pyomo.report.pages.html import fill
 from aohr_pyomo.report.parts import Account
 from aohr_pyomo.support.notices import Weight, as_notice
@@ -27,6 +27,8 @@ ACCOUNTS: dict[str, Callable[[Any], Account]] = {
 
 def as_html(result: object) -> str:
     """What the terminal shows of it."""
+    if derived.is_derivation(result):
+        return fill("derived", rule=result)
     kind = next(kind.__name__ for kind in type(result).__mro__ if kind.__name__ in ACCOUNTS)
     account = ACCOUNTS[kind](result)
     answer = list(account.answer)

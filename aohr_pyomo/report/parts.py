@@ -18,6 +18,10 @@ class Heading(str):
     """The title of the parts that follow it."""
 
 
+class Verbatim(str):
+    """Formulas or code for the terminal, whose lines are never wrapped."""
+
+
 class Picture(NamedTuple):
     """The figure with this name in `aohr.figures`. A page leaves it out if there is none."""
 

@@ -34,6 +34,7 @@ LINES = {
     "advise": "study.toml --rule aohr.toml --month 7 --storage 50 --inflow 2",
     "outlook": "study.toml --rule aohr.toml --month 7 --storage 50",
     "bound": "study.toml --solver dp",
+    "derive": "--method sop",
     "verify": "--cases 2 --solver highs",
     "calibrate": "study.toml --evaluations 900 --out out.toml",
     "compare": "study.toml --evaluations 900 --methods aohr",

@@ -25,7 +25,7 @@ from support import needs_ipopt
 
 SEARCHING = "calibrate compare holdout front"
 FITTING = "calibrate compare holdout"
-TAKE_A_POLICY = f"{SEARCHING} simulate advise outlook verify stress yield export"
+TAKE_A_POLICY = f"{SEARCHING} simulate advise outlook derive verify stress yield export"
 ALL_RULES, IDLE = " ".join(RULES), ": no effect"
 IPSO = "calibrate --search ipso --evaluations 3000"
 SMALL = {"settings.ipso.particles": 5, "settings.ipso.iterations": 9}
@@ -418,6 +418,9 @@ TABLE = [
     key("settings.anneal.culls", 2, ANNEAL, {"settings.anneal.cull_share": 0.5}),
     key("settings.anneal.cull_share", 0.5, ANNEAL),
     option("verify", "--out checks"),
+    option("derive", "--out derived"),
+    option("derive", "--method shiau"),
+    option("derive", "study.toml", "--out derived"),
     # What a plugin that registers a policy does is in tests/plugins.
     option(TAKE_A_POLICY, "--plugin empty.py", says="registered no policy"),
 ]
