@@ -163,7 +163,7 @@ class Comparison(Saveable):
                 "the rule's own optimisation model, to one millionth of demand."
             )
         for name, standing in self.standings.items():
-            if not standing.verified:
+            if not standing.verified or standing.proved or standing.why_not_proved:
                 sentences.append(standing.sentence(name))
             if name in self.verifications:
                 for mismatch in self.verifications[name].smallest.values():

@@ -10,7 +10,7 @@ from aohr_pyomo.rules.plugins.rule import PluginRule
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.parallel.workers import Workers
 from aohr_pyomo.support.settings import Settings
-from aohr_pyomo.verification.standing import FAILED, Standing
+from aohr_pyomo.verification.standing import FAILED, UNANSWERED, Standing
 
 if TYPE_CHECKING:
     from aohr_pyomo.analyses.verify import Verification
@@ -36,10 +36,16 @@ def verified_rules(
                 if not isinstance(rule, PluginRule):
                     raise
                 standings[name] = Standing(f"no solver could check it, as {error}")
-            if name in checks and not checks[name].passed:
-                standings[name] = FAILED
+            if name in checks:
+                standings[name] = _standing(checks[name], rule)
         workers.report("Verifying", (k + 1) / len(rules))
     return checks, standings
+
+
+def _standing(check: "Verification", rule: Rule) -> Standing:
+    if not check.mismatches.empty:
+        return FAILED
+    return check.verdicts.get(rule.method, Standing() if check.passed else UNANSWERED)
 
 
 def _check(study: Study, rule: Rule, settings: Settings) -> "Verification":

@@ -22,15 +22,14 @@ from aohr_pyomo.support.io.inputs import Saveable, files_of
 from aohr_pyomo.support.notices import is_given, no_effect
 from aohr_pyomo.support.parallel.tasks import Progress
 from aohr_pyomo.support.settings import Settings, load_settings, name_unused_settings
+from aohr_pyomo.verification.cases import SAMPLED
 from aohr_pyomo.verification.checker import Case, Checker, UserForm
 from aohr_pyomo.verification.checks import TOLERANCE, Check
 from aohr_pyomo.verification.models import why_no_model
-from aohr_pyomo.verification.plugin_cases import Mismatch
+from aohr_pyomo.verification.plugin_cases import Mismatch, Own, random_trials
+from aohr_pyomo.verification.proving import Proof, border_trials, proof_of
 from aohr_pyomo.verification.solver_loop import Extend
-from aohr_pyomo.verification.standing import FAILED, Standing
-
-Own = PluginRule | type[PluginRule]
-"""A user's rule, or their policy with any parameters in its ranges."""
+from aohr_pyomo.verification.standing import FAILED, UNANSWERED, Standing
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +37,16 @@ class Verification(Saveable):
     """Closed forms beside solvers. Errors are shares of demand.
 
     Attributes:
-        passed: whether every check passed.
+        passed: whether a solver answered, and no check failed.
+        proved: whether each registered policy that was checked is proved for every state.
+        sampled: the range of the built-in policies' random cases, in words, if there were any.
         cases: how many cases were checked.
         checks, mismatches: a DataFrame with a row for each case and solver, and its rows that
             failed.
+        no_answer: its rows in which the solver gave none. Their `error` is NaN.
         max_error, max_kkt_residual, max_dual_error: the worst result of each kind of check.
         branches: the number of cases and the worst of each measure, by branch and solver.
-        verdicts: for each registered policy, whether it was verified, and why not.
+        verdicts: for each registered policy, whether it was proved or verified, and why not.
         smallest: for each of those that failed, its smallest failing state.
         findings: those verdicts and states, in words.
         notices: what was assumed, left out or had no effect, in sentences.
@@ -55,6 +57,7 @@ class Verification(Saveable):
     notices: tuple[str, ...] = ()
     verdicts: dict[str, Standing] = field(default_factory=dict)
     smallest: dict[str, Mismatch] = field(default_factory=dict)
+    sampled: str = ""
 
     @property
     def findings(self) -> list[str]:
@@ -62,7 +65,24 @@ class Verification(Saveable):
         lines = [verdict.sentence(name) for name, verdict in self.verdicts.items()]
         for mismatch in self.smallest.values():
             lines += mismatch.lines
+        if self.sampled and self.passed:
+            lines.insert(0, f"The built-in policies are verified on {self.sampled}.")
+        for solver, rows in self.no_answer.groupby("solver"):
+            lines.append(
+                f"No answer from {solver} in {len(rows)} of {len(self.checks):,} checks, which is "
+                f"no mismatch. The first: {rows['detail'].iloc[0]}"
+            )
         return lines
+
+    @property
+    def proved(self) -> bool:
+        """Whether there were policies of the user's, and each is optimal in every state."""
+        return bool(self.verdicts) and all(verdict.proved for verdict in self.verdicts.values())
+
+    @property
+    def no_answer(self) -> pd.DataFrame:
+        """The checks in which the solver gave up, and nothing else was wrong."""
+        return self.checks[self.checks["error"].isna()].drop(self.mismatches.index, errors="ignore")
 
     @property
     def solvers_called(self) -> set[str]:
@@ -92,8 +112,8 @@ class Verification(Saveable):
 
     @property
     def passed(self) -> bool:
-        """Whether there is no mismatch."""
-        return self.mismatches.empty
+        """Whether there is no mismatch, and some solver gave an answer."""
+        return self.mismatches.empty and len(self.no_answer) < len(self.checks)
 
     @property
     def branches(self) -> pd.DataFrame:
@@ -115,7 +135,7 @@ def verify(
     settings: Settings | None = None,
     progress: Progress | None = None,
 ) -> Verification:
-    """Check closed forms against solvers. Returns a `Verification`.
+    """Check closed forms against solvers, and try to prove your own. Returns a `Verification`.
 
     Arguments:
         study: with a `rule`, the study in whose every period it is checked. Without a study, random
@@ -131,6 +151,11 @@ def verify(
         extend: a function that changes the model that it is checked against.
         settings: from `load_settings`, in place of the defaults.
         progress: a function that is told the name of the work in hand, and the share that is done.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> aohr.verify(aohr.load_study("flatbrook"), "sop", cases=5, solver="highs").passed
+        True
     """
     checked = None if study is None or rule is None else rule_for(study, rule)
     if checked is not None:
@@ -154,11 +179,11 @@ def verify(
     )
     checker = Checker(solvers, settings or load_settings(), closed_form, extend)
     verdicts = {one.method: Standing(why_no_model(_policy_of(one))) for one in own}
+    modelled = [one for one in own if verdicts[one.method].verified]
+    proofs = {one.method: proof_of(one, _seasons(one, study)) for one in modelled}
     if study is None or checked is None:
         total = cases or 500
-        if rule is None:
-            own = [one for one in own if verdicts[one.method].verified]
-        found = _random_cases(checker, own, total, seed, built_in=rule is None)
+        found = _random_cases(checker, own if rule else modelled, proofs, total, seed, not rule)
     else:
         no_effect("a study's periods are not drawn at random", seed=seed_given)
         if cases and cases > study.periods:
@@ -178,13 +203,34 @@ def verify(
             f"{own[0].method} held no water back in any period that was checked; to test that "
             "part of it, verify it without a study, on random states."
         )
+    for name, proof in proofs.items():
+        errors = table["error"][table["branch"].str.startswith(f"{name}: ")]
+        verdicts[name] = _standing(checker, proof, errors.count() > 0, on_record=bool(study))
     smallest = checker.examiner.mismatches()
     verdicts |= dict.fromkeys(smallest, FAILED)
+    sampled = "" if rule else SAMPLED
     files = files_of(study, settings, None if str(rule) in POLICIES else rule)
-    result = Verification(total, table, tuple(notices), verdicts, smallest, inputs=files)
+    result = Verification(total, table, tuple(notices), verdicts, smallest, sampled, inputs=files)
     for_sharing = solvers_for(study) if study else set()
     name_unused_settings(checker.settings, result.solvers_called | for_sharing)
     return result
+
+
+def _seasons(own: Own, study: Study | None) -> int:
+    if study:
+        return study.seasons
+    return own.seasons if isinstance(own, PluginRule) else 12
+
+
+def _standing(checker: Checker, proof: Proof, answered: bool, on_record: bool) -> Standing:
+    """For a policy that has failed no check. It may be wrong in a state that no record reaches."""
+    if not answered:
+        return UNANSWERED
+    why_not = proof.why_not
+    for trial in filter(checker.examiner.fails, proof.suspects[::-1] if on_record else ()):
+        why_not = f"it is WRONG at {trial}"
+    standing = Standing(None, why_not is None, why_not)
+    return standing if on_record else standing._replace(sampled=SAMPLED)
 
 
 def _policy_of(own: Own) -> type[PluginRule]:
@@ -205,13 +251,24 @@ def _own_policy(rule: Rule | str | Path | None) -> Own:
 
 
 def _random_cases(
-    checker: Checker, own: list[Own], total: int, seed: int, built_in: bool
+    checker: Checker,
+    own: list[Own],
+    proofs: dict[str, Proof],
+    total: int,
+    seed: int,
+    built_in: bool,
 ) -> Iterator[Case]:
     """Users' policies share half of the cases equally, or all if the built-in ones have none."""
     if total < len(own):
         raise InputError(f"cases: give at least {len(own)}, one for each policy of your own")
     each = max((total // 2 if built_in else total) // max(len(own), 1), 1)
-    parts = [islice(checker.random_of(one, np.random.default_rng(seed)), each) for one in own]
+    parts = []
+    for one in own:
+        rng = np.random.default_rng(seed)
+        first = []
+        if one.method in proofs:
+            first = [*proofs[one.method].suspects, *border_trials(one, rng)[: 3 * each // 4]]
+        parts.append(checker.of_trials(islice(chain(first, random_trials(one, rng)), each)))
     rest = islice(checker.random(np.random.default_rng(seed)), total - each * len(own))
     return chain(*parts, rest)
 

@@ -99,6 +99,8 @@ def of_verification(check: "Verification") -> Summary:
         "max_kkt_residual": check.max_kkt_residual,
         "max_dual_error": check.max_dual_error,
         "passed": check.passed,
+        "proved": check.proved,
+        "no_answer": len(check.no_answer),
         "branches": check.branches.to_dict("records"),
         "policies": {name: _standing(standing) for name, standing in check.verdicts.items()},
         "smallest": {name: _mismatch(found) for name, found in check.smallest.items()},
@@ -106,7 +108,13 @@ def of_verification(check: "Verification") -> Summary:
 
 
 def _standing(standing: Standing) -> Summary:
-    return {"verified": standing.verified, "why_not_verified": standing.why_not}
+    return {
+        "verified": standing.verified,
+        "why_not_verified": standing.why_not,
+        "sampled": standing.sampled if standing.verified else None,
+        "proved": standing.proved,
+        "why_not_proved": standing.why_not_proved,
+    }
 
 
 def _mismatch(found: "Mismatch") -> Summary:

@@ -22,6 +22,13 @@ CORNERS = (
     "start on a curve",
 )
 SEASONS = 1 + len(CORNERS)
+SAMPLED = "random states, with demands from a millionth of the capacity to a million times it"
+
+
+def random_demand(capacity: float, rng: np.random.Generator) -> float:
+    """Of a usual size two times in three, and else of any that `SAMPLED` names."""
+    decades = (-2, 0.7) if rng.random() < 2 / 3 else (-6, 6)
+    return capacity * 10 ** rng.uniform(*decades)
 
 
 def random_rule(method: str, capacity: float, rng: np.random.Generator, quadratic: bool) -> Rule:
@@ -41,7 +48,7 @@ def states_for(
     curves = rule.curves_at(np.arange(SEASONS), capacity, signal)
 
     def state_in(season: int, storage: float, on_breakpoint: bool) -> Moment:
-        demand = capacity * 10 ** rng.uniform(-2, 0.7)
+        demand = random_demand(capacity, rng)
         stage = int(rng.integers(len(curves) + 1))
         points = np.unique(rule.breakpoints(season, storage, demand, capacity, signal)).clip(min=0)
         edges = [*points, 1.2 * points[-1]]

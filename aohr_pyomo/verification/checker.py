@@ -1,6 +1,6 @@
 """The cases of a verification, random or from a record, each with its checks."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from inspect import signature
@@ -16,12 +16,12 @@ from aohr_pyomo.rules.storage_targets import targets_of
 from aohr_pyomo.simulation.engines.trace import Trace
 from aohr_pyomo.simulation.physics.supply_links import links_of
 from aohr_pyomo.simulation.run import trace_of
-from aohr_pyomo.study.model import ON_CURVE, Study, Triggers
+from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.study.terms import has_terms
 from aohr_pyomo.support.settings import Settings
 from aohr_pyomo.verification import cases as random_cases
 from aohr_pyomo.verification.checks import Check, check_period
-from aohr_pyomo.verification.plugin_cases import Examiner, Trial, random_trials
+from aohr_pyomo.verification.plugin_cases import Examiner, Trial
 from aohr_pyomo.verification.solver_loop import (
     Extend,
     PeriodModel,
@@ -129,7 +129,7 @@ class Checker:
 
     def _refuse_blind_form(self, study: Study, rule: Rule) -> None:
         timed = any(stage.min_months for stage in study.stages)
-        if self.closed_form and type(rule).remember and (timed or study.triggers != Triggers()):
+        if self.closed_form and type(rule).remember and (timed or study.triggers.are_restricted):
             raise InputError(
                 "closed_form: it is given neither the triggers' storage nor the date, so it cannot "
                 "follow [triggers] or min_months; verify it on the study without them"
@@ -162,11 +162,9 @@ class Checker:
         checks = self._period(rule, model, t, state, min(planned, state.demand), stage, declared)
         return [(branch, check) for check in checks]
 
-    def random_of(
-        self, source: PluginRule | type[PluginRule], rng: np.random.Generator
-    ) -> Iterator[Case]:
-        """As `random`, for a user's rule, or for any rules of their policy."""
-        for trial in random_trials(source, rng):
+    def of_trials(self, trials: Iterable[Trial]) -> Iterator[Case]:
+        """As `random`, for these states of a user's policy."""
+        for trial in trials:
             yield [(branch, str(trial), check) for branch, check in self.examiner.checks(trial)]
 
     def random(self, rng: np.random.Generator) -> Iterator[Case]:

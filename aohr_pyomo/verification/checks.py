@@ -18,7 +18,10 @@ TOLERANCE = 1e-6
 
 
 class Check(NamedTuple):
-    """`error` is a share of demand. `dual_error` is NaN where the multiplier is not unique."""
+    """`error` is a share of demand, or NaN if the solver gave no answer.
+
+    `dual_error` is NaN where the multiplier is not unique.
+    """
 
     solver: str
     error: float
@@ -48,17 +51,16 @@ def check_period(
     """
     block = model.block
     model.move_to(t, state, declared)
+    if not np.isfinite(release):
+        yield from (Check(solver, inf, inf, detail=f"gave {release}") for solver in solvers)
+        return
     solutions: dict[str, Any] = {}
+    failures: dict[str, str] = {}
     for solver in solvers:
         try:
             solutions[solver] = solve_period(block, solver, settings)
         except SolverError as failure:
-            yield Check(solver, inf, inf, detail=str(failure))
-    if not solutions:
-        return
-    if not np.isfinite(release):
-        yield from (Check(solver, inf, inf, detail=f"gave {release}") for solver in solutions)
-        return
+            failures[solver] = str(failure)
     # Where two pieces meet the point lies in both, and its multiplier belongs to one of them.
     certificates = []
     for piece in block.pieces():
@@ -67,7 +69,13 @@ def check_period(
         per_dual = block.water_value(1.0) / program.weight
         claimed = None if isnan(water_value) else {0: water_value / per_dual}
         certificates.append((certify(program, program.current(), claimed), per_dual))
+    if not certificates:
+        yield from (Check(solver, inf, inf, detail=failures[solver]) for solver in solvers)
+        return
     certificate, per_dual = min(certificates, key=lambda pair: pair[0].residual)
+    # Without a solver's answer, the closed form is still held to the optimality conditions.
+    for solver, detail in failures.items():
+        yield Check(solver, np.nan, certificate.residual, detail=detail)
     for solver, solution in solutions.items():
         dual_error = np.nan
         if certificate.unique and len(certificates) == 1:

@@ -15,6 +15,7 @@ from aohr_pyomo.rules.closed_form import Moment
 from aohr_pyomo.rules.plugins.definition import PolicyError, State
 from aohr_pyomo.rules.plugins.rule import PluginRule
 from aohr_pyomo.support.settings import Settings
+from aohr_pyomo.verification.cases import random_demand
 from aohr_pyomo.verification.checks import Check
 from aohr_pyomo.verification.plugin_checks import (
     Answer,
@@ -28,6 +29,8 @@ KINDS = ("any water", "rationing", "little water", "rationing", "nearly full", "
 """The kinds of random state, in turn."""
 SWEEP = 41
 """The amounts of water at which a mismatch is plotted."""
+Own = PluginRule | type[PluginRule]
+"""A user's rule, or their policy with any parameters in its ranges."""
 
 
 class Trial(NamedTuple):
@@ -76,14 +79,12 @@ class Mismatch:
         return [*lines, self.fault] if self.fault else lines
 
 
-def random_trials(
-    source: PluginRule | type[PluginRule], rng: np.random.Generator
-) -> Iterator[Trial]:
+def random_trials(source: Own, rng: np.random.Generator) -> Iterator[Trial]:
     """Without end, for one rule, or for rules drawn from all over a policy's ranges."""
     for kind in cycle(KINDS):
         rule = source if isinstance(source, PluginRule) else _random_rule(source, rng)
         capacity = 10 ** rng.uniform(0, 4)
-        demand = capacity * 10 ** rng.uniform(-2, 0.3)
+        demand = random_demand(capacity, rng)
         storage = capacity * rng.choice([0.0, 1.0, *rng.random(6)])
         state = State(int(rng.integers(rule.seasons)), float(storage), 0.0, demand, capacity)
         if kind == "rationing":
@@ -166,7 +167,8 @@ class Examiner:
         checks = check_plugin(self._block(trial), release, self._solvers, self._settings)
         return [(rule.branch(*trial.state), check) for check in checks]
 
-    def _fails(self, trial: Trial) -> bool:
+    def fails(self, trial: Trial) -> bool:
+        """Whether a solver finds the formula wrong there."""
         return any(check.failed for _, check in self._checks(trial))
 
     def mismatches(self) -> dict[str, Mismatch]:
@@ -199,7 +201,7 @@ class Examiner:
 
     def _first_failing(self, trial: Trial, states: list[State]) -> Trial:
         others = (trial._replace(state=state) for state in states)
-        return next((other for other in others if self._fails(other)), trial)
+        return next((other for other in others if self.fails(other)), trial)
 
     def _explained(self, trial: Trial) -> Mismatch:
         state = trial.state

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from aohr_pyomo.backends.period_solver import program_of, solve_period
 from aohr_pyomo.backends.programs.kkt import certify
-from aohr_pyomo.backends.solve import solve_checked
+from aohr_pyomo.backends.solve import failure, solve_checked
 from aohr_pyomo.errors import SolverError
 from aohr_pyomo.formulations.choices import holding
 from aohr_pyomo.formulations.one_period import Piece
@@ -71,8 +71,10 @@ def _priced_in(
             open_rows = [row for row in piece.constraints if not pyo.is_fixed(row.body)]
             rest = program_of(piece._replace(constraints=open_rows))
         outcome = solve_checked(rest, solver, settings)
-        if outcome.status != "optimal":
+        if outcome.status == "infeasible":
             return Answer(release, inf, ("the model's own constraints cannot be met",))
+        if outcome.status != "optimal":
+            raise failure(None, solver, outcome)
         rest.load(outcome.x)
     point = program.current()
     with np.errstate(all="ignore"):
@@ -109,18 +111,22 @@ def check_plugin(
     """Each able solver's check of this release, in the block's present state."""
     for solver in able_solvers(block, solvers):
         try:
-            best = solve_period(block, solver, settings).release
-            least = float(pyo.value(block.cost))
             own = priced(block, release, solver, settings)
-        except SolverError as failure:
-            yield Check(solver, inf, inf, detail=str(failure))
+        except SolverError as error:
+            yield Check(solver, nan, nan, detail=str(error))
             continue
-        error = abs(best - release) / pyo.value(block.scale)
-        detail = f"closed form {release:.9g}, solver {best:.9g}"
-        if error > TOLERANCE and pyo.is_fixed(block.cost):
-            detail += "; the model's cost has no variable in it, so it chooses no release"
-        elif error > TOLERANCE and own.cost - least <= LEVEL * own.marginal * error:
-            error = 0.0
-            detail += ", which costs no less"
         residual = inf if np.isnan(own.kkt_residual) else own.kkt_residual
-        yield Check(solver, error, residual, detail=detail)
+        try:
+            best = solve_period(block, solver, settings).release
+        except SolverError as error:
+            yield Check(solver, nan, residual, detail=str(error))
+            continue
+        least = float(pyo.value(block.cost))
+        miss = abs(best - release) / pyo.value(block.scale)
+        detail = f"closed form {release:.9g}, solver {best:.9g}"
+        if miss > TOLERANCE and pyo.is_fixed(block.cost):
+            detail += "; the model's cost has no variable in it, so it chooses no release"
+        elif miss > TOLERANCE and own.cost - least <= LEVEL * own.marginal * miss:
+            miss = 0.0
+            detail += ", which costs no less"
+        yield Check(solver, miss, residual, detail=detail)

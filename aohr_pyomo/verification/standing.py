@@ -1,12 +1,18 @@
-"""Whether a rule has been verified, as every result says it."""
+"""Whether a rule has been verified or proved, as every result says it."""
 
 from typing import NamedTuple
 
 
 class Standing(NamedTuple):
-    """`why_not` is None for a rule whose releases a solver has confirmed."""
+    """`why_not` is None for a rule whose releases a solver has confirmed, in the states `sampled`.
+
+    It is `proved` if it has also been shown to be optimal in every state.
+    """
 
     why_not: str | None = None
+    proved: bool = False
+    why_not_proved: str | None = None
+    sampled: str = "the periods that were checked"
 
     @property
     def verified(self) -> bool:
@@ -15,10 +21,17 @@ class Standing(NamedTuple):
 
     def sentence(self, name: str) -> str:
         """For the rule of this name."""
-        if self.verified:
-            return f"{name} is verified: its releases agree with a solver's optimum of its model."
-        return f"{name} is not verified: {self.why_not}."
+        if not self.verified:
+            return f"{name} is not verified: {self.why_not}."
+        if self.proved:
+            return f"{name} is proved: it is the optimum of its model in every state."
+        unproved = f" It is not proved: {self.why_not_proved}." if self.why_not_proved else ""
+        return (
+            f"{name} is verified: its releases agree with a solver's optimum of its model in "
+            f"{self.sampled}.{unproved}"
+        )
 
 
 FAILED = Standing("it FAILED its check against a solver")
 """For a rule whose release, somewhere, is not its model's optimum."""
+UNANSWERED = Standing("no solver gave an answer")
