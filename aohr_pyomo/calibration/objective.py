@@ -37,7 +37,7 @@ ENDS, SMOOTH = "target_ends", "smooth"
 MARGIN_WEIGHT = 2.0
 # These keep a smooth search near its first guess, unless the inflows give a reason to leave it.
 LEAST_MSI, RIDGE = 1e-6, 0.05
-DRY_WEIGHT = 0.25
+DRY_WEIGHT = 0.07
 """The share of MSI that a smooth search would pay never to run dry, so as to take cheap safety."""
 SELDOM_DRY = 1 / 200
 """It pays half of that to run dry in no more than this share of years."""

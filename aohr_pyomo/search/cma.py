@@ -7,7 +7,7 @@ from aohr_pyomo.support.arrays import Floats
 
 PENALTY = 100.0
 """Missing a limit by a thousandth weighs as much as a tenth more of the objective."""
-SETTLED = 0.01
+SETTLED = 0.007
 """A search has settled when its costs vary by less than this share over `PATIENCE` generations."""
 PATIENCE = 15
 
