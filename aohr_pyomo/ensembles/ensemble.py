@@ -10,7 +10,12 @@ import numpy as np
 
 from aohr_pyomo.ensembles.fragments import Fragments
 from aohr_pyomo.ensembles.imported import read_ensemble
-from aohr_pyomo.ensembles.statistics import statistics_of
+from aohr_pyomo.ensembles.statistics import (
+    by_month,
+    no_flow_limit,
+    share_without_flow,
+    statistics_of,
+)
 from aohr_pyomo.ensembles.stretches import matched, places_in_common_years
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import MONTH, begins_season
@@ -19,6 +24,7 @@ from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.parts import Part
 from aohr_pyomo.support.arrays import Floats, Ints, frozen
 from aohr_pyomo.support.counts import count
+from aohr_pyomo.support.notices import Notice, Weight
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -123,7 +129,31 @@ def generate(study: Study, years: int, *, traces: int | None = None, seed: int =
         traces = ceil(years / TRACE_YEARS)
         years = ceil(years / traces)
     inflows = synthetic(study, traces, years, rng)
-    return Ensemble(inflows, study.start, f"{traces} synthetic traces of {years} years")
+    return of_synthetic(study, inflows)
+
+
+def of_synthetic(study: Study, inflows: Floats) -> Ensemble:
+    """The flows as an ensemble, with a warning if they lack the river's years without flow."""
+    traces, periods, _ = inflows.shape
+    label = f"{traces} synthetic traces of {periods // study.seasons} years"
+    record = monthly_totals(study)[0]
+    limit = no_flow_limit(record)
+    recorded = share_without_flow(record[None], limit)
+    ephemeral = (recorded > 0) & (limit > 0)
+    if not ephemeral.any() or periods < 2 * study.seasons:
+        return Ensemble(inflows, study.start, label)
+    made = share_without_flow(by_month(inflows[:100], study.start, study.calendar)[0], limit)
+    notices = tuple(
+        Notice(
+            f"Warning: {study.names[site]} has no flow in {recorded[site]:.1%} of the record's "
+            f"twelve-month spans, but in only {made[site]:.1%} of the synthetic ones, so chances "
+            "of running dry may be too low. Give traces of your own, or rely on the record.",
+            "years-without-flow",
+            Weight.CAVEAT,
+        )
+        for site in np.flatnonzero(ephemeral & (made < recorded / 2))
+    )
+    return Ensemble(inflows, study.start, label, notices)
 
 
 def can_generate(study: Study) -> bool:

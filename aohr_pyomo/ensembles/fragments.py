@@ -6,7 +6,7 @@ the method of fragments. The year is cut into cells, each within one month and o
 
 import numpy as np
 
-from aohr_pyomo.ensembles.no_flow import dry_as_zero
+from aohr_pyomo.ensembles.statistics import dry_as_zero
 from aohr_pyomo.records.calendar import DAY, MONTH
 from aohr_pyomo.study.filled import recorded_months
 from aohr_pyomo.study.model import Study

@@ -6,18 +6,26 @@ give the spread and persistence from year to year.
 """
 
 from collections.abc import Mapping
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from aohr_pyomo.ensembles.correlation import correlation, ranked, standardised
 from aohr_pyomo.ensembles.marginal import Marginal, normal_scores
-from aohr_pyomo.ensembles.no_flow import dry_as_zero, no_flow_limit
+from aohr_pyomo.ensembles.statistics import (
+    correlation,
+    dry_as_zero,
+    no_flow_limit,
+    ranked,
+    standardised,
+)
 from aohr_pyomo.support.arrays import Flags, Floats
 
 SLOW_SHARES = np.linspace(0, 0.9, 31)
 SLOW_YEARS = np.array([0.5, 1, 2, 4, 8])
+YEARLY_LAGS = (0.0, 0.4)
 USUAL_SHARE, USUAL_YEARS = 0.15, 2
 # Sites that the record shows in lockstep may still be given flows that are not.
 LEAST_ERROR = 1e-3
@@ -61,10 +69,16 @@ class Generator:
             scores[months] = standardised(normal_scores(own, len(own)))
         lag = _lag_correlations(ranks, recorded)
         slow_parts = [
-            _slow_part(_by_season(flows[:, site]), _by_season(scores[:, site]), lag[:, site])
+            _slow_part(
+                _by_season(flows[:, site]),
+                _by_season(scores[:, site]),
+                lag[:, site],
+                [own[site] for own in self._marginals],
+            )
             for site in range(self._sites)
         ]
-        share, slow_lag = np.transpose(slow_parts)
+        share = np.array([own for own, _ in slow_parts])
+        slow_lag = np.transpose([own for _, own in slow_parts])
         if steadied:
             lag = (np.roll(lag, 1, axis=0) + 2 * lag + np.roll(lag, -1, axis=0)) / 4
             slow_lag = np.where(share < USUAL_SHARE, np.exp(-1 / (USUAL_YEARS * 12)), slow_lag)
@@ -80,12 +94,14 @@ class Generator:
         self._slow_links = links.mean(axis=0)
         through_slow = np.outer(self._slow_weight, self._slow_weight) * self._slow_links
         self._fast_links = (links - through_slow) / np.outer(self._fast_weight, self._fast_weight)
-        self._slow_shock = _root(self._slow_links * (1 - np.outer(self._slow_lag, self._slow_lag)))
+        self._slow_shocks = [
+            _root(self._slow_links * (1 - np.outer(lag, lag))) for lag in self._slow_lag
+        ]
         self._fast_shocks = [
             _root(self._fast_links[season] - np.outer(lag, lag) * self._fast_links[season - 1])
             for season, lag in enumerate(self._fast_lag)
         ]
-        self._shock_covariances = [_covariance(self._slow_shock, one) for one in self._fast_shocks]
+        self._shock_covariances = list(map(_covariance, self._slow_shocks, self._fast_shocks))
 
     def _season(self, month: int) -> int:
         return (month - self._start) % 12
@@ -120,7 +136,8 @@ class Generator:
         gains = self._kalman_gains(known, _covariance(slow_root, fast_root))
         for month in range(earliest, first + months):
             season = self._season(month)
-            slow = self._slow_lag * slow + rng.standard_normal(shape) @ self._slow_shock.T
+            shock = rng.standard_normal(shape) @ self._slow_shocks[season].T
+            slow = self._slow_lag[season] * slow + shock
             shock = rng.standard_normal(shape) @ self._fast_shocks[season].T
             fast = self._fast_lag[season] * fast + shock
             if month in known:
@@ -148,7 +165,7 @@ class Generator:
         weights = np.hstack([np.diag(self._slow_weight), np.diag(self._fast_weight)])
         for month in range(min(known), max(known) + 1):
             season = self._season(month)
-            lags = np.append(self._slow_lag, self._fast_lag[season])
+            lags = np.append(self._slow_lag[season], self._fast_lag[season])
             covariance = np.outer(lags, lags) * covariance + self._shock_covariances[season]
             if month in known:
                 errors = np.diag(known[month].variances + LEAST_ERROR)
@@ -205,16 +222,19 @@ def _fast_lag(lag: Floats, share: Floats, slow_lag: Floats) -> Floats:
     return ((lag - share * slow_lag) / (1 - share)).clip(-0.999, 0.999)
 
 
-def _slow_part(flows: Floats, scores: Floats, lag: Floats) -> tuple[float, float]:
-    """One site's slow part, as its share of the variance and its correlation a month apart.
+def _slow_part(
+    flows: Floats, scores: Floats, lag: Floats, marginals: list[Marginal]
+) -> tuple[float, Floats]:
+    """One site's slow part, as its share of the variance and each season's lag-1 correlation.
 
     They are the pair that best gives the yearly totals their spread and lag-1 correlation, each
-    miss being weighed by its sampling error. `flows` and `scores` are (season, year); a month
-    that was not recorded has no score.
+    miss being weighed by its sampling error. A river that has had a year without flow is also
+    given its share of those. `flows` and `scores` are (season, year); a month that was not
+    recorded has no score.
     """
     years = np.flatnonzero(~np.isnan(scores).any(axis=0))
     if len(years) < 2:
-        return 0.0, 0.0
+        return 0.0, np.zeros(12)
     if len(years) < scores.shape[1]:
         flows = flows[:, years]
         scores = scores[:, years]
@@ -224,26 +244,66 @@ def _slow_part(flows: Floats, scores: Floats, lag: Floats) -> tuple[float, float
     bends = np.sqrt((flows.var(axis=1) - weights**2).clip(min=0))
     totals = flows.sum(axis=0)
     if np.ptp(totals) == 0 or not weights.any():
-        return 0.0, 0.0
-    pairs = np.array(list(product(SLOW_SHARES, np.exp(-1 / (SLOW_YEARS * 12)))))
-    two_years = _two_years_correlations(lag, pairs[:, :1], pairs[:, 1:])
+        return 0.0, np.zeros(12)
+    without_flow = _dry_years(np.vstack([flows[:, follows], flows[:, follows + 1]]) == 0)
+    ephemeral = without_flow.any()
+    memories = [np.full(12, np.exp(-1 / (12 * span))) for span in SLOW_YEARS]
+    if ephemeral:
+        # Such a river may be wet or dry by the year, and its year may turn in any month.
+        turns = product(np.eye(12, dtype=bool), YEARLY_LAGS)
+        memories += [np.where(turn, kept, 1.0) for turn, kept in turns]
+    candidates = product(SLOW_SHARES[:: 3 if ephemeral else 1], memories)
+    shares, slow_lags = map(np.array, zip(*candidates, strict=True))
+    two_years = _two_years_correlations(lag, shares[:, None], slow_lags)
 
     def of_totals(months: Floats) -> Floats:
         return weights @ months @ weights + bends @ months**2 @ bends
 
     variance = of_totals(two_years[:, :12, :12])
     yearly_lag = of_totals(two_years[:, :12, 12:]) / variance
-    misses = np.log(variance / totals.var()) ** 2 / 2
+    misses = np.zeros(len(shares))
+    if ephemeral:
+        # Flows that are so often 0 are too far from linear in their scores for those formulas.
+        drawn = [_drawn(one, marginals) for one in two_years]
+        variance, yearly_lag, made = map(np.array, zip(*drawn, strict=True))
+        apart = np.arcsin(np.sqrt(made)) - np.arcsin(np.sqrt(without_flow))
+        misses += 4 * (apart**2).max(axis=1)
+    misses += np.log(variance / totals.var()) ** 2 / 2
     misses += (yearly_lag - correlation(totals[follows + 1], totals[follows])) ** 2
-    share, slow_lag = pairs[misses.argmin()]
-    return share, slow_lag
+    best = misses.argmin()
+    return shares[best], slow_lags[best]
+
+
+def _drawn(two_years: Floats, marginals: list[Marginal]) -> tuple[float, float, Floats]:
+    """The yearly totals' variance, lag-1 correlation and share without flow."""
+    scores = np.linalg.cholesky(two_years) @ _same_draws()
+    flows = np.array([own.flows_at(row) for own, row in zip(2 * marginals, scores, strict=True)])
+    dry = np.array([own.is_dry(row) for own, row in zip(2 * marginals, flows, strict=True)])
+    totals = flows.reshape(2, 12, -1).sum(axis=1)
+    return totals.var(), float(correlation(*totals)), _dry_years(dry)
+
+
+def _dry_years(dry: Flags) -> Floats:
+    """From (24 months, case), the share of dry years among those that begin in each season."""
+    spans = sliding_window_view(dry[:23], 12, axis=0).all(axis=2)
+    return spans.sum(axis=1) / max(dry.shape[1], 1)
+
+
+@cache
+def _same_draws() -> Floats:
+    """Every candidate meets the same luck, whatever the user's seed."""
+    return np.random.default_rng(0).standard_normal((24, 1000))
 
 
 def _two_years_correlations(lag: Floats, share: Floats, slow_lag: Floats) -> Floats:
     """(candidate, month, month) among 24 months' scores, for columns of candidate slow parts."""
-    steps = np.tile(_fast_lag(lag, share, slow_lag), 2)
-    fast = np.tile(np.eye(24), (len(steps), 1, 1))
+    fast = _chained(_fast_lag(lag, share, slow_lag))
+    return (1 - share[..., None]) * fast + share[..., None] * _chained(slow_lag)
+
+
+def _chained(lags: Floats) -> Floats:
+    """The correlations among 24 months of an AR(1), for rows of each season's lag-1 correlation."""
+    found = np.tile(np.eye(24), (len(lags), 1, 1))
     for t in range(1, 24):
-        fast[:, t, :t] = fast[:, :t, t] = fast[:, t - 1, :t] * steps[:, t, None]
-    apart = np.abs(np.subtract.outer(range(24), range(24)))
-    return (1 - share[..., None]) * fast + share[..., None] * slow_lag[..., None] ** apart
+        found[:, t, :t] = found[:, :t, t] = found[:, t - 1, :t] * lags[:, t % 12, None]
+    return found

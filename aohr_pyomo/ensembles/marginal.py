@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.arrays import Flags, Floats
 
 SCORES = np.linspace(-5, 5, 801)
 DENSITY = np.exp(-(SCORES**2) / 2)
@@ -43,6 +43,10 @@ class Marginal:
         flows[beyond] *= np.exp(self._recession * (scores[beyond] - SCORES[0]))
         return flows
 
+    def is_dry(self, flows: Floats) -> Flags:
+        """Which of these flows are as good as none."""
+        return np.abs(flows) <= self._no_flow
+
     def score_of(self, flow: float) -> tuple[float, float]:
         """A flow's normal score and its variance, which is 0 unless many scores have that flow."""
         curve = self._curve
@@ -50,7 +54,7 @@ class Marginal:
             further = np.log(flow / curve[0]) / self._recession if flow > 0 else -np.inf
             return float(max(SCORES[0] + further, LEAST_SCORE)), 0.0
         flow = float(np.clip(flow, curve[0], curve[-1]))
-        dry = np.abs(curve) <= self._no_flow
+        dry = self.is_dry(curve)
         alike = dry if abs(flow) <= self._no_flow else curve == flow
         if alike.sum() > 1:
             mean = np.average(SCORES[alike], weights=WEIGHTS[alike])

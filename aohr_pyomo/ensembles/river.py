@@ -8,7 +8,7 @@ import numpy as np
 from aohr_pyomo.ensembles.fragments import Fragments
 from aohr_pyomo.ensembles.generator import Generator, Observation
 from aohr_pyomo.ensembles.marginal import Marginal
-from aohr_pyomo.ensembles.no_flow import no_flow_limit
+from aohr_pyomo.ensembles.statistics import no_flow_limit
 from aohr_pyomo.ensembles.stretches import stretches
 from aohr_pyomo.records.calendar import MONTH
 from aohr_pyomo.study.filled import mostly_filled, recorded_months

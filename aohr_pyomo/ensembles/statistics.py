@@ -1,24 +1,65 @@
-"""The figures by which synthetic inflows are held against the record."""
+"""Statistics of inflows: ranks, correlations, dry months, and synthetic years beside the record."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from aohr_pyomo.ensembles.correlation import correlation, ranked
 from aohr_pyomo.records.calendar import MONTH, NAMES, Step
 from aohr_pyomo.support.arrays import Floats
 
 # A few thousand years settle these figures, and keep the ranking quick.
 ENOUGH_YEARS = 20_000
+NO_FLOW_SHARE = 0.01
+"""A month within this share of the river's mean monthly flow, either side of zero, is dry."""
+
+
+def no_flow_limit(months: Floats) -> Floats:
+    """For flows as (month, reservoir), the greatest size of each river's dry months."""
+    return NO_FLOW_SHARE * np.abs(months).mean(axis=0)
+
+
+def dry_as_zero(months: Floats) -> Floats:
+    """Flows as (month, reservoir), with 0 for whatever tiny value stands for a dry month."""
+    return np.where(np.abs(months) <= no_flow_limit(months), 0.0, months)
+
+
+def ranked(values: Floats) -> Floats:
+    """Mean ranks from 1 down each column; scipy.stats would take half a second to load."""
+
+    def column(own: Floats) -> Floats:
+        order = np.sort(own)
+        return (order.searchsorted(own) + order.searchsorted(own, "right") + 1) / 2
+
+    return np.apply_along_axis(column, 0, values)
+
+
+def standardised(values: Floats) -> Floats:
+    """Each column with a mean of 0 and a spread of 1; all 0 where it never varies."""
+    spread = values.std(axis=0)
+    return (values - values.mean(axis=0)) / np.where(spread > 0, spread, 1.0)
+
+
+def correlation(a: Floats, b: Floats) -> Floats:
+    """Column by column; 0 where one never varies, or there are no pairs."""
+    if not len(a):
+        return np.zeros(a.shape[1:])
+    return (standardised(a) * standardised(b)).mean(axis=0)
+
+
+def share_without_flow(months: Floats, limit: Floats) -> Floats:
+    """By reservoir, the share of twelve-month spans of (trace, month, reservoir) that are dry."""
+    dry = np.abs(months) <= limit
+    return sliding_window_view(dry, 12, axis=1).all(axis=-1).mean(axis=(0, 1))
 
 
 def statistics_of(inflows: Floats, start: int, step: Step) -> dict[str, float]:
     """Means, spreads and correlations of (trace, period, reservoir); none under three years."""
     trace_years = max(inflows.shape[1] // step.seasons, 1)
     inflows = inflows[: max(ENOUGH_YEARS // trace_years, 1)]
-    by_month, first_month = _by_month(inflows, start, step)
-    years = by_month.shape[1] // 12
+    months, first_month = by_month(inflows, start, step)
+    years = months.shape[1] // 12
     if years < 3:
         return {}
-    flows = by_month[:, : years * 12].reshape(len(inflows), years, 12, -1)
+    flows = months[:, : years * 12].reshape(len(inflows), years, 12, -1)
     total = flows.sum(axis=3)
     found = {
         "yearly mean": total.sum(axis=2).mean(),
@@ -48,7 +89,7 @@ def _lag_one(values: Floats) -> float:
     return float(correlation(values[:, 1:].ravel(), values[:, :-1].ravel()))
 
 
-def _by_month(inflows: Floats, start: int, step: Step) -> tuple[Floats, int]:
+def by_month(inflows: Floats, start: int, step: Step) -> tuple[Floats, int]:
     """The whole months of traces without leap days, and the first one's place in the year."""
     if step == MONTH:
         return inflows, start

@@ -5,7 +5,14 @@ from statistics import NormalDist
 
 import numpy as np
 
-from aohr_pyomo.ensembles.ensemble import TRACE_YEARS, Ensemble, common_years, scaled, synthetic
+from aohr_pyomo.ensembles.ensemble import (
+    TRACE_YEARS,
+    Ensemble,
+    common_years,
+    of_synthetic,
+    scaled,
+    synthetic,
+)
 from aohr_pyomo.study.filled import mostly_filled
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
@@ -65,7 +72,7 @@ def _even_scores(count: int) -> Floats:
 def years_to_come(study: Study, traces: int, seed: int, years: int = TRACE_YEARS) -> Ensemble:
     """The traces on which a chance is stated: of the rivers that could have left this record."""
     flows = synthetic(study, traces, years, np.random.default_rng(seed), steadied=True)
-    ensemble = Ensemble(flows, study.start, f"{traces} synthetic traces of {years} years")
+    ensemble = of_synthetic(study, flows)
     spread = CHANCE_DOUBT * mean_error(study)
     return doubted(ensemble, spread) if spread else ensemble
 

@@ -8,7 +8,7 @@ import aohr_pyomo as aohr
 from aohr_pyomo.ensembles.ensemble import scaled
 from aohr_pyomo.ensembles.uncertainty import years_to_come
 
-from support import lake
+from support import lake, river
 
 RNG = np.random.default_rng(5)
 WETNESS = np.convolve(RNG.normal(size=362), np.ones(3), "valid")
@@ -67,3 +67,30 @@ def test_any_mark_of_a_dry_last_month_gives_the_same_outlook():
         for mark in (marks.min(), marks.max())
     )
     assert low.table.equals(high.table)
+
+
+def wet_or_dry_by_the_year(turn):
+    """A river whose years, which begin in the month `turn`, are independent of one another."""
+    rng = np.random.default_rng(turn)
+    wetness = np.repeat(rng.lognormal(0, 0.8, 81), 12)[12 - turn :][:960]
+    return (wetness * rng.lognormal(0, 0.3, 960) - 0.8).clip(min=0)
+
+
+@pytest.mark.parametrize("turn", [0, 9])
+def test_years_without_flow_are_kept_and_do_not_come_in_runs(turn):
+    flows = wet_or_dry_by_the_year(turn)
+    ensemble = aohr.generate(lake(flows, 0.1, 5), 4000)
+    record = flows[turn : turn + 948].reshape(-1, 12).sum(axis=1)
+    made = ensemble.inflows[:, turn : turn + 1188, 0].reshape(-1, 12).sum(axis=1)
+    share = (record == 0).mean()
+    # Within two standard errors of a share of 79 years.
+    assert abs((made == 0).mean() - share) < 2 * (share * (1 - share) / 79) ** 0.5 < share
+    assert np.corrcoef(made[1:], made[:-1])[0, 1] < 0.35
+    assert not ensemble.notices
+
+
+def test_it_is_said_when_they_are_not_kept():
+    flows = river(60)
+    flows[120:156] = 0
+    (notice,) = years_to_come(lake(flows, 2, 20), 10, seed=0).notices
+    assert notice.code == "years-without-flow" and f"{25 / 709:.1%} of the record's" in notice

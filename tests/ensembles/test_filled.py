@@ -65,6 +65,6 @@ def test_years_across_a_dropped_year_are_no_pair():
     rng = np.random.default_rng(0)
     scores = 0.3 * np.tile([1, 1, 0, -1, -1, 0], 10) + rng.normal(size=(12, 60))
     kept = np.arange(60) % 3 != 2
-    apart = _slow_part(10 + scores, np.where(kept, scores, np.nan), np.zeros(12))
-    joined = _slow_part(10 + scores[:, kept], scores[:, kept], np.zeros(12))
-    assert apart[1] > joined[1]
+    apart = _slow_part(10 + scores, np.where(kept, scores, np.nan), np.zeros(12), [])
+    joined = _slow_part(10 + scores[:, kept], scores[:, kept], np.zeros(12), [])
+    assert (apart[1] > joined[1]).all()
