@@ -15,7 +15,7 @@ import aohr_pyomo as aohr
 from aohr_pyomo.calibration import runner
 from aohr_pyomo.calibration.methods import jobs_for
 from aohr_pyomo.calibration.options import Options
-from aohr_pyomo.support.parallel.batch import LocalBatch
+from aohr_pyomo.support.parallel.local import LocalBatch
 from aohr_pyomo.support.parallel.tasks import Stop
 from aohr_pyomo.support.parallel.workers import Pool
 

@@ -21,7 +21,7 @@ from typer.main import get_command
 from aohr_pyomo.analyses import verified_rules
 from aohr_pyomo.cli import app
 from aohr_pyomo.report import files
-from aohr_pyomo.support.parallel import batch
+from aohr_pyomo.support.parallel import local
 from aohr_pyomo.support.parallel.workers import Pool
 
 from support import monthly, river
@@ -218,7 +218,7 @@ def run(words):
 
 @cache
 def seen(line, keys):
-    threaded = mock.patch.object(batch, "ThreadPoolExecutor", wraps=batch.ThreadPoolExecutor)
+    threaded = mock.patch.object(local, "ThreadPoolExecutor", wraps=local.ThreadPoolExecutor)
     pooled = mock.patch.object(Pool, "submit", autospec=True, side_effect=Pool.submit)
     # Drawing would take most of the time.
     drawing = mock.patch.multiple(

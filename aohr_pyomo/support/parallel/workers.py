@@ -8,9 +8,8 @@ from typing import Protocol, Self
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.support.counts import count
 from aohr_pyomo.support.notices import no_effect, notify
-from aohr_pyomo.support.parallel.batch import LocalBatch, fewer_cores
 from aohr_pyomo.support.parallel.cluster import ClusterBatch
-from aohr_pyomo.support.parallel.processes import WorkerProcess
+from aohr_pyomo.support.parallel.local import LocalBatch, WorkerProcess, fewer_cores
 from aohr_pyomo.support.parallel.tasks import Progress, Result, Task
 
 
