@@ -9,8 +9,7 @@ import numpy as np
 from aohr_pyomo.calibration.rolling_horizon import Planner, cues_for, scenarios_of, span_edges
 from aohr_pyomo.ensembles.coming import Coming
 from aohr_pyomo.ensembles.ensemble import Ensemble
-from aohr_pyomo.ensembles.river import MEMORY_MONTHS
-from aohr_pyomo.ensembles.scenarios import Scenarios
+from aohr_pyomo.ensembles.river import MEMORY_MONTHS, Scenarios
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import MONTH
 from aohr_pyomo.rules.mpc import MpcRule

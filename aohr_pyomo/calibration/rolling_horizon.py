@@ -4,7 +4,7 @@ import numpy as np
 
 from aohr_pyomo.backends.mpc import MpcProgram
 from aohr_pyomo.ensembles.generator import Generator
-from aohr_pyomo.ensembles.scenarios import Scenarios
+from aohr_pyomo.ensembles.river import Scenarios
 from aohr_pyomo.errors import SolverError
 from aohr_pyomo.formulations.prospect import Lookahead
 from aohr_pyomo.records.calendar import MONTH, Step, parse_month
