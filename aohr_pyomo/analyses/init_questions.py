@@ -11,9 +11,9 @@ from typing import Any
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records import SeriesFile
 from aohr_pyomo.records.calendar import MONTH, STEPS
-from aohr_pyomo.records.questions import Answer, QuestionError, one_of
 from aohr_pyomo.records.reading import Kind, Reading, read_series
-from aohr_pyomo.records.series.gaps import suspected_code
+from aohr_pyomo.records.series.values import suspected_code
+from aohr_pyomo.records.source import Answer, QuestionError, one_of
 from aohr_pyomo.study.balance import NetInflow
 from aohr_pyomo.support.io.toml_tables import checked
 

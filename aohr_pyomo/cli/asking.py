@@ -6,7 +6,7 @@ from typing import Any
 
 from aohr_pyomo.analyses.init_questions import UnansweredError, as_flags
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.questions import Answer, QuestionError
+from aohr_pyomo.records.source import Answer, QuestionError
 
 _MOST_LISTED = 40
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.formats.delimited import split_text
 from aohr_pyomo.records.formats.grid import Grid
+from aohr_pyomo.records.formats.text import split_text
 from aohr_pyomo.records.formats.workbook import read_sheets, sheets_named
 from aohr_pyomo.records.layout.page import Page, read_page
 from aohr_pyomo.records.layout.table import Table

@@ -14,10 +14,9 @@ from aohr_pyomo.records.layout.page import read_page
 from aohr_pyomo.records.layout.table import Piece, Table
 from aohr_pyomo.records.parsing.dates import parse_date
 from aohr_pyomo.records.parsing.vocabulary import STATISTICS, SUMMARY, is_level, role, words_in
-from aohr_pyomo.records.questions import QuestionError
 from aohr_pyomo.records.reading import candidate_columns, read_each
 from aohr_pyomo.records.record import Record
-from aohr_pyomo.records.source import SeriesFile
+from aohr_pyomo.records.source import QuestionError, SeriesFile
 from aohr_pyomo.records.units import parse_unit
 
 _MEMBER = re.compile(

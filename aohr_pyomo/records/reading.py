@@ -9,21 +9,21 @@ import numpy as np
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import MONTH
-from aohr_pyomo.records.faults import continuing
 from aohr_pyomo.records.files import Book, books_in
 from aohr_pyomo.records.formats.grid import counted, listed, quoted
 from aohr_pyomo.records.layout.table import Cells, Piece
 from aohr_pyomo.records.parsing.numbers import has_mark
-from aohr_pyomo.records.record import Record
+from aohr_pyomo.records.record import Record, continuing
 from aohr_pyomo.records.series.columns import (
     by_name,
     choose_column,
     columns_named,
+    continuation,
     doubts,
+    first_in_each_table,
+    same_rows,
     worth_asking,
 )
-from aohr_pyomo.records.series.gaps import Series, gather
-from aohr_pyomo.records.series.joining import continuation, first_in_each_table, same_rows
 from aohr_pyomo.records.series.left_out import (
     check_loose,
     check_sheets,
@@ -33,7 +33,7 @@ from aohr_pyomo.records.series.left_out import (
 from aohr_pyomo.records.series.sites import choose_rows
 from aohr_pyomo.records.series.stated_units import choose_unit
 from aohr_pyomo.records.series.timeline import Timeline, read_timeline
-from aohr_pyomo.records.series.values import read_cells
+from aohr_pyomo.records.series.values import Series, gather, read_cells
 from aohr_pyomo.records.source import SeriesFile
 from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.support.notices import Notice, Weight

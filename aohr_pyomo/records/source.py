@@ -1,9 +1,12 @@
-"""The table that points a study at a series in a file."""
+"""The table that points a study at a series in a file, and the questions that it answers."""
 
 import re
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from aohr_pyomo.errors import InputError
 
 Name = Annotated[str, Field(min_length=1)]
 
@@ -87,3 +90,25 @@ class SeriesFile(BaseModel):
         if where is not None and not all("=" in part for part in where.split(";")):
             raise ValueError('write a column and a value, such as "site=A" or "site=A; type=1"')
         return where
+
+
+Answer = dict[str, str | int | list[str]]  # settings by name
+
+
+class QuestionError(InputError):
+    """What a file leaves open. The likeliest of the `choices` comes first.
+
+    It is `settled` if the file itself gives that answer, and the study has only to repeat it.
+    """
+
+    def __init__(
+        self, *problems: str, choices: Sequence[Answer] = (), settled: bool = False
+    ) -> None:
+        super().__init__(*problems)
+        self.choices = list(choices)
+        self.settled = settled
+
+
+def one_of(setting: str, values: Sequence[str]) -> list[Answer]:
+    """The choices of a question that one setting answers."""
+    return [{setting: value} for value in values]

@@ -7,7 +7,7 @@ import numpy as np
 
 from aohr_pyomo.records import Record, read_record
 from aohr_pyomo.records.calendar import Step
-from aohr_pyomo.records.faults import longest_span
+from aohr_pyomo.records.record import longest_span
 from aohr_pyomo.study.schema import Balance
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
 

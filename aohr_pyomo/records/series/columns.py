@@ -1,4 +1,4 @@
-"""The column that a series is read from."""
+"""The column that a series is read from, and any other in which it continues."""
 
 import re
 from difflib import get_close_matches
@@ -8,8 +8,7 @@ import numpy as np
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.formats.grid import listed, quoted
-from aohr_pyomo.records.layout.table import Cells, Piece, Table
-from aohr_pyomo.records.layout.value_columns import present
+from aohr_pyomo.records.layout.table import Cells, Piece, Table, present
 from aohr_pyomo.records.parsing.vocabulary import (
     FLOW,
     INFLOW,
@@ -24,9 +23,8 @@ from aohr_pyomo.records.parsing.vocabulary import (
     role,
     unjoined,
 )
-from aohr_pyomo.records.questions import Answer, QuestionError, one_of
-from aohr_pyomo.records.series.joining import continuation
 from aohr_pyomo.records.series.values import rough_values
+from aohr_pyomo.records.source import Answer, QuestionError, one_of
 
 
 def by_name(pieces: list[Piece]) -> dict[str, list[Piece]]:
@@ -199,3 +197,64 @@ def doubts(cells: Cells, wanted: bool, flow: bool) -> list[str]:
 def _described(table: Table, column: int) -> list[str]:
     labels = table.header.labels[column]
     return labels + table.title if table.runs or not labels else labels
+
+
+def continuation(table: Table, column: int) -> int | None:
+    """A column that has values where this one has none, and seems to be the same quantity."""
+    names = table.header.names
+    others = [k for k in table.values[:30] if _kind(names[k]) == _kind(names[column])]
+    if len(others) < 2:
+        return None
+    own = rough_values(table, column)
+    has_own = ~np.isnan(own)
+    if has_own.all() or not has_own.any():
+        return None
+    for k in others:
+        if k == column or not _dated_alike(table, column, k):
+            continue
+        other = rough_values(table, k)
+        has_other = ~np.isnan(other)
+        if not np.any(has_other & ~has_own):
+            continue
+        both = has_own & has_other & (own != 0)
+        if both.any():
+            # Where both have a value, one record agrees with itself.
+            same = np.median(np.abs(other[both] / own[both] - 1)) < 0.03
+        else:
+            # One hands over to the other, at about the same size.
+            sizes = [np.abs(own[has_own]).mean(), np.abs(other[has_other]).mean()]
+            same = max(sizes) < 4 * min(sizes)
+        if same:
+            return k
+    return None
+
+
+def _kind(name: str) -> tuple[bool, bool]:
+    """A small reservoir's outflow is close to its inflow, but does not continue it."""
+    return is_level(name), bool(OUTFLOW.search(unjoined(name)))
+
+
+def _dated_alike(table: Table, one: int, other: int) -> bool:
+    return list(table.run(one).values()) == list(table.run(other).values())
+
+
+def first_in_each_table(named: list[list[Piece]]) -> list[Piece]:
+    """Of the pieces of several columns, each table's first."""
+    firsts: dict[Table, int] = {}
+    for pieces in named:
+        for table, column in pieces:
+            firsts.setdefault(table, column)
+    return list(firsts.items())
+
+
+def same_rows(cells: Cells, pieces: list[Piece]) -> Cells:
+    """The same rows in another column, in the tables that have it."""
+    columns = dict(pieces)
+    moved = [(table, columns.get(table, column)) for table, column in cells.pieces]
+    for (table, column), (_, other) in zip(cells.pieces, moved, strict=True):
+        if not _dated_alike(table, column, other):
+            raise InputError(
+                f"{table.grid.name}: {quoted(table.header.names[other])} has other dates than "
+                f"{quoted(table.header.names[column])}, so they cannot be joined; name one column"
+            )
+    return Cells(moved, cells.rows)

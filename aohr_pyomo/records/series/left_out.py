@@ -13,8 +13,7 @@ from aohr_pyomo.records.parsing.dates import READERS, parse_date
 from aohr_pyomo.records.parsing.numbers import is_number
 from aohr_pyomo.records.parsing.titles import is_summary, period_in, undated_title
 from aohr_pyomo.records.parsing.vocabulary import SITE, STATISTICS, fold, is_level, month_named
-from aohr_pyomo.records.questions import QuestionError, one_of
-from aohr_pyomo.records.source import SeriesFile
+from aohr_pyomo.records.source import QuestionError, SeriesFile, one_of
 
 
 def check_sheets(book: Book, pieces: list[Piece], source: SeriesFile) -> None:

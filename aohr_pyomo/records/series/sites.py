@@ -23,9 +23,8 @@ from aohr_pyomo.records.parsing.vocabulary import (
     role,
     unjoined,
 )
-from aohr_pyomo.records.questions import Answer, QuestionError, one_of
 from aohr_pyomo.records.series.columns import columns_named
-from aohr_pyomo.records.source import SeriesFile
+from aohr_pyomo.records.source import Answer, QuestionError, SeriesFile, one_of
 
 _SEVERAL = "the rows belong to several series, for"
 _COMBINE = ', or set duplicates: "first" or "last" for versions of one series, "sum" for its parts'

@@ -12,7 +12,7 @@ from aohr_pyomo.records.calendar import Step
 from aohr_pyomo.records.formats.grid import cell, joined, quoted
 from aohr_pyomo.records.layout.table import Cells, Table
 from aohr_pyomo.records.parsing.vocabulary import FLOW, UNIT, fold, is_level, names_unit, words_in
-from aohr_pyomo.records.questions import QuestionError, one_of
+from aohr_pyomo.records.source import QuestionError, one_of
 from aohr_pyomo.records.units import DEPTHS, RATES, VOLUMES, Unit, parse_unit, recognise
 from aohr_pyomo.support.arrays import Ints
 

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
 from aohr_pyomo.records.calendar import MONTH, NAMES
-from aohr_pyomo.records.faults import runs_of
+from aohr_pyomo.records.record import runs_of
 from aohr_pyomo.study.gauge import from_percent, level_table, whose
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Flags, Ints
