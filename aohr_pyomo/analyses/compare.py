@@ -122,6 +122,7 @@ def compare(
                 best = _bound_below(runs, best, settings)
                 verifications, standings = verified_rules(study, rules, settings, workers)
                 test_years = years_to_test_on(study, ensemble, options.seed)
+                on_test_years = test_years.notices if test_years else ()
                 evidence = entrants.weighed(fits, compiled, unrationed, test_years)
                 stressed = entrants.stressed(study, compiled, workers) if is_long else None
                 bounds = best_plans(trials, settings)
@@ -144,7 +145,7 @@ def compare(
                 given_controllers=tuple(entrants.given_controllers),
                 seed=options.seed,
                 settings=settings,
-                notices=(*left_out, *entrants.notices(unrationed, fits, holdouts)),
+                notices=(*left_out, *on_test_years, *entrants.notices(unrationed, fits, holdouts)),
                 inputs=files_of(study, rule, ensemble, settings),
             )
             safer = _safer(comparison, jobs, test_years, pool)
@@ -235,7 +236,7 @@ class _Entrants:
         study = unrationed.study
         notices: list[str] = []
         if isinstance(self.ensemble, Ensemble):
-            notices += [*self.ensemble.notices, SAME_TRACES]
+            notices.append(SAME_TRACES)
         notices += stageless_notices(study, fits)
         for name, given in self.given.items():
             notices += [*given.cut_notices(study, name), *given.extension_notices(name)]

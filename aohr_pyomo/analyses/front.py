@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -100,7 +101,8 @@ def front(
     key, no_limit = VARIED[against]
 
     def job_at(level: float, start: Rule | None = None) -> MethodJob:
-        held = replace(study, limits=replace(study.limits, **{key: level}))
+        varied: dict[str, Any] = {key: level}
+        held = replace(study, limits=replace(study.limits, **varied))
         return job_for(held, method, options, start=start)
 
     job = job_at(no_limit)

@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import cached_property
 from math import floor
 
+import numpy as np
+
 from aohr_pyomo.calibration.conditions import Condition
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.calibration.job import Request
@@ -58,6 +60,15 @@ class Requirements:
             self._today = self._run(request.study, request.today.rule)
         self.study = with_reserve(request.study, self._today)
 
+    @property
+    def deepest_cut(self) -> float:
+        """The most that a rule may choose to cut: the study's cap, or else what today's can."""
+        cap = self.study.limits.max_shortage
+        if cap < 1 or self._today is None or self._today.rule is None:
+            return cap
+        factors = self._today.rule.parameters().get("rationing", np.zeros(1))
+        return max(self._today.metrics.msr, 1 - float(factors.min()))
+
     def on_record(self, has_traces: bool) -> Condition:
         """The record as it was, from the study's initial storage."""
         limits = limits_on_record(self.study, self._todays(None), has_traces)
@@ -74,6 +85,8 @@ class Requirements:
         where = ON_TRACES if self._test_years is self._request.ensemble else ON_FRESH_YEARS
         missed = missed_limits(self.study, own, self._today_in_test, where)
         fit = replace(fit, breaches=missed, years_dry=self._chance_of_running_dry(fit, own.traces))
+        if self._test_years and self._test_years is not self._request.ensemble:
+            fit = replace(fit, notices=self._test_years.notices)
         is_full_fit = self._request.options.effort == 1
         if is_full_fit and _promises(missed):
             outlets = self._outlets_to_blame(fit.rule, _promises(missed))

@@ -41,7 +41,8 @@ class Robust(Shape):
 
     policy = AohrRule
 
-    def __init__(self, study: Study, curves: int) -> None:
+    def __init__(self, study: Study, curves: int, deepest_cut: float) -> None:
+        self._least = 1 - deepest_cut
         self._curves = Harmonics(curves, TOP)
         own = {"gain": 5, "cuts": curves, "slopes": curves}
         super().__init__(study, curves, self._curves.sizes | own)
@@ -55,12 +56,11 @@ class Robust(Shape):
         top = (self.scale * self._curves.top(x)).clip(0, self.capacity)
         shares = self._curves.shares(x)
         cuts = (self._guessed_cuts() * np.exp(3 * x["cuts"].clip(-9, 9))).clip(1e-3, 0.99)
-        least = 1 - self.study.limits.max_shortage
         slopes = (FIRST_SLOPE * np.exp(4 * x["slopes"].clip(-9, 9))).clip(LEAST_SLOPE, MOST_SLOPE)
         even = np.full(slopes.shape, PENALTY)
         return {
             "curves": top * shares,
-            "rationing": (1 - cuts).cumprod(axis=0).clip(min=least),
+            "rationing": (1 - cuts).cumprod(axis=0).clip(min=self._least),
             "storage_penalties": np.vstack([even[:1], PENALTY * slopes / (1 - slopes)]),
             "shortage_penalties": even,
             "exponent": np.array([2.0]),
@@ -104,7 +104,7 @@ class RobustJob(SmoothJob):
 
     def _shape(self, request: Request, ensemble: Ensemble | None) -> Shape:
         curves = request.options.curves or request.start_curves(AohrRule) or CURVES
-        return Robust(request.study, curves)
+        return Robust(request.study, curves, self.requirements.deepest_cut)
 
     def idle_options(self) -> Iterator[Idle]:
         """As for any smooth fit, and what concerns stages."""

@@ -187,7 +187,7 @@ class SmoothJob(MethodJob):
         rule = self.problem.rule_at(best.point)
         fit = self.fit_of(rule, searched, search=search, tables=["robust"])
         fit = self.requirements.judged(fit)
-        return replace(fit, notices=(*self._notices(), *cures(fit)))
+        return replace(fit, notices=(*fit.notices, *self._notices(), *cures(fit)))
 
     def _lost_to_short_record(self) -> list[str]:
         """What the method does differently when the record is too short to learn from."""
