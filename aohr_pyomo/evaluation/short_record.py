@@ -11,6 +11,8 @@ from aohr_pyomo.rules import SopRule
 
 WIDE = 0.25
 """Doubt of this spread makes one test river in six over a fifth drier than the record."""
+VERY_WIDE = 0.5
+"""With this spread, a verdict that stands may still rest on droughts that are only doubt."""
 
 
 class ShortRecord(NamedTuple):
@@ -28,7 +30,7 @@ class ShortRecord(NamedTuple):
 
 
 def short_record(contest: Contest, seed: int) -> ShortRecord | None:
-    """None unless the doubt is wide, and either changes the verdict or makes most of the MSI."""
+    """None unless wide doubt changes the verdict, or very wide doubt makes most of the MSI."""
     study, evidence = contest.study, contest.evidence
     spread = CHANCE_DOUBT * mean_error(study)
     if evidence is None or not evidence.independent or spread < WIDE:
@@ -39,7 +41,8 @@ def short_record(contest: Contest, seed: int) -> ShortRecord | None:
     without_doubt = replace(contest, evidence=trusted)
     name = contest.challenger
     own = evidence.outcomes[name]
-    if without_doubt.verdict() == contest.verdict() and trusted.outcomes[name].msi >= own.msi / 2:
+    mostly_doubt = spread >= VERY_WIDE and trusted.outcomes[name].msi < own.msi / 2
+    if without_doubt.verdict() == contest.verdict() and not mostly_doubt:
         return None
     return ShortRecord(
         years=study.whole_years,

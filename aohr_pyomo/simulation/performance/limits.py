@@ -11,7 +11,7 @@ from aohr_pyomo.simulation.performance.scores import Scores
 from aohr_pyomo.simulation.performance.tally import ROUNDING
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
-from aohr_pyomo.support.formatting import number, one_in, percent
+from aohr_pyomo.support.formatting import number, one_in
 
 SLACK = 1e-12
 """Rounding may not put a rule that sits on a limit outside it."""
@@ -62,10 +62,6 @@ class Limit(ABC):
     def subject(self) -> str:
         """Two limits on the same statistic have the same subject."""
         return self.code
-
-    def aim(self, share: float) -> str:
-        """What a fit aims at if it may use only this `share` of what is allowed."""
-        return self.promise()
 
     def penalty(self, scores: Scores) -> Floats:
         """What a search pays for each run: 0 within the limit, and more the further beyond it."""
@@ -128,13 +124,6 @@ class ShortageRisk(Limit):
         """The cap, and the share of years that may pass it."""
         return f"a shortage above {100 * self.cap:g}% in at most {100 * self.most:g}% of years"
 
-    def aim(self, share: float) -> str:
-        """The smaller share of years, beside that allowed."""
-        return (
-            f"{percent(share * self.most)} of years over the cap (the limit is "
-            f"{100 * self.most:g}%)"
-        )
-
 
 @dataclass(frozen=True)
 class Reliability(Limit):
@@ -155,11 +144,6 @@ class Reliability(Limit):
         """The least reliability."""
         return f"a reliability of {100 * (1 - self.most):g}%"
 
-    def aim(self, share: float) -> str:
-        """The higher reliability, beside the least."""
-        aim = percent(1 - share * self.most)
-        return f"a reliability of {aim} (the limit is {100 * (1 - self.most):g}%)"
-
 
 class OnceIn(Limit):
     """An event that may come in at most one year of so many."""
@@ -177,11 +161,6 @@ class OnceIn(Limit):
     def promise(self) -> str:
         """The event, and how seldom."""
         return f"{self.event} in at most 1 year in {self.every_years:,g}"
-
-    def aim(self, share: float) -> str:
-        """The longer time between events, beside that promised."""
-        aim = one_in(share * self.most)
-        return f"{self.event} in {aim} (1 in {self.every_years:,g} is promised)"
 
 
 @dataclass(frozen=True)
