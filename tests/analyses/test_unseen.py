@@ -88,3 +88,11 @@ def test_a_robust_front_is_judged_on_its_synthetic_years():
     result = aohr.front(study, "robust", points=4, evaluations=1600, settings=settings)
     assert len(result.points) >= 3 and any(fit.metrics.msr > 0.3 for fit in result.points)
     assert (result.table[["msi", "reliability"]].diff().dropna() > 0).all(axis=None)
+
+
+def test_a_stress_test_meets_the_demand_as_it_now_stands():
+    # The demand has grown from 5 to 12 on a steady river of 10, with nothing in store.
+    study = lake([10] * 360, [5] * 240 + [12] * 120, 1e-6)
+    result = aohr.stress(study, {"sop": "sop"}, traces=2, years=5)
+    assert result.mildest.loc["sop", "msi"] == pytest.approx(100 * (2 / 12) ** 2, rel=1e-4)
+    assert any("demand of town changed" in notice for notice in result.notices)

@@ -188,3 +188,18 @@ def test_a_fit_outside_the_limits_says_so_in_its_notices():
     study = lake([4.0] * 36, 12, 20, limits={"dry_every_years": 2})
     fit = aohr.calibrate(study, "sop")
     assert any(notice.startswith("Limit not met: it runs dry") for notice in fit.notices)
+
+
+def test_a_rule_fitted_with_an_extension_says_so_wherever_it_runs_without_it(tmp_path):
+    def pumping(block):
+        block.extra_cost += 700 * ((block.demand - block.release) / block.scale) ** 2
+
+    def codes(result):
+        return [getattr(notice, "code", "") for notice in result.notices]
+
+    study, extended = lake([5] * 12, 11, 60), {"solver": "highs", "extend": pumping}
+    fit = aohr.calibrate(study, evaluations=3, search="ipso", **extended)
+    aohr.save(fit, path := tmp_path / "rule.toml")
+    assert "no-extension" not in codes(fit) + codes(aohr.simulate(study, path, **extended))
+    assert "no-extension" in codes(aohr.simulate(study, path))
+    assert "no-extension" in codes(aohr.compare(study, methods=["sop"], rule=path))

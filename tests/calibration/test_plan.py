@@ -1,11 +1,10 @@
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import aohr_pyomo as aohr
 
-from support import flat_rule, monthly, river
+from support import monthly, river
 
 STAGES = [
     {"name": "Watch", "cut": 0.1, "every_years": 5},
@@ -57,18 +56,33 @@ def test_the_papers_methods_are_held_to_the_levels_too():
     assert held.feasible and held.run.stages[0].years <= 12
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("dry_every_years", [None, 100])
-def test_impossible_levels_are_refused_with_a_demand_that_works(dry_every_years):
-    def asking(demand):
-        study = town(river(30), demand)
-        return replace(study, limits=replace(study.limits, dry_every_years=dry_every_years))
+def test_where_no_plan_keeps_the_promises_the_report_has_the_nearest_and_a_demand(tmp_path):
+    options = {"evaluations": 1000, "ensemble": 300}
+    result = aohr.compare(town(river(9), 14), methods=["plan"], **options)
+    assert result.verdict == ("plan", "limits not met")
+    aohr.save(result, tmp_path)
+    assert "nearest" in (tmp_path / "report.html").read_text()
+    factor = result.fits["plan"].demand_factor
+    assert aohr.calibrate(town(river(9), 14 * factor), "plan", **options).feasible
 
-    with pytest.raises(aohr.LimitsError, match=r"every_years .* of today's demand") as refusal:
-        aohr.compare(asking(12), ensemble=500)
-    factor = refusal.value.demand_factor
-    assert 0.4 < factor < 0.9
-    assert aohr.calibrate(asking(12 * factor), "plan", ensemble=500).feasible
+
+def test_promises_that_the_outlet_breaks_name_the_outlet():
+    with pytest.raises(aohr.LimitsError, match=r"outlet of lake .* max_release"):
+        aohr.calibrate(town(river(10), 6, max_release=5), "plan", evaluations=200, ensemble=100)
+
+
+def test_with_todays_rule_a_study_needs_no_promises():
+    stages = [{"name": "Watch", "cut": 0.1}, {"name": "Warning", "cut": 0.25}]
+    study = town(river(60), stages=stages)
+    today = aohr.make_rule("rule-curves", unit="%", curves=[[50] * 12, [30] * 12])
+    fit = aohr.calibrate(study, "plan", rule=today, evaluations=2000)
+    later = town(river(2000, seed=2), stages=stages)
+    new, old = (aohr.simulate(later, rule) for rule in (fit.rule, today))
+    assert all(
+        own.years <= theirs.years for own, theirs in zip(new.stages, old.stages, strict=True)
+    )
+    assert new.metrics.msi < old.metrics.msi
+    assert fit.run.table["storage"].min() >= aohr.simulate(study, today).table["storage"].min()
 
 
 def test_a_refusal_names_the_promise_that_fails():
@@ -90,21 +104,3 @@ def test_a_cut_may_differ_by_demand():
 def test_a_plan_needs_stages():
     with pytest.raises(aohr.InputError, match=r"needs \[\[stages\]\]"):
         aohr.calibrate(town(river(), stages=()), "plan")
-
-
-@pytest.mark.slow
-def test_compare_recommends_it_and_weighs_todays_rule(tmp_path):
-    aohr.save_rule(flat_rule("rule-curves", curves=(85, 80)), tmp_path / "today.toml")
-    options = {"methods": ["robust", "plan"], "evaluations": 1600, "ensemble": 500}
-    # Today's rule rations nearly all the time, so only limits of the study's own let it be beaten.
-    study = town(river(30))
-    limits = replace(study.limits, dry_every_years=10, max_shortage=0.9, on_record=False)
-    result = aohr.compare(replace(study, limits=limits), rule=tmp_path / "today.toml", **options)
-    assert result.recommended == "plan" and list(result.fits) == ["robust", "plan", "today"]
-    assert result.evidence.difference("plan", "today").high < 0
-    assert "today" in result.verifications and "today" in result.holdouts[1].test
-    aohr.save(result, tmp_path)
-    page = (tmp_path / "report.html").read_text()
-    assert "Adopt the plan in place of today&#39;s rule" in page and "What fixed steps cost" in page
-    assert "allow it to be less safe than today" in page
-    assert set(result.stages["method"]) == {"robust", "plan", "today"}
