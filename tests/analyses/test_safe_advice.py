@@ -15,6 +15,7 @@ from support import flat_rule, lake, river
 
 QUICK = {"evaluations": 1600, "ensemble": 1000}
 METHODS = {"methods": ["sop", "robust"], **QUICK}
+RESERVE = {"reserve": 4}
 LATE = flat_rule("rule-curves", curves=(25, 12), rationing=[0.7, 0.5])
 
 
@@ -116,7 +117,7 @@ def test_where_no_rule_is_safe_none_is_recommended():
 
 @pytest.fixture(scope="module")
 def against_today():
-    return aohr.compare(lake(river(30), 9.5, 90), rule={"today": LATE}, **METHODS)
+    return aohr.compare(lake(river(30), 9.5, 90, RESERVE), rule={"today": LATE}, **METHODS)
 
 
 def test_the_rule_that_replaces_todays_is_as_safe_and_better(against_today):
@@ -131,7 +132,7 @@ def test_the_rule_that_replaces_todays_is_as_safe_and_better(against_today):
 
 def test_todays_rule_sets_a_holdouts_limits_from_its_training_years_alone(against_today):
     inflow = river(30) * np.repeat([1, 0.6], 180)
-    other = aohr.compare(lake(inflow, 9.5, 90), rule={"today": LATE}, **METHODS)
+    other = aohr.compare(lake(inflow, 9.5, 90, RESERVE), rule={"today": LATE}, **METHODS)
     assert other.holdout.fits["robust"].rule == against_today.holdout.fits["robust"].rule
     assert other.holdout.fits["robust"].rule.provenance["as_safe_as"] == "today"
 
