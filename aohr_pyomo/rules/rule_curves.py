@@ -184,7 +184,7 @@ class RuleCurvesRule(ZonedRule):
         """The number of a stage given by name or number, in any case; 0 is none."""
         names = [name.lower() for name in self.stages_in(study)]
         text = str(stage).strip().lower()
-        if stage is not None and text in names:
+        if isinstance(stage, str) and text in names:
             return names.index(text) + 1
         if text in ("none", "normal"):
             return 0
