@@ -9,7 +9,7 @@ import typer
 
 from aohr_pyomo.cli import deriving, fitting, operating, planning, running, setting_up
 from aohr_pyomo.cli.commands import Command, command
-from aohr_pyomo.cli.streams import stdout_reserved
+from aohr_pyomo.cli.terminal import stdout_reserved
 from aohr_pyomo.version import __version__
 
 app = typer.Typer(

@@ -7,7 +7,6 @@ from typing import Annotated
 from typer import Option
 
 import aohr_pyomo as aohr
-from aohr_pyomo.cli.folders import filling
 from aohr_pyomo.cli.options import Folder, Method, Methods, Outside, Searching, StudyName, Years
 from aohr_pyomo.cli.terminal import INTERRUPTED, Terminal
 from aohr_pyomo.errors import ClusterError
@@ -60,17 +59,16 @@ def compare(
     loaded = terminal.study(study)
     chosen = _listed(methods)
     traces = outside(loaded, ensemble)
-    with filling(terminal, out, "compare", chosen):
+    with terminal.filling(out, "compare", chosen):
         result = aohr.compare(
             loaded, methods=chosen, rule=rule, critical=critical, ensemble=traces, **searching
         )
-    from aohr_pyomo.report import accounts, paper
+    from aohr_pyomo.report import paper
 
-    aohr.save(result, out)
     files = f"Written to {out}: report.html, evidence.html and a file for each rule."
     if paper.leads(result):
         files += "\nThe report has the paper's Tables 1 to 5 and Figures 10 to 15."
-    terminal.show(accounts.of_comparison(result), files)
+    terminal.present(result, out, files)
     if result.failed_a_check:
         sys.exit(1)
 
@@ -168,13 +166,9 @@ def holdout(
     loaded = terminal.study(study)
     chosen = _listed(methods)
     traces = outside(loaded, ensemble)
-    with filling(terminal, out, "holdout", chosen):
+    with terminal.filling(out, "holdout", chosen):
         result = aohr.holdout(loaded, train_until, methods=chosen, ensemble=traces, **searching)
-    from aohr_pyomo.report import accounts
-
-    if out:
-        aohr.save(result, out)
-    terminal.show(accounts.of_holdout(result), f"Rules and runs: {out}" if out else "")
+    terminal.present(result, out, f"Rules and runs: {out}")
 
 
 def front(
@@ -201,11 +195,8 @@ def front(
       aohr front flatbrook --points 5 --out trade-off
     """
     loaded = terminal.study(study)
-    with filling(terminal, out, "front"):
+    with terminal.filling(out, "front"):
         result = aohr.front(loaded, method, points=points, against=against, **searching)
-    from aohr_pyomo.report import accounts
-
-    aohr.save(result, out)
-    terminal.show(accounts.of_front(result), f"Table, plot and a rule file for each point: {out}")
+    terminal.present(result, out, f"Table, plot and a rule file for each point: {out}")
     if not result.points[0].feasible:
         sys.exit(1)

@@ -7,7 +7,6 @@ from typer import Option
 from typer.models import OptionInfo
 
 import aohr_pyomo as aohr
-from aohr_pyomo.cli.folders import filling
 from aohr_pyomo.cli.options import Outside, RuleFile, Seed, StudyName, by_name, numbers
 from aohr_pyomo.cli.terminal import Terminal
 from aohr_pyomo.errors import InputError
@@ -223,7 +222,7 @@ def outlook(
     """
     loaded = terminal.study(study)
     traces = outside(loaded, ensemble)
-    with filling(terminal, out, "outlook"):
+    with terminal.filling(out, "outlook"):
         result = aohr.outlook(
             loaded,
             rule,
@@ -237,9 +236,5 @@ def outlook(
             last_month_inflow=_values("--last-month-inflow", last_month_inflow),
             seed=seed,
         )
-    from aohr_pyomo.report import accounts
-
-    if out:
-        aohr.save(result, out)
-    files = f"Page: {out / 'outlook.html'}" if out else "Give --out DIR for a one-page report."
-    terminal.show(accounts.of_outlook(result), files)
+    hint = "Give --out DIR for a one-page report."
+    terminal.present(result, out, f"The page is outlook.html, in {out}", hint)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import aohr_pyomo as aohr
-from aohr_pyomo.cli.folders import filling
 from aohr_pyomo.cli.options import Folder, RuleFile, StudyName
 from aohr_pyomo.cli.terminal import Terminal
 
@@ -47,14 +46,9 @@ def storage_yield(
       aohr yield flatbrook --reliability 0.95
     """
     loaded = terminal.study(study)
-    with filling(terminal, out, "yield"):
+    with terminal.filling(out, "yield"):
         result = aohr.storage_yield(loaded, reliability, rule, settings=settings)
-    from aohr_pyomo.report import accounts
-
-    if out:
-        aohr.save(result, out)
-    files = f"The curve and its plot: {out}" if out else "Give --out DIR for a plot."
-    terminal.show(accounts.of_yield(result), files)
+    terminal.present(result, out, f"The curve and its plot: {out}", "Give --out DIR for a plot.")
 
 
 def export(

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import aohr_pyomo as aohr
-from aohr_pyomo.cli.folders import filling
 from aohr_pyomo.cli.options import STUDY_HELP, Folder, Outside, Seed, StudyName, numbers
 from aohr_pyomo.cli.terminal import Terminal
 from aohr_pyomo.support.io.output import check_writable
@@ -39,7 +38,7 @@ _Solver = Annotated[
 
 
 def _check(terminal: Terminal, out: Path | None) -> None:
-    from aohr_pyomo.report.run_file import check_run_file
+    from aohr_pyomo.report.folders import check_run_file
 
     if out:
         check_run_file(out, terminal.inputs)
@@ -47,7 +46,7 @@ def _check(terminal: Terminal, out: Path | None) -> None:
 
 def _save(terminal: Terminal, run: "Run", out: Path | None) -> str:
     """Write the run if that was asked for, and say where."""
-    from aohr_pyomo.report.run_file import plot_file, save_run
+    from aohr_pyomo.report.folders import plot_file, save_run
 
     if out is None:
         return "Give --out FILE.csv for every period."
@@ -191,14 +190,11 @@ def verify(
         settings=settings,
         progress=terminal.progress,
     )
-    from aohr_pyomo.report import accounts
-
-    files = ""
-    if out or result.smallest:
-        aohr.save(replace(result, inputs=terminal.inputs), out or MISMATCHES)
-        plots = ", and a plot of each failing policy," if result.smallest else ""
-        files = f"The checks{plots} are saved in {out or MISMATCHES}"
-    terminal.show(accounts.of_verification(result), files)
+    if result.smallest and not out:
+        out = Path(MISMATCHES)
+    plots = ", and a plot of each failing policy," if result.smallest else ""
+    files = f"The checks{plots} are saved in {out}"
+    terminal.present(replace(result, inputs=terminal.inputs), out, files)
     if not result.passed:
         sys.exit(1)
 
@@ -252,7 +248,7 @@ def stress(
     names = stems if len(set(stems)) == len(stems) else rule
     ensemble = outside(loaded, None)
     assert not isinstance(ensemble, int)
-    with filling(terminal, out, "stress"):
+    with terminal.filling(out, "stress"):
         result = aohr.stress(
             loaded,
             dict(zip(names, rule, strict=True)),
@@ -264,9 +260,5 @@ def stress(
             seed=seed,
             workers=workers,
         )
-    from aohr_pyomo.report import accounts
-
-    if out:
-        aohr.save(result, out)
-    files = f"Every scenario: {out}" if out else "Give --out DIR for every scenario and a figure."
-    terminal.show(accounts.of_stress(result), files)
+    hint = "Give --out DIR for every scenario and a figure."
+    terminal.present(result, out, f"Every scenario: {out}", hint)

@@ -1,19 +1,21 @@
 """What a command says: results on standard output, and everything else on standard error."""
 
+import os
 import shutil
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
 from io import TextIOWrapper
 from pathlib import Path
 from textwrap import TextWrapper
 from typing import TYPE_CHECKING, Literal
 
-from aohr_pyomo.errors import AohrError, InputError, InputWarning, LimitsError
+import aohr_pyomo as aohr
+from aohr_pyomo.errors import AohrError, ClusterError, InputError, InputWarning, LimitsError
 from aohr_pyomo.report.parts import Account, Heading, Part, Table, Verbatim
-from aohr_pyomo.support.io.inputs import files_of
-from aohr_pyomo.support.io.output import as_json
+from aohr_pyomo.support.io.inputs import Saveable, files_of
+from aohr_pyomo.support.io.output import as_json, write_table
 from aohr_pyomo.support.notices import Notice, Weight, as_notice
 
 if TYPE_CHECKING:
@@ -25,6 +27,22 @@ INTERRUPTED = 130
 """The exit code after Ctrl-C, as shells give it."""
 COLUMNS = 100
 """The widest that results are printed."""
+_STDOUT = 1
+_STDERR = 2
+
+
+@contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """In this block only `sys.stdout` reaches standard output; all else goes to standard error.
+
+    It is never given back, since a C library may hold its text until the process exits.
+    """
+    sys.stdout.flush()
+    elsewhere = _STDERR if sys.stderr else os.open(os.devnull, os.O_WRONLY)
+    reserved = os.dup(_STDOUT)
+    os.dup2(elsewhere, _STDOUT)
+    with os.fdopen(reserved, "w", encoding=sys.stdout.encoding) as stream, redirect_stdout(stream):
+        yield
 
 
 def _on_one_line(cell: str) -> str:
@@ -62,6 +80,14 @@ class Terminal:
         self._stop_bar()
         if not self.json:
             print(*lines, sep="\n")
+
+    def present(self, result: Saveable, out: Path | None, written: str, hint: str = "") -> None:
+        """Save a result in `out` and say what was `written`; or without `out`, give the `hint`."""
+        from aohr_pyomo.report.accounts import account_of
+
+        if out:
+            aohr.save(result, out)
+        self.show(account_of(result), written if out else hint)
 
     def show(self, account: Account, files: str = "") -> None:
         """Print a result: its answer, its notices, and then where its `files` are."""
@@ -135,6 +161,38 @@ class Terminal:
             codes = [notice.code for notice in self._notices]
             notices = {"notices": self._notices, "notice_codes": codes}
             self._stdout.write(as_json({**summary, **notices}))
+
+    @contextmanager
+    def filling(
+        self, out: Path | None, command: str, methods: Sequence[str] | None = None
+    ) -> Iterator[None]:
+        """After Ctrl-C or the loss of a cluster, save what was finished.
+
+        The study and any traces are loaded first, so that `out` can be checked against their files.
+        """
+        if out is None:
+            yield
+            return
+        from aohr_pyomo.calibration.methods import METHODS, method_named
+        from aohr_pyomo.report.folders import check_folder, name_leftovers, names_for
+
+        chosen = [method_named(name).name for name in methods or METHODS]
+        check_folder(out, names_for(command, chosen), self.inputs)
+        try:
+            yield
+        except (aohr.Interrupted, ClusterError) as stopped:
+            written = []
+            for name, fit in stopped.fits.items():
+                written.append(f"{name}-interrupted.toml")
+                aohr.save_rule(fit.rule, out / written[-1])
+                self.notify([f"Kept the best {name} rule so far in {out / written[-1]}"])
+            if isinstance(stopped, ClusterError) and stopped.table is not None:
+                written.append(f"{command}-interrupted.csv")
+                write_table(out / written[-1], stopped.table)
+                self.notify([f"Kept the finished scenarios in {out / written[-1]}"])
+            if written:
+                name_leftovers(out, written, self.inputs)
+            raise
 
     def progress(self, stage: str, done: float) -> None:
         """Move a stage's bar, or where there is no terminal, say that the work has begun."""

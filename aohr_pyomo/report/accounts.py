@@ -1,14 +1,14 @@
 """Each kind of result as an `Account`, which the terminal and a notebook both show."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from aohr_pyomo.calibration.fit import Fit, unmet_notices
 from aohr_pyomo.report import rule_tables, summaries, tables
-from aohr_pyomo.report.parts import Account, Part, Table
+from aohr_pyomo.report.parts import Account, Part, Table, by_kind
 from aohr_pyomo.report.storage import agreement_notices, agreement_tables
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.plugins.rule import PluginRule
@@ -208,3 +208,24 @@ def of_yield(result: "StorageYield") -> Account:
 
     answer: list[Part] = [*yield_text.sentences(result), yield_text.curve_table(result)]
     return Account(answer, [], result.notices, yield_text.summary(result))
+
+
+ACCOUNTS: dict[str, Callable[[Any], Account]] = {
+    "Advice": of_advice,
+    "Bound": of_bound,
+    "Comparison": of_comparison,
+    "Fit": of_fit,
+    "Front": of_front,
+    "Holdout": of_holdout,
+    "Outlook": of_outlook,
+    "Rule": of_rule,
+    "Run": of_run,
+    "StorageYield": of_yield,
+    "Stress": of_stress,
+    "Verification": of_verification,
+}
+
+
+def account_of(result: object) -> Account:
+    """Whichever kind it is."""
+    return by_kind(ACCOUNTS, result)(result)

@@ -6,19 +6,12 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from aohr_pyomo.report.figures.style import as_svg, curve_looks, legend, panels, styled
+from aohr_pyomo.report.figures.style import curve_looks, legend, panels, styled
 from aohr_pyomo.report.parts import Account, Heading, Part, Verbatim
 from aohr_pyomo.rules.plugins.definition import assignments
 
 if TYPE_CHECKING:
-    from typing_extensions import TypeIs
-
     from aohr_pyomo.analyses.derive import Derivation
-
-
-def is_derivation(result: object) -> "TypeIs[Derivation]":
-    """By its name, since to import the class would load SymPy."""
-    return type(result).__name__ == "Derivation"
 
 
 def account(rule: "Derivation") -> Account:
@@ -53,9 +46,9 @@ def figure(rule: "Derivation") -> Figure:
     return drawn
 
 
-def files(rule: "Derivation") -> Iterator[tuple[str, str]]:
+def files(rule: "Derivation") -> Iterator[tuple[str, str | Figure]]:
     """By name."""
     yield "rule.txt", f"{rule}\n"
     yield "rule.tex", f"{rule.latex()}\n"
     yield "rule.py", rule.python()
-    yield "rule.svg", as_svg(figure(rule))
+    yield "rule.svg", figure(rule)

@@ -5,13 +5,14 @@ out the same parts in their own way.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 LONGEST_FIGURE = 28
 """A cell with more characters than this on its first line is prose, as is a sentence."""
 
 Summary = dict[str, Any]
 """A result as plain data, for JSON."""
+Entry = TypeVar("Entry")
 
 
 class Heading(str):
@@ -92,3 +93,11 @@ class Account(NamedTuple):
     details: Iterable[Part]
     notices: Iterable[str]
     summary: Summary
+
+
+def by_kind(table: Mapping[str, Entry], result: object) -> Entry:
+    """The entry under the name of a result's class. To import them all would load every solver."""
+    for kind in type(result).__mro__:
+        if kind.__name__ in table:
+            return table[kind.__name__]
+    raise TypeError(f"give one of {', '.join(table)}, and not {type(result).__name__}")

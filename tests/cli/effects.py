@@ -7,6 +7,7 @@ import json
 import re
 import shutil
 import tempfile
+from collections import defaultdict
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from functools import cache
 from pathlib import Path
@@ -227,7 +228,7 @@ def seen(line, keys):
         outlook_page=mock.Mock(render=lambda *_: ""),
         style=mock.Mock(as_svg=lambda *_: ""),
     )
-    figures = mock.patch.object(files, "figures")
+    figures = mock.patch.object(files, "figures", return_value=defaultdict(str))
     verifying = mock.patch.object(verified_rules, "VERIFIED_PERIODS", 2)
     with chdir(folder()), drawing, figures, verifying:
         write_inputs(line, json.loads(keys))

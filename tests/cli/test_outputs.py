@@ -1,6 +1,7 @@
 """No output replaces an input, and an earlier run's files are named."""
 
 import copy
+import json
 import os
 import pickle
 from pathlib import Path
@@ -187,3 +188,13 @@ def test_equal_rules_keep_their_own_files_through_copies_and_pickles():
     with pytest.raises(aohr.InputError, match="is an input"):
         aohr.save(run, "a.toml")
     aohr.save(run, "b.toml")
+
+
+@pytest.mark.parametrize("out", [".", "elsewhere"])
+def test_a_rule_that_is_kept_is_in_the_folder_and_its_own_file_is_untouched(out):
+    text = 'format = 1\nmethod = "rule-curves"\nunit = "ML"  # typed by hand\nrationing = [0.9]\n'
+    Path("ours.toml").write_text(text + f"curves = [{[40_000] * 12}]\n")
+    said = run(f"compare s.toml --methods sop --rule ours.toml --out {out} --json")
+    assert json.loads(said.stdout)["recommended"] == "ours"
+    assert "by hand" in Path("ours.toml").read_text()
+    assert aohr.load_rule(Path(out, "ours.toml")).method == "rule-curves"

@@ -37,6 +37,7 @@ from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.chances import RAREST
 from aohr_pyomo.support.formatting import number
 
+WHOLE = slice(0, None)
 ONCE_IN = (1, 3, 10, 30, 100, 300, RAREST)
 
 
@@ -65,7 +66,7 @@ def _replay(
 
 
 @styled
-def replay(runs: Mapping[str, Run], period: slice, reserve: float | None = None) -> Figure:
+def replay(runs: Mapping[str, Run], period: slice = WHOLE, reserve: float | None = None) -> Figure:
     """Storage and cuts over these periods, as in the paper's Figure 15."""
     return _replay(runs, period, reserve, lines_of(runs), height=4.6)
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from math import ceil
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,8 +12,10 @@ from matplotlib.ticker import PercentFormatter
 
 from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report.figures.style import (
+    BLUE,
     GREY,
     PAGE,
+    RED,
     Look,
     curve_looks,
     in_legend,
@@ -31,6 +34,9 @@ from aohr_pyomo.study.actions import trigger_months
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.terms import month_of_cut, seasons_of_change
 from aohr_pyomo.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from aohr_pyomo.verification.plugin_cases import Mismatch
 
 
 @styled
@@ -190,3 +196,24 @@ def _draw_releases(axes: Axes, water: Floats, releases: Mapping[str, Floats]) ->
         axes.legend(loc="lower right", ncols=2, fontsize=7, columnspacing=1)
     elif len(releases) > 1:
         axes.legend(loc="lower right")
+
+
+@styled
+def mismatch(found: "Mismatch") -> Figure:
+    """Release against the water available, and below it the difference, which may be slight."""
+    figure, (both, apart) = panels(2, height=5.0, sharex=True, height_ratios=(2, 1))
+    waters, by_formula, by_solver = found.sweep.T
+    state = found.trial.state
+    both.plot(waters, by_formula, color=RED, linewidth=2, label="formula")
+    both.plot(waters, by_solver, "o", color=BLUE, ms=3.5, label=f"solver ({found.solver})")
+    apart.plot(waters, by_formula - by_solver, color=RED, marker=".")
+    for axes in (both, apart):
+        axes.axvline(state.available, color=GREY, linestyle=":", label="smallest failing state")
+    both.set_title(
+        f"{found.trial.rule.method} in season {state.season}: start storage {state.storage:.4g}, "
+        f"demand {state.demand:.4g}, capacity {state.capacity:.4g}"
+    )
+    both.set_ylabel("Release")
+    apart.set(xlabel="Water available", ylabel="Formula less solver")
+    legend(figure, both)
+    return figure
