@@ -1,20 +1,26 @@
 """The public surface as lines of text. A release pins it with `python surface.py VERSION`."""
 
+import ast
 import dataclasses
 import inspect
 import json
+import re
 import shutil
 import sys
 import tempfile
+from collections import defaultdict
 from contextlib import chdir
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
+from unittest import mock
 
 import typer
 from typer.testing import CliRunner
 
 import aohr_pyomo as aohr
 from aohr_pyomo.cli import app
+from aohr_pyomo.report.figures import style
 
 HERE = Path(__file__).parent
 QUICK = "--evaluations 600"
@@ -126,6 +132,49 @@ def python():
         yield from _parameters(f"Rule.{method}", getattr(aohr.Rule, method))
 
 
+def signature_of(name):
+    thing = attrgetter(name)(aohr)
+    return inspect.signature(thing._ComponentDataClass.build if name.endswith("Block") else thing)
+
+
+def broken_calls(pinned, signature_of):
+    """The lines of `python` on which a program could have relied, and now cannot."""
+    needed = defaultdict(dict)
+    for line in pinned:
+        if found := re.fullmatch(r"required: (.+)\((\w+)\)", line):
+            needed[found[1]][found[2]] = None
+    for line in pinned:
+        name, _, base = line.partition(" is a ")
+        argument = re.fullmatch(r"([\w.]+)\((\w+)(?: = (.*))?\) (?:at (\d+)|(.*))", line)
+        if argument:
+            holds = _still_takes(*argument.groups(), needed[argument[1]], signature_of)
+        elif base:
+            holds = base in [one.__name__ for one in getattr(aohr, name).__mro__]
+        else:
+            holds = line.startswith("required: ") or hasattr(aohr, name)
+        if not holds:
+            yield line
+
+
+def _still_takes(name, argument, default, place, kind, needed, signature_of):
+    signature = signature_of(name)
+    parameters = signature.parameters
+    if name == "Study":  # programs read its fields, and make one with `make_study`
+        return argument in parameters
+    if kind and kind.startswith("variadic"):
+        return kind in [one.kind.description for one in parameters.values()]
+    by_place = [key for key, one in parameters.items() if one.kind is one.POSITIONAL_OR_KEYWORD]
+    if place and by_place[int(place) :][:1] != [argument]:
+        return False
+    try:
+        call = signature.bind(**needed | {argument: None})
+    except TypeError:
+        return False
+    if default is None or argument not in call.arguments:
+        return True
+    return parameters[argument].default == ast.literal_eval(default)
+
+
 def flags():
     for name, command in typer.main.get_command(app).commands.items():
         for option in command.params:
@@ -146,7 +195,8 @@ def _keys(value, path):
 
 def outputs(version, name):
     """One command's JSON keys, and its files with their keys or their columns."""
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+    undrawn = mock.patch.object(style, "as_svg", return_value="")  # a third of a run's time
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), undrawn:
         shutil.copytree(HERE / version, ".", dirs_exist_ok=True)
         words = [*RUNS[version][name].split(), "--json"]
         done = CliRunner().invoke(app, words, catch_exceptions=False)

@@ -1,8 +1,8 @@
 """Programs and files written for a release keep working. Never edit a release's folder."""
 
+import inspect
 import json
 import pickle
-import re
 import tomllib
 
 import numpy as np
@@ -25,26 +25,35 @@ PINNED = {
 RESULTS = pd.read_csv(SAVED / "releases.csv")
 
 
-@pytest.mark.parametrize(("version", "name"), PINNED)
-def test_nothing_is_taken_away_or_newly_required(version, name):
-    then = set(map(_without_reprs, PINNED[version, name]))
-    now = set(map(_without_reprs, surface.part(version, name)))
-    required = {line for line in then | now if line.startswith("required: ")}
-    # An argument may gain a default.
-    loosened = {line.partition(" = ")[0] + ")" + line.rpartition(")")[2] for line in now}
-    assert sorted(then - required - now - loosened) == []
-    owners = {_owner(line) for line in then}
-    assert sorted(line for line in required - then if _owner(line) in owners) == []
+@pytest.mark.parametrize(("version", "name"), [key for key in PINNED if key[1] != "python"])
+def test_no_flag_key_or_attribute_is_taken_away(version, name):
+    then, now = set(PINNED[version, name]), set(surface.part(version, name))
+    assert sorted(line for line in then - now if not line.startswith("required: ")) == []
+    commands = {line.split()[1] for line in then if line.startswith("aohr ")}
+    required = [line for line in now - then if line.startswith("required: ")]
+    assert [line for line in required if line.split()[2] in commands] == []
 
 
-def _without_reprs(line):
-    """Programs rely on a default that is an object, but not on how it prints."""
-    return re.sub(r" = (\w+)\(.*\)\)", r" = \1)", line)
+@pytest.mark.parametrize("version", RUNS)
+def test_every_call_that_worked_still_does(version):
+    assert list(surface.broken_calls(PINNED[version, "python"], surface.signature_of)) == []
 
 
-def _owner(line):
-    line = line.removeprefix("required: ")
-    return line.rpartition(" ")[0] if line.startswith("aohr ") else line.partition("(")[0]
+@pytest.mark.parametrize(
+    ("now", "breaks"),
+    [
+        (lambda study, seed=0.0, *, more=1: None, False),
+        (lambda study=None, seed=0, **keys: None, False),
+        (lambda study, seed=1: None, True),
+        (lambda study, *, seed=0: None, True),
+        (lambda study, more=1, seed=0: None, True),
+        (lambda study, seed=0, *, more: None, True),
+        (lambda case, seed=0: None, True),
+    ],
+)
+def test_what_counts_as_breaking_a_call(now, breaks):
+    pinned = ["f(study) at 0", "required: f(study)", "f(seed = 0) at 1"]
+    assert any(surface.broken_calls(pinned, lambda name: inspect.signature(now))) == breaks
 
 
 def test_results_keep_their_attributes():
@@ -92,6 +101,7 @@ def test_a_study_that_init_wrote_opens():
     assert (study.capacity.max(), study.demand.max(), study.limits.max_shortage) == (40, 5, 0.6)
 
 
+@pytest.mark.filterwarnings("ignore:rule. targets")  # a new notice breaks nothing
 @pytest.mark.parametrize(("version", "name"), STUDY_OF)
 def test_a_rule_of_a_later_release_opens_whole_and_releases_what_it_did(version, name, tmp_path):
     path = HERE / version / f"{name}.toml"
