@@ -57,7 +57,7 @@ def plan_today(study: Study, now: Study, rule: MpcRule, told: Told) -> tuple[Run
         inflows[:, 0] = told.inflow
     planner = Planner(_coming(study, now, spans), rule)
 
-    def decide(system: System, t: int) -> Decision:
+    def decide(system: System, links: object, t: int) -> Decision:
         return planner.decide(system, spans, inflows)
 
     expected = inflows[:, :1].mean(axis=0) if told.inflow is None else told.inflow[None]

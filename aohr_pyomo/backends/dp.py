@@ -7,7 +7,7 @@ import numpy as np
 from aohr_pyomo._compiled.compiler import compiled, helper
 from aohr_pyomo.errors import SolverError
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.terms import fed_inflows, left_to_reservoirs, max_releases, most_generous
+from aohr_pyomo.study.terms import fed_inflows, left_to_reservoirs, most_generous, outlets
 from aohr_pyomo.support.arrays import Floats
 
 # Cost-to-go tables are kept for this many states at a time; longer records recompute them.
@@ -106,7 +106,7 @@ def best_releases(study: Study, states: int, cap: float = 1.0, end_storage: floa
     study = most_generous(study)
     lake = _Lake(study, states)
     (need,) = left_to_reservoirs(study)
-    most = np.minimum(need, max_releases(study)[:, 0])
+    most = np.minimum(need, outlets(study)[:, 0])
     asks = [_Ask._make(row) for row in np.column_stack([study.demand, need, most]).tolist()]
     periods = study.periods
     chunk = max(STATES_KEPT // states, int(periods**0.5), 1)

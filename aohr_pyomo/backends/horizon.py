@@ -9,7 +9,7 @@ from aohr_pyomo.backends.programs.arrays import Outcome
 from aohr_pyomo.backends.programs.assembly import OBJECTIVE, Assembly
 from aohr_pyomo.formulations.drying import Drying, deficits
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.terms import fed_inflows, left_to_reservoirs, max_releases, most_generous
+from aohr_pyomo.study.terms import fed_inflows, left_to_reservoirs, outlets, most_generous
 from aohr_pyomo.support.arrays import Floats, Ints
 
 
@@ -138,14 +138,14 @@ class HorizonModel(Assembly):
 
     def _add_outlets(self) -> None:
         """Limit each reservoir's draws, in the periods when its demands could ask for more."""
-        outlets = max_releases(self.study) / self.scale
-        for i in np.flatnonzero((outlets < self._most_drawn).any(axis=0)):
-            t = np.flatnonzero(outlets[:, i] < self._most_drawn[:, i])
-            rows = self.rows(-np.inf, outlets[t, i] - self._fixed_draws[t, i])
+        passable = outlets(self.study) / self.scale
+        for i in np.flatnonzero((passable < self._most_drawn).any(axis=0)):
+            t = np.flatnonzero(passable[:, i] < self._most_drawn[:, i])
+            rows = self.rows(-np.inf, passable[t, i] - self._fixed_draws[t, i])
             for draw in self._draws:
                 if draw.source == i:
                     self.add(rows, draw.columns[t], draw.factors[t])
-        self._most_drawn = np.minimum(self._most_drawn, outlets)
+        self._most_drawn = np.minimum(self._most_drawn, passable)
 
     def _add_balances(self, drying: Drying, near: Floats | None) -> None:
         """A dry reservoir has none, but may limit what those above it hold."""

@@ -81,7 +81,7 @@ def run_mpc(study: Study, rule: MpcRule) -> Run:
     expected = inflow.sum(axis=1)
     is_simple = study.is_simple
 
-    def decide(system: System, t: int) -> Decision:
+    def decide(system: System, links: object, t: int) -> Decision:
         period = system.period
         seen = t if study.inflow_known else t - 1
         if seen >= 0:

@@ -21,7 +21,7 @@ from aohr_pyomo.simulation.performance.levels_of_service import Level
 from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.study.resizing import with_demand
-from aohr_pyomo.study.terms import left_to_reservoirs, max_releases, most_generous
+from aohr_pyomo.study.terms import left_to_reservoirs, outlets, most_generous
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.formatting import listed
 from aohr_pyomo.support.settings import Settings, changed_keys
@@ -243,7 +243,7 @@ class _Search:
         weight, (need,) = study.demands[0].weight, left_to_reservoirs(study)
         demand = np.where(study.demand > 0, study.demand, 1.0)
         # The best release at this price, within the outlet, and what it gains over none.
-        most = np.minimum(need, max_releases(study)[:, 0])
+        most = np.minimum(need, outlets(study)[:, 0])
         release = (need - price * demand**2 / (2 * weight)).clip(0, most)
         gained = weight * (need**2 - (need - release) ** 2) / demand**2 - price * release
         return bool((price * lacking > gained + 1e-12).any())

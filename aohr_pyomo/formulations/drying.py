@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aohr_pyomo.study.model import Reservoir, Study
-from aohr_pyomo.study.terms import fed_inflows, left_to_reservoirs, max_releases
+from aohr_pyomo.study.terms import fed_inflows, left_to_reservoirs, outlets
 from aohr_pyomo.support.arrays import Flags, Floats
 
 
@@ -96,7 +96,7 @@ def _unneeded(study: Study) -> Flags:
     needed = _upwards(study, study.stack("min_release") > 0)
     wanted = left_to_reservoirs(study)
     # Water may have to pass by a source whose outlet is too small for the demands.
-    wide = max_releases(study) >= wanted.sum(axis=0)[:, None]
+    wide = outlets(study) >= wanted.sum(axis=0)[:, None]
     for demand, own in zip(study.demands, wanted, strict=True):
         sources = np.isin(study.names, demand.sources)
         reach = _upwards(study, sources[None])[0]
@@ -117,7 +117,7 @@ def _walk(study: Study, unneeded: Flags, left: Flags, serve: bool) -> tuple[Dryi
     above = upstream(study)
     net = (fed_inflows(study) - study.stack("loss")).tolist()
     targets = left_to_reservoirs(study).T
-    outlets = max_releases(study).tolist()
+    passable = outlets(study).tolist()
     required = study.stack("min_release").tolist()
     capacity = study.stack("capacity")
     rounding = (1e-12 * capacity.max(axis=0)).tolist()
@@ -148,9 +148,9 @@ def _walk(study: Study, unneeded: Flags, left: Flags, serve: bool) -> tuple[Dryi
             drying.short[t, i] = water < required[t][i] - rounding[i]
             for d, demand in enumerate(wanted):
                 if lake.name in study.demands[d].sources and not unneeded[t, i]:
-                    drawn = min(demand, max(water - required[t][i], 0.0), outlets[t][i])
+                    drawn = min(demand, max(water - required[t][i], 0.0), passable[t][i])
                     wanted[d] = demand - drawn
-                    outlets[t][i] -= drawn
+                    passable[t][i] -= drawn
                     water -= drawn
             kept, storage[i] = _kept(lake, t, max(water - required[t][i], 0.0))
             if downstream[i] >= 0:

@@ -6,7 +6,7 @@ import numpy as np
 
 from aohr_pyomo.study.ahead import ahead
 from aohr_pyomo.study.model import AreaTable, Reservoir, Study
-from aohr_pyomo.study.terms import always_on, max_releases
+from aohr_pyomo.study.terms import always_on, outlets
 from aohr_pyomo.support.arrays import Floats, Ints
 
 MIN_RELEASE_PRIORITY = 100.0
@@ -62,7 +62,7 @@ class Lookahead:
         self.depth = longer.stack("depth")
         self._capacity = longer.stack("capacity")
         self._min_release = longer.stack("min_release")
-        self._max_release = max_releases(longer)
+        self._max_release = outlets(longer)
         self._supplied = np.column_stack([always_on(longer, name) for name in study.names])
         self._target = longer.wanted.T
         backup = np.column_stack([always_on(longer, demand.name) for demand in study.demands])

@@ -8,6 +8,7 @@ import numpy as np
 
 from aohr_pyomo.rules import Rule, SopRule
 from aohr_pyomo.simulation.engines.guard import guard_of
+from aohr_pyomo.simulation.engines.stepwise import operated_arcs
 from aohr_pyomo.simulation.physics.period import operate
 from aohr_pyomo.simulation.physics.policy import load
 from aohr_pyomo.simulation.physics.supply_links import links_of
@@ -66,8 +67,7 @@ class Operator:
         cues = cues._replace(shares=rule.shares(study), takes_cuts=rule.takes_cuts)
         self._system = system_of(study, links, cues, lanes=1)
         self._links = None if study.is_simple else links
-        self._demands = [demand.name for demand in study.demands]
-        self._supplies = supplies_in_order(study)
+        self._supplies = [supply.name for supply in supplies_in_order(study)]
         self._guard = guard_of(type(rule), rule.own_tables(), rule.seasons, lanes=1)
         self._policy = self._guard.policy
         load(self._policy.candidates, 0)
@@ -77,7 +77,7 @@ class Operator:
         self._fill_in(t, given)
         period, (reservoir,) = self._system.period, self._system.reservoirs
         inflow_known = given.expected is None
-        steps = partial(operate, self._system, self._links, self._policy, t, inflow_known)
+        steps = partial(operate, self._system, self._links, self._policy, None, t, inflow_known)
         self._guard.run(partial(steps, rough=False, routed=False))
         allotted = np.array([demand.allotted for demand in self._system.demands])
         return Outcome(
@@ -101,8 +101,8 @@ class Operator:
         series.total_demand[t] = given.wanted.sum()
         if terms is not None:
             terms.trigger_capacity[t] = given.capacity
-            terms.max_release[t] = min(given.max_release, UNLIMITED)
-            terms.supply_capacity[t] = list(given.supplies.values())
+            terms.outlets[t] = min(given.max_release, UNLIMITED)
+            terms.arc_capacity[t] = [given.supplies[name] for name in self._supplies]
         period.stage = given.stage
         period.stage_began = given.stage_began
         period.signal = given.signal
@@ -111,18 +111,8 @@ class Operator:
         reservoir.expected_inflow = given.expected or 0.0
 
     def _used(self, capacities: dict[str, float]) -> dict[str, float]:
-        """A demand takes its backup from the cheapest supply first."""
-        states = zip(self._demands, self._system.demands, strict=True)
-        unassigned = {name: demand.backup for name, demand in states}
-        used = {}
-        for supply in self._supplies:
-            capacity = capacities[supply.name]
-            volume = capacity if self._system.period.stage >= supply.stage else 0.0
-            if supply.to in unassigned:
-                volume = min(volume, unassigned[supply.to])
-                unassigned[supply.to] -= volume
-            used[supply.name] = _part(volume, capacity)
-        return used
+        arcs = zip(self._supplies, operated_arcs(self._system), strict=True)
+        return {name: _part(arc.flow, capacities[name]) for name, arc in arcs}
 
 
 def _part(volume: float, whole: float) -> float:

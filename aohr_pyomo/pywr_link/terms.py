@@ -9,7 +9,7 @@ from aohr_pyomo.pywr_link.spec import Spec
 from aohr_pyomo.study.model import Stage, Study, Supply, Triggers
 from aohr_pyomo.study.schema import DemandSpec, ReservoirSpec, StudySpec
 from aohr_pyomo.study.stages import stage_problems, stages_of
-from aohr_pyomo.study.supplies import name_problems
+from aohr_pyomo.study.works import name_problems
 
 
 def as_study_file(spec: Spec, node: str, demands: list[str], releases: bool) -> StudySpec:

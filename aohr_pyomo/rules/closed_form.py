@@ -13,7 +13,7 @@ from aohr_pyomo.rules.search_space import Frame, Range
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.study.schema import StepName
 from aohr_pyomo.support.arrays import Floats, Ints
-from aohr_pyomo.support.io.toml_tables import Document, Number, Table
+from aohr_pyomo.support.io.toml_tables import Document, Number, Table, Volume
 
 Exponent = Annotated[Number, Field(gt=1)]
 Tables = tuple[Floats, Floats]
@@ -88,6 +88,13 @@ class Target(Table):
     slope: Number
 
 
+class Levels(Table):
+    """The storage that a transfer leaves its donor, and that to which it fills its receiver."""
+
+    keep: Volume | None = None
+    fill_to: Volume | None = None
+
+
 class OperatingPolicy(Document):
     """The part of a `Rule` that holds its parameters and gives its release."""
 
@@ -104,13 +111,16 @@ class OperatingPolicy(Document):
     unit: Annotated[str, AfterValidator(_volume_or_percent)] = "Mm3"
     step: StepName = "month"
     targets: dict[str, Target] = Field(default_factory=dict)
+    transfers: dict[str, Levels] = Field(default_factory=dict)
     forecast: dict[str, Forecast] | None = None
     provenance: dict[str, Any] = Field(default_factory=dict, repr=False)
 
     @model_validator(mode="after")
     def _percent_is_for_curves(self) -> Self:
         keys = dict(self)
-        flows = any(keys.get(key.partition(".")[0]) for key in (*self.flows, "forecast"))
+        flows = any(
+            keys.get(key.partition(".")[0]) for key in (*self.flows, "forecast", "transfers")
+        )
         if self.unit == "%" and (flows or not self.has_curves):
             raise ValueError('unit: "%" is for a rule whose only volumes are storage curves')
         return self

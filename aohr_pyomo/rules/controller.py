@@ -109,6 +109,7 @@ class ReleaseSeries(Controller):
     """What the reservoirs give to the demands in each period from `start`, by any model.
 
     `storages` is (period, reservoir): where that model kept a system's water, if it says.
+    `deliveries` is (period, demand), and `moved` has the flows of transfers and supplies by name.
     """
 
     method = "releases"
@@ -118,6 +119,8 @@ class ReleaseSeries(Controller):
     start: int
     releases: tuple[float, ...]
     storages: tuple[tuple[float, ...], ...] | None = None
+    deliveries: tuple[tuple[float, ...], ...] | None = None
+    moved: dict[str, tuple[float, ...]] | None = None
 
     def forecasting(self, study: Study) -> Self:
         """Itself, as it has no use for a forecast."""

@@ -71,7 +71,7 @@ def save_rule(rule: Rule, path: str | Path) -> None:
 def rule_text(rule: Rule) -> str:
     """What a rule's file holds."""
     content = rule.model_dump(exclude_none=True)
-    for key in ("targets", "provenance"):
+    for key in ("targets", "transfers", "provenance"):
         # These go last, and only if they hold anything.
         table = content.pop(key)
         if table:

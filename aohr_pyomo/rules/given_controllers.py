@@ -1,6 +1,7 @@
 """A user's function, or releases in a table, an array or a file, made into a controller."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -10,6 +11,7 @@ import numpy as np
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records import Record, SeriesFile, read_record, read_traces
 from aohr_pyomo.records.files import books_in
+from aohr_pyomo.records.reading import Kind
 from aohr_pyomo.records.series.columns import columns_named
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.controller import FunctionController, ReleaseFunction, ReleaseSeries
@@ -26,6 +28,7 @@ Releases: TypeAlias = "pd.Series | pd.DataFrame | Floats | Sequence[float]"
 """A release for each period. A table has them in its column `release`."""
 RuleOrController: TypeAlias = "Rule | str | Path | ReleaseFunction | Releases"
 """All that `simulate` and `compare` can run."""
+ReadColumn = Callable[[str, Kind], Floats]
 
 
 def rule_or_controller(study: Study, given: RuleOrController) -> Rule:
@@ -44,24 +47,33 @@ def is_list_of_numbers(given: object) -> bool:
     return isinstance(given, Sequence) and any(isinstance(item, Real) for item in given)
 
 
-def _storage_columns(study: Study) -> list[str]:
-    """As a system's run has them in its table."""
-    return [f"storage_{name}" for name in study.names] if len(study.names) > 1 else []
+def _series(
+    study: Study, releases: Floats, origin: str, has: Callable[[str], object], read: ReadColumn
+) -> ReleaseSeries:
+    """With the other decisions that its table `has`, in the columns of a run's table."""
 
+    def columns(names: list[str], kind: Kind) -> list[list[float]] | None:
+        found = [name for name in names if has(name)]
+        missing = [name for name in names if name not in found]
+        if found and missing:
+            raise InputError(f"{origin}: add {', '.join(missing)}, or remove {', '.join(found)}")
+        values = [read(name, kind) for name in found]
+        for name, own in zip(found, values, strict=True):
+            if not np.isfinite(own).all():
+                raise InputError(f"{origin}: {name} is not a number throughout; correct it")
+        return np.transpose(values).tolist() if found else None
 
-def _series(study: Study, releases: Floats, storages: list[Floats]) -> ReleaseSeries:
-    if not np.isfinite(storages).all():
-        raise InputError("releases: a storage is not a number; correct it, or give only `release`")
     keys: dict[str, object] = {"unit": study.unit, "step": study.step, "start": study.start}
     keys["releases"] = releases.tolist()
-    keys["storages"] = np.transpose(storages).tolist() if storages else None
+    if len(study.names) > 1:
+        keys["storages"] = columns([f"storage_{name}" for name in study.names], "storage")
+    if len(study.demands) > 1:
+        keys["deliveries"] = columns([f"delivered_{own.name}" for own in study.demands], "flow")
+    chosen = {one.name: f"transfer_{one.name}" for one in study.transfers}
+    chosen |= {one.name: f"supplied_{one.name}" for one in study.supplies if one.licence}
+    if flows := columns(list(chosen.values()), "flow"):
+        keys["moved"] = dict(zip(chosen, np.transpose(flows).tolist(), strict=True))
     return ReleaseSeries.model_validate(keys)
-
-
-def _check_all_or_none(origin: str, found: list[str], wanted: list[str]) -> None:
-    missing = [name for name in wanted if name not in found]
-    if found and missing:
-        raise InputError(f"{origin}: add {', '.join(missing)}, or remove {', '.join(found)}")
 
 
 def _over_study(study: Study, record: Record) -> Floats:
@@ -94,36 +106,39 @@ def _from_file(study: Study, path: str) -> ReleaseSeries:
         if len(records) > 1:
             raise InputError(f"{path}: has several columns; name the one to use `release`")
         record = next(iter(records.values()))
-    found = [name for name in _storage_columns(study) if columns_named(tables, name)]
-    _check_all_or_none(path, found, _storage_columns(study))
-    storages = []
-    for name in found:
-        stored = read_record(_source(path, name), Path(), study.unit, "storage")
-        storages.append(_over_study(study, stored))
-    return _series(study, _over_study(study, record), storages).read_from(path)
+
+    def read(column: str, kind: Kind) -> Floats:
+        return _over_study(study, read_record(_source(path, column), Path(), study.unit, kind))
+
+    has = partial(columns_named, tables)
+    return _series(study, _over_study(study, record), path, has, read).read_from(path)
 
 
 def _from_memory(study: Study, given: Releases) -> ReleaseSeries:
     import pandas as pd
 
-    if not isinstance(given, pd.DataFrame):
-        return _series(study, _lined_up(study, given), [])
-    if "release" not in given:
-        raise InputError("releases: the table has no column `release`; add it, or give a Series")
-    table = given.set_index("date") if "date" in given else given
-    found = [name for name in _storage_columns(study) if name in table]
-    _check_all_or_none("releases", found, _storage_columns(study))
-    storages = [_lined_up(study, table[name], is_storage=True) for name in found]
-    return _series(study, _lined_up(study, table["release"]), storages)
+    table = pd.DataFrame()
+    if isinstance(given, pd.DataFrame):
+        if "release" not in given:
+            raise InputError(
+                "releases: the table has no column `release`; add it, or give a Series"
+            )
+        table = given.set_index("date") if "date" in given else given
+        given = table["release"]
+
+    def read(column: str, kind: Kind) -> Floats:
+        return _lined_up(study, table[column], kind)
+
+    return _series(study, _lined_up(study, given), "releases", table.__contains__, read)
 
 
-def _lined_up(study: Study, given: Releases, is_storage: bool = False) -> Floats:
+def _lined_up(study: Study, given: Releases, kind: Kind = "flow") -> Floats:
     """By date where there are dates, and otherwise one value a period from the first."""
     import pandas as pd
 
     if isinstance(given, pd.Series) and not given.index.equals(pd.RangeIndex(len(given))):
         try:
-            record = from_pandas(_with_dates(given), "storage" if is_storage else "flow")
+            record = from_pandas(_with_dates(given), kind)
             return _over_study(study, record)
         except InputError as error:
             raise InputError(f"releases: {error}") from None

@@ -8,7 +8,7 @@ import numpy as np
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import STEPS, Step
 from aohr_pyomo.records.units import cubic_metres
-from aohr_pyomo.rules.closed_form import Cues, OperatingPolicy
+from aohr_pyomo.rules.closed_form import Cues, Levels, OperatingPolicy
 from aohr_pyomo.rules.forecast import Forecast, expected_inflow, fit_forecast
 from aohr_pyomo.rules.seasons import spread
 from aohr_pyomo.study.actions import no_stage_notices
@@ -35,7 +35,8 @@ class RuleInStudy(OperatingPolicy):
         if study.inflow_known or self.forecast:
             return self
         step = study.calendar
-        lines = {r.name: fit_forecast(r.inflow, study.season, step) for r in study.reservoirs}
+        fed = [node for node in study.reservoirs if node.inflow.any() or len(study.names) == 1]
+        lines = {node.name: fit_forecast(node.inflow, study.season, step) for node in fed}
         return self.model_copy(update={"forecast": lines})
 
     def cues(self, study: Study, inflows: Floats | None = None, lead: int = 0) -> Cues:
@@ -48,7 +49,7 @@ class RuleInStudy(OperatingPolicy):
         step = study.calendar
         seasons_before = (study.season[0] + np.arange(-lead, 0)) % step.seasons
         season = np.append(seasons_before, study.season)
-        total = inflows[..., study.serving].sum(axis=2)
+        total = inflows[..., study.feeding].sum(axis=2)
         if study.inflow_known:
             seen, expected = total, None
         else:
@@ -57,7 +58,7 @@ class RuleInStudy(OperatingPolicy):
                 for i, forecast in enumerate(self._forecasts(study))
             ]
             every_period = np.stack(by_reservoir, axis=2)
-            seen = every_period[..., study.serving].sum(axis=2)
+            seen = every_period[..., study.feeding].sum(axis=2)
             expected = every_period[:, lead:]
         signal = self.signal(seen, total, season, step)[:, lead:]
         return Cues(
@@ -100,17 +101,31 @@ class RuleInStudy(OperatingPolicy):
             grown = with_storage(study, factor).trigger_capacity.max()
             curves = self._scaled(keys, float(grown / study.trigger_capacity.max()))
             content = curves | {"targets": content["targets"]}
+        if study:
+            grows = dict(zip(study.names, study.storing.tolist(), strict=True))
+            for transfer in study.transfers:
+                levels = content["transfers"].get(transfer.name, {})
+                for key, node in (("keep", transfer.donor), ("fill_to", transfer.receiver)):
+                    if levels.get(key) and grows[node]:
+                        levels[key] *= factor
         return self.model_validate(content)
 
     def _problems(self, study: Study) -> Iterator[str]:
-        serving = [name for name, flag in zip(study.names, study.serving, strict=True) if flag]
+        serving = [name for name, flag in zip(study.names, study.storing, strict=True) if flag]
         for name in sorted(self.targets.keys() - serving):
             yield f"targets.{name}: no such reservoir serves; {nearest(name, serving)}"
         missing = [name for name in serving if name not in self.targets]
         if self.targets and missing:
             yield f"targets: add {', '.join(missing)}, or remove all for the defaults"
-        if self.forecast and not study.inflow_known and None in self._forecasts(study):
-            yield f"forecast: give one for each of {', '.join(study.names)}, or remove them all"
+        fed = np.flatnonzero(study.has_inflow)
+        forecasts = self._forecasts(study)
+        if self.forecast and not study.inflow_known and any(forecasts[i] is None for i in fed):
+            names = ", ".join(study.names[i] for i in fed)
+            yield f"forecast: give one for each of {names}, or remove them all"
+        transfers = [transfer.name for transfer in study.transfers]
+        for name in sorted(self.transfers.keys() - transfers):
+            cure = nearest(name, transfers) if transfers else "remove it"
+            yield f"transfers.{name}: the study has no such transfer; {cure}"
         own = STEPS[self.step]
         capacity = self.curve_capacity(study).max()
         highest = self.storage_curves.max(initial=0.0)
@@ -170,12 +185,20 @@ class RuleInStudy(OperatingPolicy):
         if self.targets and len(study.reservoirs) == 1:
             yield "targets: has no effect with one reservoir"
         where = whose(study, study.triggering) if type(self).remember else ""
-        if where and not self.targets and study.serving.sum() > 1:
+        if where and not self.targets and study.storing.sum() > 1:
             yield (
                 f"targets: none are given, and the storage{where} that sets the stage depends on "
                 "them. By default reservoirs in series fill from the top, so the lowest is emptied "
                 "first; give targets if they are run otherwise"
             )
+        for transfer in study.transfers:
+            for key, level in self.transfers.get(transfer.name, Levels()):
+                place = f"transfers.{transfer.name}.{key}"
+                if key in transfer.fitted and level is None:
+                    default = "0" if key == "keep" else "the receiver's capacity"
+                    yield f'{place}: is "fit" in the study, and is taken as {default} for this rule'
+                elif key not in transfer.fitted and level is not None:
+                    yield f'{place}: has no effect, as the study does not have {key} = "fit"'
         if self.forecast and study.inflow_known:
             yield "forecast: has no effect, as the study does not have inflow_known = false"
         elif self.forecast and self.step != study.step:
@@ -227,6 +250,8 @@ class RuleInStudy(OperatingPolicy):
             return self
         factor = cubic_metres(self.unit) / cubic_metres(unit)
         content = self._scaled(self.volumes, factor)
+        for levels in content["transfers"].values():
+            levels.update({key: factor * level for key, level in levels.items() if level})
         for lines in (content["forecast"] or {}).values():
             lines["intercept"] = [value * factor**0.5 for value in lines["intercept"]]
         return self.model_validate(content | {"unit": unit})

@@ -1,10 +1,11 @@
-"""The second step of a system's rule: the target that each reservoir's storage is steered to."""
+"""The second step of a system's rule: each reservoir's target storage, each transfer's levels."""
 
 import numpy as np
 
 from aohr_pyomo.rules.base import Rule
-from aohr_pyomo.rules.closed_form import Target
-from aohr_pyomo.study.model import Study
+from aohr_pyomo.rules.closed_form import Levels, Target
+from aohr_pyomo.study.model import LEVELS, Study
+from aohr_pyomo.study.terms import transfer_levels
 from aohr_pyomo.support.arrays import Floats
 
 LEAST_SHARE = 0.25
@@ -17,7 +18,7 @@ def default_targets(study: Study) -> Floats:
     Reservoirs are drawn down in tiers, the lowest first, so upstream ones fill first. Within a
     tier each leaves room in proportion to the mean inflow that reaches it: the space rule.
     """
-    serving, downstream = study.serving, study.downstream
+    serving, storing, downstream = study.serving, study.storing, study.downstream
     capacity = study.stack("capacity").max(axis=0) * serving
     reaching = study.stack("inflow").mean(axis=0)
     tier = np.zeros(len(serving), dtype=int)
@@ -26,10 +27,10 @@ def default_targets(study: Study) -> Floats:
             reaching[below] += reaching[i]
     for i, below in reversed(list(enumerate(downstream))):
         if below >= 0 and serving[below]:
-            tier[i] = tier[below] + 1
+            tier[i] = tier[below] + storing[below]
     targets = np.zeros((2, len(serving)))
-    for level in np.unique(tier[serving]):
-        members = serving & (tier == level)
+    for level in np.unique(tier[storing]):
+        members = storing & (tier == level)
         weights = reaching[members].clip(min=0)
         weights = weights if weights.any() else capacity[members]
         share = weights / weights.sum()
@@ -62,22 +63,44 @@ def _shared_out(study: Study, targets: Floats, volume: float) -> Floats:
     return least + (volume - least.sum()) * above / above.sum(axis=0).clip(min=1e-300)
 
 
+def default_levels(study: Study) -> Floats:
+    """A column a transfer: the donor keeps nothing, and the receiver is filled."""
+    levels = np.zeros((2, len(study.transfers)))
+    for k, transfer in enumerate(study.transfers):
+        _, fill_to = transfer_levels(study, transfer)
+        levels[1, k] = fill_to.max()
+    return levels
+
+
 def targets_of(rule: Rule, study: Study) -> Floats:
-    """As `default_targets`, but the rule's own if it has any."""
-    if not rule.targets:
-        return default_targets(study)
-    targets = np.zeros((2, len(study.names)))
+    """The columns of `default_targets` and then of `default_levels`, with the rule's own values."""
+    targets = np.zeros((2, len(study.names))) if rule.targets else default_targets(study)
     for i, name in enumerate(study.names):
         if name in rule.targets:
             targets[:, i] = rule.targets[name].intercept, rule.targets[name].slope
-    return targets
+    levels = default_levels(study)
+    for k, transfer in enumerate(study.transfers):
+        own = dict(rule.transfers.get(transfer.name, Levels()))
+        for row, key in enumerate(LEVELS):
+            if own[key] is not None:
+                levels[row, k] = own[key]
+    return np.hstack([targets, levels])
 
 
 def by_reservoir(study: Study, targets: Floats) -> dict[str, Target]:
-    """The reverse of `targets_of`: a rule's key, for the reservoirs that serve."""
+    """From `targets_of` to a rule's key `targets`, for the reservoirs that serve."""
     intercepts, slopes = targets.tolist()
     return {
-        name: Target(intercept=intercepts[i], slope=slopes[i])
-        for i, name in enumerate(study.names)
-        if study.serving[i]
+        study.names[i]: Target(intercept=intercepts[i], slope=slopes[i])
+        for i in np.flatnonzero(study.storing).tolist()
     }
+
+
+def by_transfer(study: Study, targets: Floats) -> dict[str, Levels]:
+    """From `targets_of` to a rule's key `transfers`, for the levels that are "fit"."""
+    found = {}
+    for transfer, levels in zip(study.transfers, targets.T[len(study.names) :], strict=True):
+        if transfer.fitted:
+            both = dict(zip(LEVELS, levels.tolist(), strict=True))
+            found[transfer.name] = Levels(**{key: both[key] for key in transfer.fitted})
+    return found

@@ -15,7 +15,7 @@ from aohr_pyomo.simulation.engines.trace import Flows, Trace
 from aohr_pyomo.simulation.performance.backup_supplies import (
     SupplyUse,
     supplied_columns,
-    supply_uses,
+    use_of,
 )
 from aohr_pyomo.simulation.performance.levels_of_service import (
     Level,
@@ -35,8 +35,10 @@ from aohr_pyomo.simulation.performance.scores import Scores
 from aohr_pyomo.simulation.performance.tally import yardsticks_of
 from aohr_pyomo.simulation.physics.state import NOWHERE
 from aohr_pyomo.study.model import ON_CURVE, Study
+from aohr_pyomo.study.terms import hands_off
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.io.inputs import Saveable
+from aohr_pyomo.support.notices import Notice, Weight
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,7 +54,7 @@ class Run(Saveable):
         demands: each demand's own `Metrics`, by name.
         broken: the study's limits that the run does not keep, in words.
         stages: each stage's level of service, as promised and as achieved.
-        supplies: what each backup supply gave and cost, in a mean year and in its greatest.
+        supplies, transfers: what each gave and cost, in a mean year and in its greatest.
         study, rule: what was run. The bound has no rule.
         solver: the solver that found the releases, or None for the closed form.
         notices: what was assumed, left out or had no effect, in sentences.
@@ -80,7 +82,12 @@ class Run(Saveable):
     @property
     def supplies(self) -> list[SupplyUse]:
         """What each backup supply gave, and cost, in a mean year and in its greatest."""
-        return supply_uses(self.study, self.columns)
+        return [use_of(self.study, supply, self.columns) for supply in self.study.supplies]
+
+    @property
+    def transfers(self) -> list[SupplyUse]:
+        """What each transfer took from its donor, and cost, in a mean year and in its greatest."""
+        return [use_of(self.study, transfer, self.columns) for transfer in self.study.transfers]
 
     @property
     def stages(self) -> list[Level]:
@@ -151,11 +158,13 @@ def finish_run(
 
 def _totals(study: Study, trace: Trace, flows: dict[str, Floats]) -> dict[str, Any]:
     outlets = study.downstream == NOWHERE
+    lost_on_the_way = trace.moved[:, len(study.supplies) :] @ [one.loss for one in study.transfers]
+    missed = trace.flows.min_release - flows["min_release"]
     return {
         "date": study.dates,
         "inflow": flows["inflow"].sum(axis=1),
         "demand": study.demand,
-        "loss": flows["loss"].sum(axis=1),
+        "loss": flows["loss"].sum(axis=1) + lost_on_the_way,
         "release": trace.release,
         "spill": flows["spill"][:, outlets].sum(axis=1),
         "storage": flows["storage"].sum(axis=1),
@@ -163,7 +172,7 @@ def _totals(study: Study, trace: Trace, flows: dict[str, Floats]) -> dict[str, A
         "available": trace.available,
         "shortage_ratio": shortage_ratio(trace.release + trace.backup.sum(axis=0), study.demand),
         "unmet_loss": flows["unmet_loss"].sum(axis=1),
-        "unmet_min_release": (trace.flows.min_release - flows["min_release"]).sum(axis=1),
+        "unmet_min_release": missed[:, ~hands_off(study)].sum(axis=1),
     }
 
 
@@ -191,10 +200,9 @@ def _notices(study: Study, columns: dict[str, Any]) -> Iterator[str]:
         count = int((columns[column] > ON_CURVE * study.capacity.max()).sum())
         if count:
             periods = study.calendar.noun if count == 1 else f"{study.calendar.noun}s"
-            yield (
-                f"In {count} {periods} an empty reservoir could not {duty} "
-                f"(see the column {column})."
-            )
+            text = f"In {count} {periods} an empty reservoir could not {duty} "
+            text += f"(see the column {column})."
+            yield Notice(text, column.replace("_", "-"), Weight.DETAIL)
 
 
 def _by_reservoir(study: Study, flows: Flows) -> dict[str, Floats]:

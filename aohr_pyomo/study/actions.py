@@ -6,7 +6,7 @@ import numpy as np
 
 from aohr_pyomo.records.calendar import MONTH, NAMES
 from aohr_pyomo.records.units import cubic_metres, parse_unit
-from aohr_pyomo.study.model import Part, Study, Supply
+from aohr_pyomo.study.model import Part, Study, Supply, Transfer
 from aohr_pyomo.study.terms import release_shares, stages_act, supplies_in_order
 from aohr_pyomo.support.arrays import Floats, Ints
 from aohr_pyomo.support.formatting import listed, number
@@ -93,23 +93,52 @@ def _supply_in_words(study: Study, supply: Supply) -> str:
     return f"draw on {supply.name} first for {supply.to}, up to {rate}"
 
 
-def _lowered_releases(study: Study, stage: int) -> Iterator[str]:
-    shares = release_shares(study)[stage].tolist()
-    lowered = {name: share for name, share in zip(study.names, shares, strict=True) if share != 1}
-    if not lowered:
-        return
-    parts = [f"{share_in_words(share)} of normal at {name}" for name, share in lowered.items()]
-    yield f"lower the minimum release to {listed(parts)}"
+def _transfer_in_words(study: Study, transfer: Transfer) -> str:
+    rate = rate_in_words(study, transfer, "capacity")
+    words = f"move up to {rate} by {transfer.name} from {transfer.donor} to {transfer.receiver}"
+    if transfer.keep is not None and transfer.keep.any():
+        words += f", leaving {_level_in_words(study, transfer.keep)}"
+    if transfer.fill_to is not None:
+        words += f", filling to {_level_in_words(study, transfer.fill_to)}"
+    return words
 
 
-def actions_in_words(study: Study, stage: int, cuts: Floats) -> str:
-    """All that is done in a stage, with what milder ones began. `cuts` is (demand, month)."""
+def _level_in_words(study: Study, storages: Floats) -> str:
+    least = number(storages[-study.seasons :].min())
+    most = number(storages[-study.seasons :].max())
+    return f"{most} {study.unit}" if least == most else f"{least} to {most} {study.unit}"
+
+
+def _works_in_words(study: Study, stages: range) -> Iterator[str]:
+    """The supplies and transfers that these stages open."""
+    for supply in supplies_in_order(study):
+        if supply.stage in stages:
+            yield _supply_in_words(study, supply)
+    for transfer in study.transfers:
+        if transfer.stage in stages:
+            yield _transfer_in_words(study, transfer)
+
+
+def _lowered_releases(study: Study, stage: int, since: int) -> Iterator[str]:
+    shares = release_shares(study)
+    parts = []
+    for i, name in enumerate(study.names):
+        own = shares[:, stage, i]
+        if (own == shares[:, since, i]).all():
+            continue
+        words = _through_the_year(own)
+        parts.append(f"{words} of normal at {name}" if not np.ptp(own) else f"{words} at {name}")
+    if parts:
+        yield f"lower the minimum release to {listed(parts)}"
+
+
+def actions_in_words(study: Study, stage: int, cuts: Floats, only_new: bool = False) -> str:
+    """What is done in a stage, by default with what milder ones began. `cuts`: (demand, month)."""
     actions = [f"make {cut_in_words(study, cuts)}"]
     if stages_act(study):
-        for supply in supplies_in_order(study):
-            if 0 < supply.stage <= stage:
-                actions.append(_supply_in_words(study, supply))
-        actions += _lowered_releases(study, stage)
+        since = stage - 1 if only_new else 0
+        actions += _works_in_words(study, range(since + 1, stage + 1))
+        actions += _lowered_releases(study, stage, since)
         least = study.stages[stage - 1].min_months
         if least:
             actions.append(f"keep the stage for at least {months_in_words(least)}")
@@ -118,9 +147,11 @@ def actions_in_words(study: Study, stage: int, cuts: Floats) -> str:
 
 def standing_terms(study: Study) -> Iterator[str]:
     """A sentence for each term that holds under every policy, in any stage or none."""
-    for supply in supplies_in_order(study):
-        if not supply.stage:
-            yield f"At all times, {_supply_in_words(study, supply)}."
+    for words in _works_in_words(study, range(1)):
+        yield f"At all times, {words}."
+    for name, licence in study.licences.items():
+        year = f"a year from 1 {NAMES[licence.month - 1]}"
+        yield f"Take no more than {number(licence.volume)} {study.unit} {year} from {name}."
     for reservoir in study.reservoirs:
         if reservoir.min_release_inflow_share is not None:
             share = share_in_words(reservoir.min_release_inflow_share)
@@ -139,7 +170,7 @@ def trigger_months(study: Study) -> list[str]:
 def lost_without_stages(study: Study) -> str:
     """What a policy without stages goes without, as a clause; empty if it loses nothing."""
     lost = []
-    off = [supply.name for supply in study.supplies if supply.stage]
+    off = [works.name for works in study.works if works.stage]
     if off:
         lost.append(f"nothing is drawn from {listed(off)}")
     if any(stage.min_release for stage in study.stages):

@@ -23,7 +23,7 @@ def full(study: Study) -> Floats:
 
 
 def _counted(study: Study, counted: Flags | None) -> list[Reservoir]:
-    flags = study.serving if counted is None else counted
+    flags = (study.serving if counted is None else counted) & ~study.junctions
     return [reservoir for reservoir, flag in zip(study.reservoirs, flags, strict=True) if flag]
 
 
@@ -64,7 +64,7 @@ def level_table(study: Study, counted: Flags | None = None) -> LevelTable | None
 
 def whose(study: Study, counted: Flags) -> str:
     """Such as " in mead", to follow a storage that is not that of all the serving reservoirs."""
-    if np.array_equal(counted, study.serving):
+    if np.array_equal(counted & ~study.junctions, study.storing):
         return ""
     return f" in {listed([reservoir.name for reservoir in _counted(study, counted)])}"
 
@@ -95,6 +95,17 @@ def by_name(
     return [_finite(what, named[name], least) for name in names]
 
 
+def by_node(
+    what: str, given: Storages | None, study: Study, needed: Flags, least: float = -1e30
+) -> list[float]:
+    """One finite number for each node. Those that are not `needed` have 0 unless they are named."""
+    names = [name for name, flag in zip(study.names, needed, strict=True) if flag] or study.names
+    named = _named(given, names)
+    if named is None or not set(names) <= named.keys() <= set(study.names):
+        raise InputError(f"{what}: give NAME=VOLUME once for each of {', '.join(names)}")
+    return [_finite(what, named.get(name, 0.0), least) for name in study.names]
+
+
 def _finite(what: str, given: float | str, least: float = -1e30) -> float:
     try:
         value = float(given)
@@ -117,7 +128,7 @@ def _named(given: Storages | None, names: list[str]) -> Mapping[str, float | str
 
 def storages(study: Study, storage: Storages | None, level: Volumes | None) -> list[float]:
     """Each reservoir's active storage, from a volume, a text such as "62%", or a level."""
-    names = study.names
+    names = [lake.name for lake in study.reservoirs if not lake.is_junction]
     if isinstance(storage, str) and _is_percent(storage):
         storage = dict.fromkeys(names, storage)
     typed = _named(storage, names)
@@ -130,7 +141,9 @@ def storages(study: Study, storage: Storages | None, level: Volumes | None) -> l
     volumes = []
     for lake in study.reservoirs:
         name = lake.name
-        if name in levels:
+        if lake.is_junction:
+            volume = 0.0
+        elif name in levels:
             volume = _from_level(name, lake.level, _finite("level", levels[name]))
         elif _is_percent(typed[name]):
             percent = str(typed[name]).strip().removesuffix("%")

@@ -15,11 +15,18 @@ from aohr_pyomo.study.filled import filled_notices
 from aohr_pyomo.study.model import PARTS, Limits, Study, Triggers
 from aohr_pyomo.study.parts import AreaTable, Demand, LevelTable, Reservoir, Series
 from aohr_pyomo.study.plausibility import idle_keys, unit_warnings
-from aohr_pyomo.study.schema import ReservoirSpec, StudySpec
-from aohr_pyomo.study.series import SeriesSet, SeriesSpec
+from aohr_pyomo.study.schema import ReservoirSpec, StudySpec, is_sum
+from aohr_pyomo.study.series import SeriesSet, SeriesSpec, term_place
 from aohr_pyomo.study.stages import stage_problems, stages_of
-from aohr_pyomo.study.supplies import idle_terms, name_problems, supplies_of
 from aohr_pyomo.study.topology import link_problems, upstream_first, waterless
+from aohr_pyomo.study.works import (
+    idle_terms,
+    licence_of,
+    name_problems,
+    supplies_of,
+    transfer_notices,
+    transfers_of,
+)
 from aohr_pyomo.support.arrays import Floats, frozen
 from aohr_pyomo.support.io.bundle import bundled_studies
 from aohr_pyomo.support.io.inputs import files_of
@@ -58,6 +65,8 @@ def make_study(
     supplies: Mapping[str, Mapping[str, Any]] | None = None,
     triggers: Mapping[str, Any] | None = None,
     percent_of: str = "active",
+    junctions: Mapping[str, Mapping[str, Any]] | None = None,
+    transfers: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Study:
     """Make a `Study` without a file. A series may also be a pandas Series of volumes, with dates.
 
@@ -67,7 +76,7 @@ def make_study(
         name, unit, start, end, step, inflow_known, percent_of: those keys of a study file.
         limits, triggers: dictionaries of the keys of those tables.
         stages: a list of dictionaries, from the mildest stage.
-        supplies: by name, a dictionary of each backup supply's keys.
+        supplies, junctions, transfers: by name, a dictionary of each one's keys.
     """
     content = {
         "format": FORMAT,
@@ -84,6 +93,8 @@ def make_study(
         "supplies": supplies or {},
         "triggers": triggers or {},
         "percent_of": percent_of,
+        "junctions": junctions or {},
+        "transfers": transfers or {},
     }
     return build_study(content, Path(), name)
 
@@ -105,7 +116,7 @@ def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
     stop_on_problems()
     season = step.season(periods)
     season.flags.writeable = False
-    reservoirs = tuple(_reservoir(name, spec, series, periods) for name in upstream_first(spec))
+    reservoirs = tuple(_node(name, spec, series, periods) for name in upstream_first(spec))
     demands = tuple(
         Demand(
             name=name,
@@ -116,8 +127,10 @@ def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
         for name, demand in spec.demands.items()
     )
     supplies = supplies_of(spec, series, periods)
+    transfers = transfers_of(spec, series, periods)
     if not problems and len(reservoirs) > 1:
-        problems += waterless(reservoirs, demands, supplies)
+        fed = {supply.to for supply in supplies} | {transfer.receiver for transfer in transfers}
+        problems += waterless(reservoirs, demands, fed)
     stop_on_problems()
     notices = [*series.notices, *unit_warnings(reservoirs, demands, spec.unit, step.seasons)]
     notices += idle_keys(spec, reservoirs)
@@ -128,7 +141,7 @@ def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
         season=season,
         reservoirs=reservoirs,
         demands=demands,
-        limits=Limits(**dict(spec.limits) | {"reserve": None}),
+        limits=Limits(**spec.limits.model_dump(exclude={"reserve"})),
         seasons=step.seasons,
         stages=stages_of(spec),
         inflow_known=spec.inflow_known,
@@ -141,22 +154,48 @@ def build_study(content: Mapping[str, Any], folder: Path, origin: str) -> Study:
             spec.triggers.reservoirs or (), spec.triggers.months or (), spec.triggers.shape
         ),
         percent_of=spec.percent_of,
+        transfers=transfers,
     )
-    study = with_amounts(study, spec)
-    problems += [*idle_terms(study), *amount_problems(study)]
+    problems += idle_terms(study)
     stop_on_problems()
-    return replace(study, notices=(*study.notices, *filled_notices(study)))
+    study = with_amounts(study, spec)
+    problems += amount_problems(study)
+    stop_on_problems()
+    notices = [*study.notices, *transfer_notices(study), *filled_notices(study)]
+    return replace(study, notices=tuple(notices))
 
 
 def _series_specs(spec: StudySpec) -> Iterator[tuple[str, tuple[SeriesSpec, Series]]]:
     """Each series that is given or has a default, by its place in the file."""
-    for part in PARTS:
-        for name, keys in getattr(spec, part.table).items():
+    tables = {part.table: part for part in PARTS} | {"junctions": Reservoir}
+    for table, part in tables.items():
+        for name, keys in getattr(spec, table).items():
             for field, kind in part.kinds().items():
                 key = kind.key or field
+                place = f"{table}.{name}.{key}"
                 given = dict(keys).get(key)
-                if given is not None:
-                    yield f"{part.table}.{name}.{key}", (given, kind)
+                if is_sum(given):
+                    for number, term in enumerate(given, 1):
+                        yield term_place(place, number), (term, kind)
+                elif given is not None and not isinstance(given, str):
+                    yield place, (given, kind)
+
+
+def _node(name: str, study: StudySpec, series: SeriesSet, periods: range) -> Reservoir:
+    if name in study.reservoirs:
+        return _reservoir(name, study, series, periods)
+    spec = study.junctions[name]
+    none = frozen(np.zeros(len(periods)))
+    return Reservoir(
+        name=name,
+        initial=0.0,
+        capacity=none,
+        depth=none,
+        downstream=spec.downstream,
+        licence=licence_of(spec.licence),
+        is_junction=True,
+        **series.of_part(Reservoir, f"junctions.{name}", periods),
+    )
 
 
 def _reservoir(name: str, study: StudySpec, series: SeriesSet, periods: range) -> Reservoir:
@@ -182,6 +221,7 @@ def _reservoir(name: str, study: StudySpec, series: SeriesSet, periods: range) -
         level=_level_table(spec),
         min_release_inflow_share=spec.min_release_inflow_share,
         dead_storage=spec.dead_storage,
+        licence=licence_of(spec.licence),
         **values,
     )
 

@@ -12,14 +12,18 @@ from aohr_pyomo.study.parts import (
     AreaTable as AreaTable,
     Demand,
     LevelTable as LevelTable,
+    Licence,
     Part,
     Reservoir,
     Series,
     Supply,
+    Transfer,
 )
 from aohr_pyomo.support.arrays import Flags, Floats, Ints, frozen
 
-PARTS: tuple[type[Part], ...] = (Reservoir, Demand, Supply)
+PARTS: tuple[type[Part], ...] = (Reservoir, Demand, Supply, Transfer)
+LEVELS = ("keep", "fill_to")
+"""The storages that control a transfer."""
 Change = Callable[[Any, str, Series, Floats], Floats]
 """From a part, and the field, the kind and the values of one of its series, to new values."""
 
@@ -37,8 +41,8 @@ class Stage:
     every_years: float | None = None
     monthly_cuts: tuple[tuple[float, ...], ...] = ()
     """Twelve for each demand, if any varies by month. `cuts` then has each demand's deepest."""
-    min_release: tuple[tuple[str, float], ...] = ()
-    """Reservoirs, each with the share of its minimum release that this stage requires."""
+    min_release: tuple[tuple[str, float | tuple[float, ...]], ...] = ()
+    """Nodes, each with the share of its minimum release that this stage requires, or twelve."""
     min_months: int = 0
     """It gives way to no milder stage before it has been in force so long."""
     trigger_min: tuple[float, ...] = ()
@@ -93,11 +97,12 @@ class Study:
         name, unit, step, inflow_known: as in the study file.
         periods, dates: the number of periods, and each one's label.
         reservoirs: each has a `name`, and arrays such as `inflow` and `capacity` with a value for
-            each period. Each directly follows those upstream of it.
+            each period. Each directly follows those upstream of it. Junctions are among them, with
+            `is_junction` set and no capacity.
         names: the reservoirs' names, in that order.
         demands: each has a `name`, and an array `target`.
         demand, capacity: arrays of the total demand, and of the capacity that can serve it.
-        limits, stages, supplies, triggers: as in the study file.
+        limits, stages, supplies, transfers, triggers: as in the study file.
         notices: what was assumed, left out or had no effect, in sentences.
     """
 
@@ -121,6 +126,7 @@ class Study:
     triggers: Triggers = Triggers()
     percent_of: str = "active"
     """The storage that percentages refer to: "active", or "total" with the dead storage."""
+    transfers: tuple[Transfer, ...] = ()
 
     @property
     def calendar(self) -> Step:
@@ -214,14 +220,54 @@ class Study:
         return np.array([index.get(r.downstream or "", -1) for r in self.reservoirs], np.int64)
 
     @property
+    def junctions(self) -> Flags:
+        """The nodes that hold nothing."""
+        return np.array([node.is_junction for node in self.reservoirs])
+
+    @property
+    def has_inflow(self) -> Flags:
+        """The nodes that have an inflow of their own."""
+        return np.array([node.inflow.any() for node in self.reservoirs])
+
+    @property
     def serving(self) -> Flags:
-        """The reservoirs whose water can reach a demand."""
-        sources = {name for demand in self.demands for name in demand.sources}
-        flags = np.array([name in sources for name in self.names])
-        for i, below in reversed(list(enumerate(self.downstream))):
-            if below >= 0 and flags[below]:
-                flags[i] = True
-        return flags
+        """The nodes whose water can reach a demand down the river.
+
+        If those are all junctions, the reservoirs that feed them by a transfer serve too.
+        """
+        by_river = self._reaching_demands(())
+        return by_river if (by_river & ~self.junctions).any() else self.feeding
+
+    @property
+    def storing(self) -> Flags:
+        """The serving nodes that are reservoirs."""
+        return self.serving & ~self.junctions
+
+    @property
+    def feeding(self) -> Flags:
+        """The nodes whose water can reach a demand, down the river or by transfers."""
+        return self._reaching_demands(self.transfers)
+
+    def _reaching_demands(self, transfers: tuple[Transfer, ...]) -> Flags:
+        links = [(node.name, node.downstream) for node in reversed(self.reservoirs)]
+        links += [(transfer.donor, transfer.receiver) for transfer in transfers]
+        reaching = {name for demand in self.demands for name in demand.sources}
+        for _ in range(2 * len(transfers) + 1):
+            for tail, head in links:
+                if head in reaching:
+                    reaching.add(tail)
+        return np.array([name in reaching for name in self.names])
+
+    @property
+    def licences(self) -> dict[str, Licence]:
+        """By the name of the node, supply or transfer that has each."""
+        holders: list[Reservoir | Supply | Transfer] = [*self.reservoirs, *self.works]
+        return {holder.name: holder.licence for holder in holders if holder.licence}
+
+    @property
+    def works(self) -> tuple[Supply | Transfer, ...]:
+        """The supplies, and then the transfers."""
+        return (*self.supplies, *self.transfers)
 
     @property
     def capacity(self) -> Floats:

@@ -1,13 +1,23 @@
-"""The parts of a study: reservoirs, demands and supplies, with a value a period in each series.
+"""The parts of a study: nodes, demands, supplies and transfers, with series of a value a period.
 
 Each series is declared once, with a `Series` that says what kind it is. Loading, slicing, pooling,
 resizing and looking ahead all go by that, so none of them lists the fields.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    NamedTuple,
+    Self,
+    cast,
+    get_origin,
+    get_type_hints,
+)
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,6 +80,16 @@ class LevelTable:
         return np.interp(np.asarray(storage, float), self.storage, self.level)
 
 
+@dataclass(frozen=True)
+class Licence:
+    """A `volume` a year, renewed in the period that holds the first day of its `month`."""
+
+    volume: float
+    month: int = 1
+    used: float = 0.0
+    """What had been taken under it before the study's first period."""
+
+
 @dataclass(frozen=True, eq=False)
 class Part:
     """Something that a study names."""
@@ -84,7 +104,7 @@ class Part:
     @classmethod
     def kinds(cls) -> dict[str, Series]:
         """Each field that holds a series."""
-        return _declared_series(cls)
+        return _declared_series(cast(Hashable, cls))
 
     def series(self) -> Iterator[tuple[str, Series, Floats]]:
         """The field, the kind and the values of each series that it has."""
@@ -100,7 +120,7 @@ class Part:
 
 
 @cache
-def _declared_series(part: type) -> dict[str, Series]:
+def _declared_series(part: Hashable) -> dict[str, Series]:
     hints = get_type_hints(part, include_extras=True)
     annotated = {name: hint for name, hint in hints.items() if get_origin(hint) is Annotated}
     return {name: hint.__metadata__[0] for name, hint in annotated.items()}
@@ -108,7 +128,7 @@ def _declared_series(part: type) -> dict[str, Series]:
 
 @dataclass(frozen=True, eq=False)
 class Reservoir(Part):
-    """A node on a river. Storage is active storage."""
+    """A node on a river. Storage is active storage, and a junction has none."""
 
     table = "reservoirs"
 
@@ -133,6 +153,14 @@ class Reservoir(Part):
         Floats | None, Series("observed storage", "storage", "observation")
     ] = None
     """What was measured at each period's end; NaN where nothing was."""
+    licence: Licence | None = None
+    """On what it supplies to demands."""
+    is_junction: bool = False
+
+    @property
+    def key(self) -> str:
+        """Its place in a study file."""
+        return f"junctions.{self.name}" if self.is_junction else f"reservoirs.{self.name}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,3 +185,26 @@ class Supply(Part):
     stage: int = 0
     """It is on in this stage, counted from 1, and in all deeper ones; with 0, always."""
     cost: float | None = None
+    licence: Licence | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer(Part):
+    """A canal, a pumped intake or a diversion. Its flow is what leaves the donor."""
+
+    table = "transfers"
+
+    donor: str
+    receiver: str
+    capacity: Annotated[Floats, Series("capacity", "flow", "setting")]
+    keep: Annotated[Floats | None, Series("storage to keep", "storage", "setting")] = None
+    """It takes only what the donor would have above this. None stands for 0."""
+    fill_to: Annotated[Floats | None, Series("storage to fill to", "storage", "setting")] = None
+    """It brings the receiver no higher than this. None stands for the receiver's capacity."""
+    fitted: tuple[str, ...] = ()
+    """Those of "keep" and "fill_to" that a search fits, and a rule holds."""
+    loss: float = 0.0
+    """The share of the flow that does not arrive."""
+    stage: int = 0
+    cost: float | None = None
+    licence: Licence | None = None

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from aohr_pyomo.records.units import recognise
 from aohr_pyomo.study.model import Demand, Reservoir
-from aohr_pyomo.study.schema import Balance, StudySpec
+from aohr_pyomo.study.schema import Balance, ReservoirSpec, StudySpec, Typed
 from aohr_pyomo.support.notices import Notice, Weight
 
 
@@ -32,16 +33,29 @@ def unit_warnings(
             yield Notice(text, "doubtful-unit", Weight.CAVEAT)
 
 
+def _yearly_outlet(place: str, outlet: object) -> Iterator[str]:
+    unit = recognise(outlet.unit) if isinstance(outlet, Typed) else None
+    if isinstance(outlet, Typed) and unit and unit.per == "year":
+        text = (
+            f"{place}.max_release: {outlet.unit} is spread evenly over the year, and limits every "
+            "period. For a volume that may be taken at any time, write licence = { volume = ... }."
+        )
+        yield Notice(text, "yearly-outlet", Weight.CAVEAT)
+
+
 def idle_keys(spec: StudySpec, reservoirs: tuple[Reservoir, ...]) -> Iterator[str]:
     """Point out the keys that have no effect, or that count a loss twice."""
     for lake in reservoirs:
-        own = spec.reservoirs[lake.name]
-        place = f"reservoirs.{lake.name}"
+        own = spec.nodes[lake.name]
+        place = lake.key
         if isinstance(own.inflow, Balance) and (lake.loss.any() or lake.area):
             text = (
                 f"Warning: {place}: a derived inflow is net of losses, so they are counted twice."
             )
             yield Notice(text, "loss-counted-twice", Weight.CAVEAT)
+        yield from _yearly_outlet(place, own.max_release)
+        if not isinstance(own, ReservoirSpec):
+            continue
         if own.area and not lake.area:
             yield f"{place}.area: has no effect without evaporation_mm; add that, or remove it."
         if own.dead_storage and not (lake.area or lake.level or spec.percent_of == "total"):

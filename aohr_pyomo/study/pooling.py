@@ -13,6 +13,13 @@ from aohr_pyomo.support.arrays import frozen
 POOLED = "all reservoirs together"
 
 
+def can_pool(study: Study) -> bool:
+    """Whether one store can stand in: it has no transfer into it or out of it, and no licence."""
+    serves = dict(zip(study.names, study.serving.tolist(), strict=True))
+    within = all(serves[one.donor] and serves[one.receiver] for one in study.transfers)
+    return within and not study.licences and not (study.junctions & study.serving).any()
+
+
 def pooled(study: Study) -> Study:
     """The serving reservoirs as one, which makes the minimum releases that leave them."""
     study = study.with_joint_demand()
@@ -36,10 +43,12 @@ def pooled(study: Study) -> Study:
     store = Reservoir(POOLED, sum(reservoir.initial for reservoir in reservoirs), **series)
     volumes = study.stack("min_release").sum(axis=0) * members["outlets"]
     stages = []
-    for stage, shares in zip(study.stages, release_shares(study)[1:], strict=True):
-        lowers = stage.min_release and volumes.any()
-        lowered = ((POOLED, float(shares @ volumes / volumes.sum())),) if lowers else ()
-        stages.append(replace(stage, min_release=lowered))
+    for stage, shares in zip(study.stages, release_shares(study).swapaxes(0, 1)[1:], strict=True):
+        if stage.min_release and volumes.any():
+            by_month = tuple((shares @ volumes / volumes.sum()).tolist())
+            stages.append(replace(stage, min_release=((POOLED, by_month),)))
+        else:
+            stages.append(replace(stage, min_release=()))
     not_serving = set(study.names) - {reservoir.name for reservoir in reservoirs}
     supplies = [
         replace(supply, to=POOLED) if supply.to in study.names else supply
@@ -52,6 +61,7 @@ def pooled(study: Study) -> Study:
         demands=(replace(study.demands[0], sources=(POOLED,)),),
         stages=tuple(stages),
         supplies=tuple(supplies),
+        transfers=(),
         triggers=replace(study.triggers, reservoirs=()),
     )
 

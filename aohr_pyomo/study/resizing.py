@@ -14,10 +14,19 @@ def with_demand(study: Study, factor: float) -> Study:
 
 def with_storage(study: Study, factor: float) -> Study:
     """Every serving reservoir's capacity in every period times `factor`, and all starting full."""
-    pairs = zip(study.reservoirs, study.serving, strict=True)
-    lakes = (_resized(lake, factor) if serves else lake for lake, serves in pairs)
+    grows = dict(zip(study.names, study.storing.tolist(), strict=True))
+    lakes = (_resized(lake, factor) if grows[lake.name] else lake for lake in study.reservoirs)
+    transfers = []
+    for transfer in study.transfers:
+        # Its levels keep their percent full.
+        if transfer.keep is not None and grows[transfer.donor]:
+            transfer = transfer.with_series(keep=transfer.keep * factor)
+        if transfer.fill_to is not None and grows[transfer.receiver]:
+            transfer = transfer.with_series(fill_to=transfer.fill_to * factor)
+        transfers.append(transfer)
     limits = _grown(study.limits, "capacity", factor)
-    return replace(study, reservoirs=tuple(lakes), limits=limits).starting_full()
+    resized = replace(study, reservoirs=tuple(lakes), transfers=tuple(transfers), limits=limits)
+    return resized.starting_full()
 
 
 def _grown(limits: Limits, what: str, factor: float) -> Limits:
@@ -28,8 +37,8 @@ def _grown(limits: Limits, what: str, factor: float) -> Limits:
 
 
 def without_outlet_limits(study: Study) -> Study:
-    """With no `max_release` on any reservoir."""
-    lakes = (replace(lake, max_release=None) for lake in study.reservoirs)
+    """With no `max_release` or licence on any node."""
+    lakes = (replace(lake, max_release=None, licence=None) for lake in study.reservoirs)
     return replace(study, reservoirs=tuple(lakes))
 
 

@@ -14,6 +14,7 @@ from typing import (
     NamedTuple,
     Protocol,
     Self,
+    TypeGuard,
     TypeVar,
     cast,
     runtime_checkable,
@@ -60,7 +61,14 @@ def _form(value: object) -> str:
         return "<file>"
     if isinstance(value, PandasLike):
         return "<pandas>"
+    if isinstance(value, list | tuple) and any(_form(item) != "<number>" for item in value):
+        return "<sum>"
     return "<list>" if isinstance(value, Sized) and not isinstance(value, str) else "<number>"
+
+
+def is_sum(series: object) -> TypeGuard[tuple[Any, ...]]:
+    """Whether it is a list of series to be added up."""
+    return _form(series) == "<sum>"
 
 
 def _one_or_list(value: object) -> str:
@@ -82,6 +90,12 @@ def _release_share(value: float) -> float:
         raise ValueError(
             f"{value:g} is not a share; give 0 to 1, such as 0.6 for 60%, not a volume"
         )
+    return value
+
+
+def _lost_share(value: float) -> float:
+    if not 0 <= value < 1:
+        raise ValueError(f"{value:g} is not the share that is lost; give 0.1 for 10%, and under 1")
     return value
 
 
@@ -162,6 +176,14 @@ def _only_inflow(_: object) -> None:
     raise ValueError("only inflow can be derived from storage and outflow; name a file")
 
 
+def _no_sum(_: object) -> None:
+    raise ValueError("only an inflow can be a list of series to add up; give one series")
+
+
+def _fit_or_series(value: object) -> str:
+    return "<fit>" if isinstance(value, str) else "<series>"
+
+
 class Typed(Table, Generic[Value]):
     """One number or twelve, as a rate or in another unit."""
 
@@ -184,9 +206,10 @@ class Balance(Table):
     storage_at: Literal["start", "end"] = "end"
 
 
-def _series(number: Any, balance: Any = None) -> Any:
+def _series(number: Any, balance: Any = None, terms: Any = None) -> Any:
     """The type of a series of such numbers, in every form. It is built at run time, hence `Any`."""
     balance = balance or Annotated[Any, BeforeValidator(_only_inflow)]
+    added: Any = tuple[terms, ...] if terms else Annotated[Any, BeforeValidator(_no_sum)]
     numbers: Any = (
         Annotated[number, Tag("<number>")]
         | Annotated[tuple[number, ...], AfterValidator(_twelve), Tag("<list>")]
@@ -197,14 +220,19 @@ def _series(number: Any, balance: Any = None) -> Any:
         | Annotated[SeriesFile, Tag("<file>")]
         | Annotated[Typed[value], Tag("<typed>")]
         | Annotated[balance, Tag("<balance>")]
+        | Annotated[added, Tag("<sum>")]
         | Annotated[Any, Tag("<pandas>")],
         Discriminator(_form),
     ]
 
 
 Signed: Any = _series(Number)
-Inflow: Any = _series(Number, Balance)
+Inflow: Any = _series(Number, Balance, terms=_series(Number, Balance))
 Unsigned: Any = _series(Volume)
+Level: Any = Annotated[
+    Annotated[Literal["fit"], Tag("<fit>")] | Annotated[Unsigned, Tag("<series>")],
+    Discriminator(_fit_or_series),
+]
 VolumeUnit = Annotated[str, AfterValidator(_volume_unit)]
 StepName = Annotated[str, AfterValidator(_step)]
 Date = Annotated[str, BeforeValidator(_as_text)]
@@ -223,8 +251,14 @@ Cut = Annotated[
     Discriminator(_one_or_table),
 ]
 ReleaseShare = Annotated[Number, AfterValidator(_release_share)]
+ReleaseByMonth = Annotated[
+    Annotated[ReleaseShare, Tag("<number>")]
+    | Annotated[tuple[ReleaseShare, ...], AfterValidator(_twelve), Tag("<list>")],
+    Discriminator(_one_or_list),
+]
 ByReservoir = Annotated[
-    Annotated[ReleaseShare, Tag("<number>")] | Annotated[dict[str, ReleaseShare], Tag("<table>")],
+    Annotated[ReleaseByMonth, Tag("<number>")]
+    | Annotated[dict[str, ReleaseByMonth], Tag("<table>")],
     Discriminator(_one_or_table),
 ]
 Month = Annotated[int, Field(strict=True), AfterValidator(_month)]
@@ -268,21 +302,41 @@ class LevelSpec(Table):
         return self
 
 
-class ReservoirSpec(Table):
+class LicenceSpec(Table):
+    """A `licence`."""
+
+    volume: Volume
+    month: Month = 1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_a_table(cls, given: object) -> object:
+        if not isinstance(given, dict | cls):
+            raise ValueError("give the volume a year as { volume = 100, month = 4 }")
+        return given
+
+
+class NodeSpec(Table):
+    """The keys of `[junctions.NAME]`, which a reservoir has too."""
+
+    inflow: Inflow = 0.0
+    loss: Signed = 0.0
+    min_release: Unsigned = 0.0
+    max_release: Unsigned | None = None
+    licence: LicenceSpec | None = None
+    downstream: str | None = None
+
+
+class ReservoirSpec(NodeSpec):
     """The keys of `[reservoirs.NAME]`."""
 
     capacity: Unsigned
-    inflow: Inflow
     initial: Volume | None = None
     dead_storage: Volume = 0.0
-    loss: Signed = 0.0
     evaporation_mm: Signed | None = None
     area: AreaSpec | None = None
     level: LevelSpec | None = None
-    min_release: Unsigned = 0.0
     min_release_inflow_share: ReleaseShare | None = None
-    max_release: Unsigned | None = None
-    downstream: str | None = None
     observed_storage: Unsigned | None = None
 
     @model_validator(mode="after")
@@ -325,6 +379,21 @@ class SupplySpec(Table):
     to: str
     stage: str | None = None
     cost: Volume | None = None
+    licence: LicenceSpec | None = None
+
+
+class TransferSpec(Table):
+    """The keys of `[transfers.NAME]`."""
+
+    donor: str = Field(alias="from")
+    to: str
+    capacity: Unsigned
+    loss: Annotated[Number, AfterValidator(_lost_share)] = 0.0
+    keep: Level | None = None
+    fill_to: Level | None = None
+    stage: str | None = None
+    cost: Volume | None = None
+    licence: LicenceSpec | None = None
 
 
 class TriggersSpec(Table):
@@ -366,6 +435,21 @@ class StudySpec(Table):
     supplies: dict[str, SupplySpec] = Field(default_factory=dict)
     triggers: TriggersSpec = TriggersSpec()
     percent_of: Literal["active", "total"] = "active"
+    junctions: dict[str, NodeSpec] = Field(default_factory=dict, max_length=MAX_RESERVOIRS)
+    transfers: dict[str, TransferSpec] = Field(default_factory=dict)
+
+    @property
+    def nodes(self) -> dict[str, NodeSpec]:
+        """The reservoirs, and then the junctions."""
+        return {**self.reservoirs, **self.junctions}
+
+    def key_of(self, node: str) -> str:
+        """A node's place in the file."""
+        return f"junctions.{node}" if node in self.junctions else f"reservoirs.{node}"
+
+    def stage_number(self, name: str | None) -> int:
+        """From 1, or 0 for no stage."""
+        return [None, *(stage.name for stage in self.stages)].index(name)
 
     @field_validator("start", "end")
     @classmethod

@@ -1,5 +1,6 @@
 """Every form of series brought to one value a period over the study's period."""
 
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
@@ -112,6 +113,11 @@ def _is_rate(spelling: str | None) -> bool:
     return unit is not None and unit.per is not None
 
 
+def term_place(place: str, number: int) -> str:
+    """The place in the file of one of the series that are added up, counted from 1."""
+    return f"{place} (value {number})"
+
+
 class SeriesSet:
     """The series of one study, by their place in the file. Collects problems instead of raising."""
 
@@ -215,6 +221,9 @@ class SeriesSet:
             own = f"{place}.{kind.key or field}"
             if own in self._observed:
                 found[field] = self._observations(own, periods)
+            elif term_place(own, 1) in self._specs:
+                terms = takewhile(self._specs.__contains__, (term_place(own, k) for k in count(1)))
+                found[field] = frozen(np.sum([self.values(one, periods) for one in terms], axis=0))
             elif own in self._specs:
                 found[field] = self.values(own, periods)
                 spec, _ = self._specs[own]

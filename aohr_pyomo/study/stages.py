@@ -18,15 +18,15 @@ def _cuts(stage: StageSpec, spec: StudySpec) -> Floats:
 
 
 def _releasing(spec: StudySpec) -> list[str]:
-    """The reservoirs that have a minimum release."""
+    """The nodes that have a minimum release."""
     return [
         name
-        for name, reservoir in spec.reservoirs.items()
+        for name, reservoir in spec.nodes.items()
         if not (isinstance(reservoir.min_release, int | float) and reservoir.min_release == 0)
     ]
 
 
-def _release_shares(stage: StageSpec, spec: StudySpec) -> dict[str, float]:
+def _release_shares(stage: StageSpec, spec: StudySpec) -> dict[str, float | tuple[float, ...]]:
     if stage.min_release is None:
         return {}
     if isinstance(stage.min_release, dict):
@@ -96,10 +96,10 @@ def _release_problems(stage: StageSpec, spec: StudySpec) -> Iterator[str]:
     if stage.min_release is not None and not shares:
         yield ": there is no minimum release to lower; give a reservoir a min_release"
     for name in shares:
-        if name not in spec.reservoirs:
-            yield f".{name}: no reservoir has this name; {nearest(name, spec.reservoirs)}"
+        if name not in spec.nodes:
+            yield f".{name}: no reservoir has this name; {nearest(name, spec.nodes)}"
         elif name not in _releasing(spec):
-            yield f".{name}: has no minimum release to lower; set reservoirs.{name}.min_release"
+            yield f".{name}: has no minimum release to lower; set {spec.key_of(name)}.min_release"
 
 
 def _goes_further(milder: StageSpec, deeper: StageSpec, spec: StudySpec) -> bool:
@@ -109,5 +109,6 @@ def _goes_further(milder: StageSpec, deeper: StageSpec, spec: StudySpec) -> bool
     if (after < before).any():
         return False
     switches_on = any(supply.stage == deeper.name for supply in spec.supplies.values())
+    switches_on |= any(transfer.stage == deeper.name for transfer in spec.transfers.values())
     acts = switches_on or deeper.min_release is not None or deeper.min_months > 0
     return acts or not after.any() or bool((after > before).any())

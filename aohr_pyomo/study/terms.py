@@ -1,4 +1,4 @@
-"""What a study's stages do besides cut demand, as arrays over its periods and stages.
+"""A study's terms, such as what its stages do, as arrays over its periods and stages.
 
 Stages are numbered from 1, and stage 0 is none.
 """
@@ -7,34 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.calendar import MONTH, Step
-from aohr_pyomo.study.model import Reservoir, Study, Supply, Triggers
+from aohr_pyomo.records.calendar import MONTH, Step, begins_season
+from aohr_pyomo.study.model import Licence, Reservoir, Study, Supply, Transfer, Triggers
 from aohr_pyomo.support.arrays import Flags, Floats, Ints, frozen
-from aohr_pyomo.support.formatting import listed
 
 
 def stages_act(study: Study) -> bool:
-    """Whether some stage switches on a supply, lowers a release or has a least time."""
-    switches = any(supply.stage for supply in study.supplies)
+    """Whether some stage opens a supply or a transfer, lowers a release or has a least time."""
+    switches = any(works.stage for works in study.works)
     return switches or any(stage.min_release or stage.min_months for stage in study.stages)
-
-
-def check_promised(study: Study, method: str) -> None:
-    """Refuse to fit triggers for a stage that gives water and may be declared at will."""
-    problems = []
-    for k, stage in enumerate(study.stages, 1):
-        actions = [f"switches on {supply.name}" for supply in study.supplies if supply.stage == k]
-        if stage.min_release:
-            actions.append("lowers a minimum release")
-        if actions and not stage.every_years:
-            problems.append(
-                f"{study.name}: stages (value {k}).every_years: add it, to fit {method}. "
-                f"{stage.name} {listed(actions)}, which costs the shortage index nothing, so "
-                "without a limit on how often it may come the search would declare it all the time"
-            )
-    if problems:
-        raise InputError(*problems)
 
 
 def cuts_vary_by_month(study: Study) -> bool:
@@ -47,7 +28,7 @@ def has_terms(study: Study) -> bool:
     for reservoir in study.reservoirs:
         if reservoir.max_release is not None or reservoir.min_release_inflow_share is not None:
             return True
-    if study.supplies or study.triggers.are_restricted:
+    if study.works or study.licences or study.triggers.are_restricted:
         return True
     return stages_act(study) or cuts_vary_by_month(study)
 
@@ -60,21 +41,47 @@ def cuts_by_month(study: Study) -> Floats:
     return cuts
 
 
+def has_choices(study: Study) -> bool:
+    """Whether it has a transfer or a licence, so that storage alone does not say how it stands."""
+    return bool(study.transfers or study.licences)
+
+
 def release_shares(study: Study) -> Floats:
-    """(stage from 0, reservoir): the share of each minimum release that is still required."""
-    shares = np.ones((len(study.stages) + 1, len(study.reservoirs)))
+    """(calendar month, stage from 0, node): the share of each minimum release that is required."""
+    shares = np.ones((12, len(study.stages) + 1, len(study.reservoirs)))
     for k, stage in enumerate(study.stages, 1):
-        shares[k] = shares[k - 1]
+        shares[:, k] = shares[:, k - 1]
         for name, share in stage.min_release:
-            shares[k, study.names.index(name)] = share
+            shares[:, k, study.names.index(name)] = share
     return shares
 
 
-def max_releases(study: Study) -> Floats:
-    """(period, reservoir): the most that each may supply to demands; infinite for no limit."""
+def outlets(study: Study) -> Floats:
+    """(period, node): the most that each may supply to demands; infinite for no limit."""
     unlimited = np.full(study.periods, np.inf)
     limits = [reservoir.max_release for reservoir in study.reservoirs]
     return np.column_stack([unlimited if limit is None else limit for limit in limits])
+
+
+def limited(study: Study) -> Flags:
+    """The nodes whose supply to demands an outlet or a licence limits."""
+    return np.array([r.max_release is not None or bool(r.licence) for r in study.reservoirs])
+
+
+def hands_off(study: Study) -> Flags:
+    """The junctions with no reservoir above. A river that falls short there has missed nothing."""
+    flags = study.junctions
+    for i, below in enumerate(study.downstream):
+        if below >= 0 and not flags[i]:
+            flags[below] = False
+    return flags
+
+
+def transfer_levels(study: Study, transfer: Transfer) -> tuple[Floats, Floats]:
+    """In each period, the storage that the donor keeps and that to which the receiver is filled."""
+    receiver = study.reservoirs[study.names.index(transfer.receiver)]
+    keep = np.zeros(study.periods) if transfer.keep is None else transfer.keep
+    return keep, receiver.capacity if transfer.fill_to is None else transfer.fill_to
 
 
 def supplies_in_order(study: Study) -> list[Supply]:
@@ -82,10 +89,24 @@ def supplies_in_order(study: Study) -> list[Supply]:
     return sorted(study.supplies, key=lambda supply: supply.cost or 0.0)
 
 
+def standing_flows(study: Study) -> dict[str, Floats]:
+    """What each supply that has neither a stage nor a licence gives, when no demand is cut."""
+    wanted = {demand.name: demand.target for demand in study.demands}
+    flows = {}
+    for supply in supplies_in_order(study):
+        if supply.stage or supply.licence:
+            continue
+        flows[supply.name] = np.minimum(supply.capacity, wanted.get(supply.to, np.inf))
+        if supply.to in wanted:
+            wanted[supply.to] = wanted[supply.to] - flows[supply.name]
+    return flows
+
+
 def always_on(study: Study, to: str) -> Floats:
-    """The capacity, in each period, of the supplies to this name that need no stage."""
-    own = [supply.capacity for supply in study.supplies if supply.to == to and not supply.stage]
-    return np.sum([np.zeros(study.periods), *own], axis=0)
+    """The capacity, in each period, of the supplies to this name that have no stage or licence."""
+    own = [supply for supply in study.supplies if supply.to == to]
+    standing = [supply.capacity for supply in own if not (supply.stage or supply.licence)]
+    return np.sum([np.zeros(study.periods), *standing], axis=0)
 
 
 def normal_min_release(reservoir: Reservoir) -> Floats:
@@ -106,31 +127,63 @@ def left_to_reservoirs(study: Study) -> Floats:
     return np.array([(d.target - always_on(study, d.name)).clip(min=0) for d in study.demands])
 
 
+def within_river(study: Study, required: Floats, river: Floats) -> Floats:
+    """Minimum releases, with nodes last. At a junction that nothing feeds, at most its `river`."""
+    fed = {node.downstream for node in study.reservoirs}
+    fed |= {supply.to for supply in study.supplies}
+    fed |= {transfer.receiver for transfer in study.transfers}
+    alone = [node.is_junction and node.name not in fed for node in study.reservoirs]
+    return np.where(alone, np.minimum(required, river.clip(min=0)), required)
+
+
 def most_generous(study: Study) -> Study:
-    """With every supply always on, and the least minimum release that any stage requires.
+    """With every supply and transfer open, and the least minimum release that any stage requires.
 
     No way of running the study itself has more water for its demands, so its bound is a bound.
     """
-    if not has_terms(study):
+    if not (has_terms(study) or study.junctions.any()):
         return study
-    reservoirs = []
-    for reservoir, share in zip(study.reservoirs, release_shares(study).min(axis=0), strict=True):
-        least = frozen(share * normal_min_release(reservoir))
-        reservoirs.append(replace(reservoir, min_release=least, min_release_inflow_share=None))
+    shares = release_shares(study).min(axis=1)[month_of_cut(study)]
+    normal = np.column_stack([normal_min_release(node) for node in study.reservoirs])
+    least = within_river(study, shares * normal, study.stack("inflow") - study.stack("loss"))
+    reservoirs = [
+        replace(node, min_release=frozen(own), min_release_inflow_share=None)
+        for node, own in zip(study.reservoirs, least.T, strict=True)
+    ]
     return replace(
         study,
         reservoirs=tuple(reservoirs),
         supplies=tuple(replace(supply, stage=0) for supply in study.supplies),
+        transfers=tuple(replace(transfer, stage=0) for transfer in study.transfers),
         stages=tuple(replace(stage, min_release=(), min_months=0) for stage in study.stages),
         triggers=Triggers(),
     )
 
 
+def _dated_periods(study: Study) -> Ints:
+    """Each period's number. Years that were strung together in another order are common years."""
+    step = study.calendar
+    periods = study.start + np.arange(study.periods)
+    if np.array_equal(step.season(periods), study.season):
+        return periods
+    return step.common_year[study.season]
+
+
 def month_of_cut(study: Study) -> Ints:
     """The calendar month, from 0, whose cut each period has: that of its middle day."""
     step = study.calendar
-    middles = step.first_day(step.common_year) + step.days(step.common_year) // 2
-    return MONTH.season(MONTH.containing(middles))[study.season]
+    periods = _dated_periods(study)
+    return MONTH.season(MONTH.containing(step.first_day(periods) + step.days(periods) // 2))
+
+
+def licence_years(study: Study, licence: Licence) -> Ints:
+    """How often it has been renewed by each period: once in that which holds its month's first."""
+    step = study.calendar
+    periods = _dated_periods(study)
+    before = MONTH.containing(step.first_day(periods) - 1)
+    last = MONTH.containing(step.first_day(periods + 1) - 1)
+    renewed = (last != before) & (MONTH.season(last) == licence.month - 1)
+    return np.cumsum(renewed & begins_season(study.season))
 
 
 def _month_beginnings(step: Step) -> Ints:

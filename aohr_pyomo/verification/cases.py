@@ -11,7 +11,7 @@ from aohr_pyomo.rules import POLICIES, Rule
 from aohr_pyomo.rules.closed_form import Moment
 from aohr_pyomo.rules.files import make_rule
 from aohr_pyomo.study.load import make_study
-from aohr_pyomo.study.model import Stage, Study, Supply, Triggers
+from aohr_pyomo.study.model import Licence, Stage, Study, Supply, Transfer, Triggers
 
 CORNERS = (
     "curves coincide",
@@ -160,6 +160,42 @@ def with_random_terms(
     return study, make_rule("rule-curves", curves=curves, lift=1.2 * curves)
 
 
+def with_random_works(rng: np.random.Generator, study: Study) -> Study:
+    """The study with transfers, licences, and junctions in place of some reservoirs."""
+    typical = study.demand.mean()
+
+    def licence() -> Licence | None:
+        own = Licence(typical * rng.uniform(0.5, 6), int(rng.integers(1, 13)))
+        return own if rng.random() < 0.4 else None
+
+    sources = {name for demand in study.demands for name in demand.sources}
+    kept = study.demands[0].sources[0], *study.triggers.reservoirs
+    nodes = []
+    for node in study.reservoirs:
+        if node.name not in kept and rng.random() < 0.4:
+            node = node.with_series(capacity=0 * node.capacity, depth=0 * node.depth)
+            node = replace(node, initial=0.0, area=None, is_junction=True)
+        nodes.append(replace(node, licence=licence() if node.name in sources else None))
+    transfers = []
+    for k in range(rng.integers(1, 4) if len(nodes) > 1 else 0):
+        donor, receiver = (nodes[i] for i in rng.choice(len(nodes), 2, replace=False))
+        transfer = Transfer(
+            name=f"t{k}",
+            donor=donor.name,
+            receiver=receiver.name,
+            capacity=typical * rng.uniform(0, 1, study.periods),
+            keep=rng.random() * donor.capacity if rng.random() < 0.5 else None,
+            fill_to=rng.random() * receiver.capacity if rng.random() < 0.5 else None,
+            loss=rng.uniform(0, 0.3) if rng.random() < 0.5 else 0.0,
+            stage=int(rng.integers(len(study.stages) + 1)) if rng.random() < 0.3 else 0,
+            cost=rng.random(),
+            licence=licence(),
+        )
+        transfers.append(transfer)
+    supplies = tuple(replace(supply, licence=licence()) for supply in study.supplies)
+    return replace(study, reservoirs=tuple(nodes), supplies=supplies, transfers=tuple(transfers))
+
+
 def random_terms(rng: np.random.Generator, capacity: float) -> tuple[Study, Rule]:
     """A random system with terms, or one reservoir of it. Some rules have no stages."""
     study = random_system(rng, capacity)
@@ -174,6 +210,10 @@ def random_terms(rng: np.random.Generator, capacity: float) -> tuple[Study, Rule
         if reservoir.max_release is not None:
             reservoirs[i] = replace(reservoir, max_release=reservoir.max_release / len(reservoirs))
     study = replace(study, reservoirs=tuple(reservoirs))
+    if rng.random() < 0.5:
+        full = study.trigger_capacity.max()
+        study = with_random_works(rng, study)
+        rule = rule.resized(study.trigger_capacity.max() / full)
     return study, rule if rng.random() < 0.75 else make_rule("sop")
 
 

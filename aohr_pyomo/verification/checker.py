@@ -108,7 +108,7 @@ class Checker:
             visited = solver_trace(study, rule, self.settings, solver, self.extend)
         states = _states(study, visited)
         system = None if study.is_simple else SystemModel(study, self.settings)
-        terms = StudyTerms(study, rule)
+        terms = StudyTerms(study, rule, trace)
         with_terms = has_terms(study) or rule.takes_cuts
         forecast = rule.cues(study).expected
         expected = None if forecast is None else forecast[0]

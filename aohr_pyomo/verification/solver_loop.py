@@ -14,13 +14,13 @@ from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.closed_form import Cues, Moment
 from aohr_pyomo.rules.storage_targets import targets_of
 from aohr_pyomo.simulation.engines.guard import guard_of
-from aohr_pyomo.simulation.engines.stepwise import step_through
+from aohr_pyomo.simulation.engines.stepwise import place_water, step_through
 from aohr_pyomo.simulation.engines.trace import Trace, flows_of
 from aohr_pyomo.simulation.physics.allocation import draw_from_only_sources, draw_the_rest
 from aohr_pyomo.simulation.physics.mass_balance import store_in_one
 from aohr_pyomo.simulation.physics.period import choose_stage, plan_release
 from aohr_pyomo.simulation.physics.policy import load
-from aohr_pyomo.simulation.physics.supply_links import SupplyLinks
+from aohr_pyomo.simulation.physics.supply_links import links_of
 from aohr_pyomo.simulation.physics.system import System
 from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.study.model import Study
@@ -132,7 +132,9 @@ class _SolverOperator:
 
     def run(self, cues: Cues, stage: int) -> Trace:
         """The whole record. A solver's failure is given its date."""
-        steps = partial(step_through, self.study, self, self.guard.cues_for(cues), stage)
+        self.links = links_of(self.study, cues.inflow)
+        cues = self.guard.cues_for(cues)
+        steps = partial(step_through, self.study, self.links, self, cues, self.targets, stage)
         try:
             return self.guard.run(steps, self.study)
         except SolverError as error:
@@ -160,9 +162,15 @@ class _SolverOperator:
         solution = solve_period(model.block, self.solver, self.settings)
         period.planned = max(solution.release, 0.0)
         self.water_value[t] = solution.water_value
-        self.bypass[t] = min(model.passed(), period.available)
+        self.bypass[t] = model.passed()
 
-    def share_release(self, system: System, t: int) -> None:
+    def end_storage(self, system: System, t: int) -> None:
+        """Share the release, and keep the rest."""
+        self.bypass[t] = min(self.bypass[t], system.period.available)
+        self._share_release(system, t)
+        place_water(system, partial(self._place_storage, system, t))
+
+    def _share_release(self, system: System, t: int) -> None:
         """Within what the stage allows, and what the bypass leaves."""
         period = system.period
         wanted = np.array([demand.wanted for demand in system.demands])
@@ -177,7 +185,7 @@ class _SolverOperator:
         for demand, volume in zip(system.demands, allotted, strict=True):
             demand.allotted = volume
 
-    def place_storage(self, system: System, links: SupplyLinks, t: int) -> None:
+    def _place_storage(self, system: System, t: int) -> None:
         """A system's storages come from its model, and each source's supply as in the kernel."""
         model, reservoirs = self.system_model, system.reservoirs
         allotted = np.array([demand.allotted for demand in system.demands])
@@ -201,9 +209,9 @@ class _SolverOperator:
         for reservoir, storage, release in zip(reservoirs, storages, releases, strict=True):
             reservoir.end = storage if reservoir.serves and not reservoir.sink else 0.0
             reservoir.supply = release
-        if not links.tangled:
+        if not self.links.tangled:
             draw_from_only_sources(reservoirs, system.demands)
-            draw_the_rest(reservoirs, system.demands, links)
+            draw_the_rest(reservoirs, system.demands, self.links)
 
 
 def _moment(system: System) -> Moment:

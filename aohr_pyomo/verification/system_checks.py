@@ -1,14 +1,15 @@
 """One period of a system: the kernel's sharing, placement and losses beside the Pyomo model's."""
 
 from collections.abc import Iterator
-from math import inf
+from math import inf, nan
 
 import numpy as np
 
 from aohr_pyomo.backends.programs.kkt import certify
 from aohr_pyomo.backends.solve import solve_model
-from aohr_pyomo.errors import SolverError
+from aohr_pyomo.errors import InfeasibleError, SolverError
 from aohr_pyomo.simulation.engines.trace import Flows, Trace
+from aohr_pyomo.study.terms import limited
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.verification.checks import Check, carried_out
 from aohr_pyomo.verification.system_model import SystemModel
@@ -22,25 +23,32 @@ def check_system(
     stage = int(trace.stage[t])
     most = terms.most(t, stage)
     backup = terms.backup(t, stage)
+    flows = trace.flows.at(t)._replace(outlet=terms.outlets(t))
     branch = "system: sharing" if len(most) > 1 else "system: release"
     try:
-        yield branch, _sharing(system, trace, t, most, backup, solver)
+        yield branch, _sharing(system, trace, flows, t, most, backup, solver)
         branch = "system: placement"
         if len(system.serving) > 1:
-            yield branch, _placement(system, trace, t, targets, solver)
-    except SolverError as failure:
+            yield branch, _placement(system, trace, flows, t, targets, solver)
+    except InfeasibleError as failure:
         yield branch, Check(solver, inf, inf, detail=str(failure))
+    except SolverError as failure:
+        yield branch, Check(solver, nan, nan, detail=str(failure))
 
 
 def _sharing(
-    system: SystemModel, trace: Trace, t: int, most: Floats, backup: Floats, solver: str
+    system: SystemModel,
+    trace: Trace,
+    flows: Flows,
+    t: int,
+    most: Floats,
+    backup: Floats,
+    solver: str,
 ) -> Check:
-    flows = trace.flows.at(t)
     sinks = flows.sink_when_planned
     allotted, available = trace.delivered[:, t] - backup, trace.available[t]
-    limited = any(reservoir.max_release is not None for reservoir in system.study.reservoirs)
     unreached = abs(_most_within_reach(system, flows, t, solver, through_outlets=False) - available)
-    if limited:
+    if limited(system.study).any():
         available = _most_within_reach(system, flows, t, solver, through_outlets=True)
     system.move_to(t, flows, sinks, 0.0, most, backup)
     spill = None if system.study.inflow_known else system.reach(solver, after_keeping=True)
@@ -69,8 +77,10 @@ def _most_within_reach(
     return max(system.reach(solver), least)
 
 
-def _placement(system: SystemModel, trace: Trace, t: int, targets: Floats, solver: str) -> Check:
-    flows, scale = trace.flows.at(t), system.block.scale.value
+def _placement(
+    system: SystemModel, trace: Trace, flows: Flows, t: int, targets: Floats, solver: str
+) -> Check:
+    scale = system.block.scale.value
     allotted = trace.delivered[:, t] - trace.backup[:, t]
     system.move_to(t, flows, flows.sink, allotted.sum(), backup=trace.backup[:, t])
     program = system.placement(targets, trace.available[t], allotted)

@@ -8,6 +8,7 @@ from aohr_pyomo.backends.programs.from_pyomo import Program
 from aohr_pyomo.backends.solve import solve_model
 from aohr_pyomo.formulations.placement import PlacementBlock
 from aohr_pyomo.simulation.engines.trace import Flows
+from aohr_pyomo.simulation.physics.terms import UNLIMITED
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Flags, Floats
 from aohr_pyomo.support.settings import Settings
@@ -59,10 +60,7 @@ class SystemModel:
         """
         required, flags = self.made_up(t, flows, sinks > 0)
         self.backup = np.zeros(len(self.study.demands)) if backup is None else backup
-        outlets = np.full(len(required), np.inf)
-        for i, reservoir in enumerate(self.study.reservoirs):
-            if through_outlets and reservoir.max_release is not None:
-                outlets[i] = reservoir.max_release[t]
+        outlets = np.where(through_outlets & (flows.outlet < UNLIMITED), flows.outlet, np.inf)
         self.block.set_state(
             water=self.own_water(t, flows),
             min_release=required,
@@ -113,7 +111,8 @@ class SystemModel:
     def placement(self, targets: Floats, available: float, allotted: Floats) -> Program:
         """The problem of placing what is not `allotted` to the demands."""
         total = min(available - allotted.sum(), self.capacity[self._t])
-        self.block.set_aims(targets[0] + targets[1] * total, allotted + self.backup)
+        intercept, slope = targets[:, : len(self.serving)]
+        self.block.set_aims(intercept + slope * total, allotted + self.backup)
         return Program(self.block.placement_cost, self._rows)
 
     def values(self, variable: str) -> Floats:

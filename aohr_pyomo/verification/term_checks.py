@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aohr_pyomo.simulation.engines.trace import Flows, Trace
+from aohr_pyomo.simulation.physics.terms import UNLIMITED
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.terms import has_choices
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.verification.checks import Check, carried_out
 from aohr_pyomo.verification.system_model import SystemModel
@@ -30,12 +32,17 @@ def check_terms(
     stage = int(trace.stage[t])
     flows = trace.flows.at(t)
     inflow = np.array([reservoir.inflow[t] for reservoir in study.reservoirs])
+    moved, gained = terms.moved(t, stage, inflow)
     pairs = {
         "minimum release": (flows.min_release, terms.min_releases(t, stage, inflow)),
-        "supply to a reservoir": (flows.inflow - inflow, terms.transfers(t, stage)),
+        "supply to a reservoir": (flows.inflow - inflow, gained),
         "supply to a demand": (trace.backup[:, t], terms.backup(t, stage)),
         "demand after its cut": (trace.wanted[:, t], terms.most(t, stage)),
     }
+    if has_choices(study):
+        outlets = terms.outlets(t).clip(max=UNLIMITED)
+        found = np.append(trace.moved[t], flows.outlet)
+        pairs["transfer or licence"] = found, np.append(moved, outlets)
     for what, (found, right) in pairs.items():
         yield f"terms: {what}", _compared(study, solver, what, found, right)
 
@@ -77,8 +84,9 @@ def _as_expected(terms: StudyTerms, flows: Flows, t: int, stage: int, inflow: Fl
     for reservoir, start in zip(terms.study.reservoirs, flows.start, strict=True):
         km2 = reservoir.area.at(start) if reservoir.area else 0.0
         losses.append(reservoir.loss[t] + reservoir.depth[t] * km2)
+    _, gained = terms.moved(t, stage, inflow)
     return flows._replace(
-        inflow=inflow + terms.transfers(t, stage),
+        inflow=inflow + gained,
         loss=np.array(losses),
         min_release=terms.min_releases(t, stage, inflow),
     )
@@ -92,8 +100,7 @@ def check_release(terms: StudyTerms, trace: Trace, t: int, solver: str) -> tuple
     capacity = reservoir.capacity[t]
     backup = float(terms.backup(t, stage)[0])
     most = float(terms.most(t, stage)[0]) - backup
-    if reservoir.max_release is not None:
-        most = min(most, reservoir.max_release[t])
+    most = min(most, terms.outlets(t)[0])
     spill = None if study.inflow_known else available - capacity
     release = carried_out(trace.planned[t] - backup, available, spill, most)
     pairs = {

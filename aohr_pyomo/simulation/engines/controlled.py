@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from aohr_pyomo.errors import InputError
+from aohr_pyomo.rules import SopRule
 from aohr_pyomo.rules.closed_form import Cues
 from aohr_pyomo.rules.controller import (
     Controller,
@@ -14,8 +16,13 @@ from aohr_pyomo.rules.controller import (
     ReleaseSeries,
 )
 from aohr_pyomo.rules.guard import checked_release
-from aohr_pyomo.rules.storage_targets import default_targets
-from aohr_pyomo.simulation.engines.stepwise import step_through
+from aohr_pyomo.rules.storage_targets import targets_of
+from aohr_pyomo.simulation.engines.stepwise import (
+    make_flows,
+    operated_arcs,
+    place_water,
+    step_through,
+)
 from aohr_pyomo.simulation.engines.trace import Trace
 from aohr_pyomo.simulation.physics.allocation import draw_the_rest, share
 from aohr_pyomo.simulation.physics.evaporation import area_at, mean_area_loss
@@ -26,7 +33,9 @@ from aohr_pyomo.simulation.physics.supply_links import SupplyLinks, links_of
 from aohr_pyomo.simulation.physics.system import System
 from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.network import network_of
 from aohr_pyomo.support.arrays import Floats, frozen
+from aohr_pyomo.support.notices import Notice
 
 SERIES_ROUNDING = 1e-6
 """Another model's releases may be out by this share of capacity, as solvers and files round."""
@@ -44,8 +53,11 @@ class Decision:
     """The end storage to steer each reservoir to."""
 
 
-Decide = Callable[[System, int], Decision]
-"""Called once for each period, in order, when its water has been found."""
+Decide = Callable[[System, SupplyLinks, int], Decision]
+"""Called once for each period, in order, when its water has been found.
+
+The transfers have then followed their levels. It may put others in their place with `make_flows`.
+"""
 
 
 def under_control(study: Study, decide: Decide, cues: Cues) -> Trace:
@@ -56,19 +68,17 @@ def under_control(study: Study, decide: Decide, cues: Cues) -> Trace:
             f"{study.name}: the demands' sources overlap in too many ways for a controller; "
             "merge demands that have nearly the same sources"
         )
-    return step_through(study, _Operator(study, links, decide, cues.expected is None), cues)
+    operator = _Operator(links, decide, cues.expected is None)
+    return step_through(study, links, operator, cues, targets_of(SopRule(), study))
 
 
 class _Operator:
     """Keeps to a period's one decision, however often its losses are worked out again."""
 
-    def __init__(
-        self, study: Study, links: SupplyLinks, decide: Decide, inflow_known: bool
-    ) -> None:
+    def __init__(self, links: SupplyLinks, decide: Decide, inflow_known: bool) -> None:
         self._links = links
         self._decide = decide
         self._inflow_known = inflow_known
-        self._targets = default_targets(study)
         self._decision = Decision(0.0)
         self._decided = -1
 
@@ -81,14 +91,19 @@ class _Operator:
     def plan_release(self, system: System, t: int) -> None:
         """The decision, as far as there is water for it."""
         if self._decided != t:
-            self._decision = self._decide(system, t)
+            self._decision = self._decide(system, self._links, t)
             self._decided = t
         period = system.period
         period.planned = self._decision.delivery
         if self._inflow_known:
             period.planned = min(period.planned, period.foreseen)
 
-    def share_release(self, system: System, t: int) -> None:
+    def end_storage(self, system: System, t: int) -> None:
+        """Share the release, and keep the rest."""
+        self._share_release(system)
+        place_water(system, partial(self._place_storage, system))
+
+    def _share_release(self, system: System) -> None:
         """By weight, within the draws that were decided."""
         period, demands = system.period, system.demands
         if len(demands) == 1:
@@ -110,18 +125,16 @@ class _Operator:
         made_up = max(system.period.release - draws.sum(), 0.0) / (wanted.sum() - draws.sum())
         return (draws + made_up * (wanted - draws)).tolist()
 
-    def place_storage(self, system: System, links: SupplyLinks, t: int) -> None:
+    def _place_storage(self, system: System) -> None:
         """Keep all that fits, as near the decided storages or the default targets as can be."""
-        period, reservoirs = system.period, system.reservoirs
+        period, reservoirs, links = system.period, system.reservoirs, self._links
         if len(reservoirs) == 1:
             store_in_one(reservoirs[0], min(period.release, reservoirs[0].free))
             return
-        storages = self._decision.storages
-        for i, reservoir in enumerate(reservoirs):
-            if storages is None:
-                reservoir.intercept, reservoir.slope = self._targets[:, i].tolist()
-            else:
-                reservoir.intercept, reservoir.slope = float(storages[i]), 0.0
+        if self._decision.storages is not None:
+            for reservoir, storage in zip(reservoirs, self._decision.storages, strict=True):
+                reservoir.intercept = float(storage)
+                reservoir.slope = 0.0
         to_store = min(period.available - period.release, period.capacity)
         rounding = ROUNDING * (period.capacity + period.demand)
         balance_storage(reservoirs, system.demands, links, to_store, rounding, False)
@@ -132,9 +145,9 @@ def run_function(study: Study, controller: FunctionController) -> Run:
     """Call a user's function once for each period."""
     cues = controller.cues(study)
     dates = study.dates
-    inflows = frozen(study.stack("inflow")[:, study.serving].sum(axis=1))
+    inflows = frozen(study.stack("inflow")[:, study.feeding].sum(axis=1))
 
-    def decide(system: System, t: int) -> Decision:
+    def decide(system: System, links: SupplyLinks, t: int) -> Decision:
         period = system.period
         starts = [float(reservoir.start) for reservoir in system.reservoirs]
         state = ControllerState(
@@ -168,9 +181,22 @@ def run_series(study: Study, series: ReleaseSeries) -> Run:
     known = replace(study, inflow_known=True)
     dates = study.dates
     origin = series.files[0].name if series.files else "the series"
+    arcs = [arc.name for arc in network_of(study).operated.values()]
+    always = [np.inf] * study.periods
+    shared_anew = []
 
-    def decide(system: System, t: int) -> Decision:
+    def decide(system: System, links: SupplyLinks, t: int) -> Decision:
         period = system.period
+        if series.moved:
+            asked = np.array([series.moved.get(name, always)[t] for name in arcs])
+            make_flows(system, links, t, asked)
+            made = np.array([arc.flow for arc in operated_arcs(system)])
+            wrong = np.isfinite(asked) & (abs(asked - made) > SERIES_ROUNDING * period.capacity)
+            for k in np.flatnonzero(wrong):
+                raise InputError(
+                    f"{origin}: {dates[t]}: {arcs[k]} is given {asked[k]:g}, and can move only "
+                    f"{made[k]:g} by its capacity, stage, licence and water; correct it"
+                )
         wanted = float(period.demand - period.backup)
         available = float(period.available)
         release = series.releases[t]
@@ -180,10 +206,25 @@ def run_series(study: Study, series: ReleaseSeries) -> Run:
         state = f"storage {period.start:g}, available {available:g}, demand {wanted:g}"
         release = checked_release(release, available, wanted, origin, dates[t], state)
         storages = None if series.storages is None else np.array(series.storages[t])
-        return Decision(release + period.backup, storages=storages)
+        draws = None
+        if series.deliveries:
+            draws = np.array(series.deliveries[t]) - [own.backup for own in system.demands]
+            most = [own.wanted - own.backup for own in system.demands]
+            draws = draws.clip(0, most)
+            if abs(draws.sum() - release) > SERIES_ROUNDING * period.capacity:
+                shared_anew.append(dates[t])
+                draws = None
+        return Decision(release + period.backup, draws, storages)
 
     run = _finished(known, series, under_control(known, decide, series.cues(known)))
-    return replace(run, study=study)
+    notices = list(run.notices)
+    if shared_anew:
+        text = (
+            f"{origin}: in {len(shared_anew):,} of the {study.calendar.noun}s, from "
+            f"{shared_anew[0]}, the deliveries do not add up to the release, which is shared anew."
+        )
+        notices.append(Notice(text, "deliveries-differ"))
+    return replace(run, study=study, notices=tuple(notices))
 
 
 def _finished(study: Study, controller: Controller, trace: Trace) -> Run:

@@ -13,6 +13,7 @@ from aohr_pyomo._compiled.states import Counters, new_states
 from aohr_pyomo.errors import InputWarning
 from aohr_pyomo.rules.base import Rule
 from aohr_pyomo.rules.closed_form import Cues, Tables
+from aohr_pyomo.rules.storage_targets import default_levels
 from aohr_pyomo.simulation.engines.guard import guard_of
 from aohr_pyomo.simulation.engines.network_kernel import History, Results, Runs, run_network
 from aohr_pyomo.simulation.engines.trace import Trace, blank_trace
@@ -69,7 +70,7 @@ class _Batch(NamedTuple):
 class Network:
     """A study under some traces of inflow. With `rough`, losses are by the start area alone.
 
-    Its methods take a policy, its candidates' tables, and targets as (candidate, 2, reservoir).
+    Its methods take a policy, its candidates' tables, and each one's `targets_of`.
     Up to `brief` periods in all are run as plain Python.
     """
 
@@ -146,8 +147,9 @@ class Network:
             batch = compiled_or_plain(prepare, lanes)
             self._batches = {shape: batch} if keeps == "tallies" else {}
         refill(batch.policy.candidates, tables)
-        batch.runs.intercept[:] = targets[:, 0]
-        batch.runs.slope[:] = targets[:, 1]
+        given = targets.shape[2]
+        batch.runs.intercept[:, :given] = targets[:, 0]
+        batch.runs.slope[:, :given] = targets[:, 1]
         batch.tallies.clear()
         batch.against.clear()
         batch.run()
@@ -158,6 +160,7 @@ class Network:
     ) -> _Batch:
         study, cues = self.study, self.cues
         members, periods, reservoirs = cues.inflow.shape
+        intercept, slope = np.hstack([np.zeros((2, reservoirs)), default_levels(study)])
         groups = -(-members * count // lanes)
         guard = guard_of(kind, tables, study.seasons, lanes)
         policy = guard.policy
@@ -166,8 +169,8 @@ class Network:
             inflow=np.ascontiguousarray(cues.inflow, float),
             expected=np.ascontiguousarray(expected, float),
             signal=np.ascontiguousarray(guard.cues_for(cues).signal, float),
-            intercept=np.zeros((count, reservoirs)),
-            slope=np.zeros((count, reservoirs)),
+            intercept=np.tile(intercept, (count, 1)),
+            slope=np.tile(slope, (count, 1)),
             initial=np.array([reservoir.initial for reservoir in study.reservoirs], float),
             first_stage=int(stage),
             first_stage_began=-float(cues.months_in_stage),
@@ -178,7 +181,7 @@ class Network:
         against = Counters(StageTally, groups, len(study.stages), lanes)
         histories = Counters(History, groups, periods if keeps == "histories" else 0, lanes)
         endings = new_states(StageEnding, stage_count(kind, tables), lanes)
-        trace = blank_trace(cues, periods if keeps == "trace" else 0, len(study.demands))
+        trace = blank_trace(study, cues, periods if keeps == "trace" else 0)
         out = Results(tallies.states, against.states, histories.states, endings, trace)
         system = system_of(study, self.links, cues, lanes)
         links = None if study.is_simple else self.links

@@ -33,7 +33,8 @@ class Runs(NamedTuple):
     """Every candidate on every member of an ensemble, in groups that fill the lanes.
 
     `inflow` and `expected` are (member, period, reservoir); `expected` has no members if the inflow
-    is known. `intercept` and `slope` are (candidate, reservoir). `members` is that of each lane.
+    is known. `members` is that of each lane. `intercept` and `slope` have a row a candidate, and
+    the columns of `targets_of`.
     """
 
     inflow: Floats
@@ -86,8 +87,20 @@ def _start_group(system: System, policy: Policy, runs: Runs, first: int) -> None
                 run = in_lane(system.reservoirs[i], lane)
                 run.intercept = runs.intercept[(first + lane) % candidates, i]
                 run.slope = runs.slope[(first + lane) % candidates, i]
+        _load_levels(system.terms, runs, first)
     for i, reservoir in enumerate(system.reservoirs):
         reservoir.end = runs.initial[i]
+
+
+@inline_part
+def _load_levels(terms: Terms | None, runs: Runs, first: int) -> None:
+    if terms is not None:
+        candidates, nodes = len(runs.intercept), len(runs.initial)
+        for k in range(len(terms.transfers)):
+            for lane in range(len(runs.members)):
+                run = in_lane(terms.transfers[k], lane)
+                run.keep = runs.intercept[(first + lane) % candidates, nodes + k]
+                run.fill_to = runs.slope[(first + lane) % candidates, nodes + k]
 
 
 @inline_part
@@ -130,13 +143,15 @@ def _count(
             worst = max(worst, ratio)
     failed = count_failure(tally, worst)
     tally.asked += period.demand
+    tally.cost += period.cost
     tally.events += where(tally.depth == 0, failed, 0.0)
     tally.event_depths += failed * max(worst - tally.depth, 0.0)
     tally.depth = failed * max(tally.depth, worst)
     tally.dry_this_year = max(tally.dry_this_year, period.ran_dry)
     storage = 0.0
     for reservoir in reservoirs:
-        tally.unmet_min_release += max(reservoir.min_release - reservoir.water, 0.0)
+        if not reservoir.is_hands_off:
+            tally.unmet_min_release += max(reservoir.min_release - reservoir.water, 0.0)
         if reservoir.serves:
             storage += reservoir.end
     count_storage(tally, yardsticks.reserve, storage)
@@ -186,7 +201,7 @@ def run_network(
         for year in range(len(edges) - 1):
             for t in range(edges[year], edges[year + 1]):
                 _read_inflows(period, reservoirs, runs, t)
-                operate(system, links, policy, t, inflow_known, runs.rough, traced)
+                operate(system, links, policy, None, t, inflow_known, runs.rough, traced)
                 mark_running_dry(period, reservoirs, demands, suppliers)
                 shortage = _count(tally, period, reservoirs, demands, yardsticks, t)
                 if policy.has_stages:

@@ -34,7 +34,7 @@ from aohr_pyomo.simulation.physics.policy import (
 from aohr_pyomo.simulation.physics.state import DemandState, Period, ReservoirState
 from aohr_pyomo.simulation.physics.terms import terms_of
 from aohr_pyomo.study.model import ON_CURVE, Demand, Reservoir, Stage, Study, Supply
-from aohr_pyomo.study.terms import has_terms, max_releases
+from aohr_pyomo.study.terms import has_terms, outlets, standing_flows
 
 ROUGH_PIECES = 6
 # What single precision may be off by: in storage as a share of capacity, and in a shortage ratio.
@@ -78,7 +78,7 @@ def _lake_of(study: Study, cues: Cues, lanes: int) -> Lake:
     (reservoir,) = study.reservoirs
     demand = study.demand
     yardsticks = yardsticks_of(study, cues.declares)
-    terms = terms_of(study, cues)
+    terms = terms_of(study, cues, lanes)
     rough = lanes == SINGLE_LANES
     area = reservoir.area
     if area and rough:
@@ -87,8 +87,10 @@ def _lake_of(study: Study, cues: Cues, lanes: int) -> Lake:
     fixed = reservoir.loss + reservoir.min_release
     taken = fixed if terms is None else np.zeros(study.periods)
     keeps_full = demand + reservoir.depth * full_area + (fixed - taken)
-    keeps_full[max_releases(study)[:, 0] < demand] = np.inf
+    keeps_full[outlets(study)[:, 0] < demand] = np.inf
     keeps_full[reservoir.capacity < yardsticks.reserve] = np.inf
+    prices = {supply.name: supply.cost or 0.0 for supply in study.supplies}
+    costs = [prices[name] * flows for name, flows in standing_flows(study).items()]
     expected = cues.inflow[:0] if cues.expected is None else cues.expected
     floats = partial(np.ascontiguousarray, dtype=precision(lanes))
     return Lake(
@@ -105,6 +107,7 @@ def _lake_of(study: Study, cues: Cues, lanes: int) -> Lake:
         depth=floats(reservoir.depth),
         full_area=floats(full_area),
         keeps_full=floats(keeps_full),
+        standing_cost=floats(sum(costs, np.zeros(study.periods))),
         initial=float(reservoir.initial),
         initial_area=float(area.at(np.array(reservoir.initial))) if area else 0.0,
         areas=areas_of([area]),

@@ -45,6 +45,7 @@ from aohr_pyomo.simulation.physics.terms import (
     Terms,
     apply_to_demand,
     apply_to_reservoir,
+    charge,
     date_stage,
     limit_stage,
 )
@@ -74,6 +75,8 @@ class Lake(NamedTuple):
     full_area: Floats
     keeps_full: Floats
     """The least inflow that keeps a full reservoir full."""
+    standing_cost: Floats
+    """That of the supplies that are always on, when no demand is cut."""
     initial: float
     initial_area: float
     areas: Areas
@@ -134,6 +137,12 @@ def _stays_full(lake: Lake, period: Period, end: Lanes, one: int, other: int, t:
 
 
 @inline_part
+def _count_skipped(lake: Lake, terms: Terms | None, tally: Tally, t: int) -> None:
+    if terms is not None:
+        tally.cost += lake.standing_cost[t]
+
+
+@inline_part
 def _begin(lake: Lake, period: Period, reservoir: ReservoirState, t: int) -> None:
     period.season = lake.season[t]
     period.demand = lake.demand[t]
@@ -158,7 +167,7 @@ def _apply_terms(lake: Lake, terms: Terms | None, state: LakeState, t: int) -> N
         period, reservoir, demand = state
         reservoir.loss = reservoir.fixed_loss = lake.fixed_loss[t]
         reservoir.min_release = lake.min_release[t]
-        apply_to_reservoir(terms, reservoir, 0, period.stage, t)
+        apply_to_reservoir(terms, period, reservoir, 0, t)
         demand.target = period.demand
         demand.wanted = period.demand
         apply_to_demand(terms, period, demand, 0, t)
@@ -172,7 +181,7 @@ def _release(terms: Terms | None, state: LakeState, inflow_known: bool) -> None:
     if not inflow_known:
         period.release = carried_out(period, period.available - period.capacity)
     if terms is not None:
-        period.release = within_terms(period, period.release, state.reservoir.max_release)
+        period.release = within_terms(period, period.release, state.reservoir.outlet)
 
 
 @inline_part
@@ -248,6 +257,8 @@ def _count(lake: Lake, terms: Terms | None, tally: Tally, state: LakeState, t: i
     if terms is not None:
         count_by_month(tally, lake.by_month, 0, ratio, t)
         wanted = min(wanted, demand.wanted)
+        charge(period, terms.supplies)
+        tally.cost += period.cost
     if some(period.available < period.demand):
         dry = runs_dry(period, wanted, got, period.demand, period.available - period.release)
         tally.dry_this_year = max(tally.dry_this_year, dry)
@@ -314,6 +325,7 @@ def kernel_for(variant: Variant) -> Callable[[Lake, Policy, int, Workspace], Non
                 for year in range(len(edges) - 1):
                     for t in range(edges[year], edges[year + 1]):
                         if _stays_full(lake, period, reservoir.end, one, other, t):
+                            _count_skipped(lake, lake.terms, tally, t)
                             continue
                         _begin(lake, period, reservoir, t)
                         period.signal = _read(lake.signal, period, one, other, t)

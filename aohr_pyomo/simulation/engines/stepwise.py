@@ -1,51 +1,36 @@
-"""The steps of a period in plain Python, with each decision left to an operator."""
+"""A run in plain Python, with each decision left to an operator."""
 
-from typing import Protocol
+from collections.abc import Callable
+
+import numpy as np
 
 from aohr_pyomo.rules.closed_form import Cues
 from aohr_pyomo.simulation.engines.trace import Trace, blank_trace, record
-from aohr_pyomo.simulation.physics.evaporation import losses_agree
 from aohr_pyomo.simulation.physics.mass_balance import gather, route, sinks_agree
-from aohr_pyomo.simulation.physics.period import (
-    MAX_ROUNDS,
-    actual_release,
-    apply_terms,
-    begin_period,
-    find_water,
-    foresee_water,
-    mark_running_dry,
-    read_triggers,
-)
-from aohr_pyomo.simulation.physics.supply_links import SupplyLinks, links_of
+from aohr_pyomo.simulation.physics.period import Operator, find_water, mark_running_dry, operate
+from aohr_pyomo.simulation.physics.state import NOWHERE, ArcState
+from aohr_pyomo.simulation.physics.supply_links import SupplyLinks
 from aohr_pyomo.simulation.physics.system import System, system_of
+from aohr_pyomo.simulation.physics.transfers import move
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.support.arrays import Floats
 
-SETTLED = 1e-12
 # A solver's answer is good to about this share of the system's capacity.
-ROUNDING = 1e-8
+SOLVER_ERROR = 1e-8
 
 
-class Operator(Protocol):
-    """Makes the decisions of period `t`. All but the first may be asked for more than once."""
-
-    def choose_stage(self, system: System, t: int) -> None:
-        """Set the period's stage and its share."""
-
-    def plan_release(self, system: System, t: int) -> None:
-        """Set the period's planned release."""
-
-    def share_release(self, system: System, t: int) -> None:
-        """Set what each demand is allotted of the period's release."""
-
-    def place_storage(self, system: System, links: SupplyLinks, t: int) -> None:
-        """Set each reservoir's supply and its end storage."""
-
-
-def step_through(study: Study, operator: Operator, cues: Cues, stage: int = 0) -> Trace:
-    """The first member of `cues`, from the `stage` in force before it."""
-    links = links_of(study, cues.inflow)
+def step_through(
+    study: Study,
+    links: SupplyLinks,
+    operator: Operator,
+    cues: Cues,
+    targets: Floats,
+    stage: int = 0,
+) -> Trace:
+    """The first member of `cues`, under a rule's `targets_of`, from the `stage` before it."""
     system = system_of(study, links, cues, lanes=1)
-    trace = blank_trace(cues, study.periods, len(study.demands))
+    load_targets(system, targets)
+    trace = blank_trace(study, cues, study.periods)
     expected = cues.inflow if cues.expected is None else cues.expected
     period = system.period
     period.stage = stage
@@ -54,43 +39,92 @@ def step_through(study: Study, operator: Operator, cues: Cues, stage: int = 0) -
         for i, reservoir in enumerate(system.reservoirs):
             reservoir.inflow = float(cues.inflow[0, t, i])
             reservoir.expected_inflow = float(expected[0, t, i])
-        _operate(system, links, operator, t, cues.expected is None)
+        operate(system, links, None, operator, t, cues.expected is None, rough=False, routed=True)
         mark_running_dry(period, system.reservoirs, system.demands, links.suppliers)
         record(trace, system, t)
     return trace
 
 
-def _operate(
-    system: System, links: SupplyLinks, operator: Operator, t: int, inflow_known: bool
-) -> None:
+def load_targets(system: System, targets: Floats) -> None:
+    """Give each reservoir its storage target, and each transfer its fitted levels."""
+    columns = iter(targets.T.tolist())
+    for reservoir in system.reservoirs:
+        reservoir.intercept, reservoir.slope = next(columns)
+    for transfer in system.terms.transfers if system.terms else ():
+        transfer.keep, transfer.fill_to = next(columns)
+
+
+def place_water(system: System, place_storage: Callable[[], None]) -> None:
+    """Place the water, and again until none is let go to feed a loss."""
     period, reservoirs = system.period, system.reservoirs
-    begin_period(system, t)
-    read_triggers(period, reservoirs, system.terms, t)
-    operator.choose_stage(system, t)
-    apply_terms(system, system.terms, t)
-    if not inflow_known:
-        period.foreseen = foresee_water(system, links, t) + period.backup
-    for rounds_left in range(MAX_ROUNDS, -1, -1):
-        period.available = find_water(period, reservoirs, links, t)
-        if inflow_known:
-            period.foreseen = period.available + period.backup
-        for reservoir in reservoirs:
-            reservoir.sink_when_planned = reservoir.sink
-        operator.plan_release(system, t)
-        period.release = actual_release(system, links, system.terms, inflow_known)
-        operator.share_release(system, t)
-        _end_storage(system, links, operator, t)
-        if rounds_left == 0 or losses_agree(system.areas, reservoirs, SETTLED):
+    for reservoir in reservoirs:
+        reservoir.sink_when_planned = reservoir.sink
+    for turns_left in range(2 * len(reservoirs), -1, -1):
+        place_storage()
+        route(reservoirs)
+        if sinks_agree(reservoirs, SOLVER_ERROR * period.capacity, turns_left > 0):
             break
+        gather(reservoirs)
     period.release = sum(demand.allotted for demand in system.demands)
 
 
-def _end_storage(system: System, links: SupplyLinks, operator: Operator, t: int) -> None:
-    """Place the water, and again until none is let go to feed a loss."""
-    reservoirs = system.reservoirs
-    for turns_left in range(2 * len(reservoirs), -1, -1):
-        operator.place_storage(system, links, t)
-        route(reservoirs)
-        if sinks_agree(reservoirs, ROUNDING * system.period.capacity, turns_left > 0):
+def operated_arcs(system: System) -> list[ArcState]:
+    """The supplies and then the transfers, in the network's order."""
+    return [*system.terms.supplies, *system.terms.transfers] if system.terms else []
+
+
+def make_flows(system: System, links: SupplyLinks, t: int, flows: Floats) -> None:
+    """Put decided flows in place of those of the operated arcs, and find the water again.
+
+    They move all at once, and may take what comes down from above. A donor that lacks the water
+    gives less.
+    """
+    arcs = operated_arcs(system)
+    for arc in arcs:
+        _set_flow(system, arc, 0.0)
+    for arc, flow in zip(arcs, flows.tolist(), strict=True):
+        _set_flow(system, arc, min(max(flow, 0.0), arc.most))
+    # Each cut may leave a receiver lacking in turn. Only a ring of transfers outlasts these turns.
+    for turn in range(2 * len(arcs)):
+        lacking = _lacking(system)
+        if not lacking:
             break
-        gather(reservoirs)
+        i, lack = lacking
+        kept = max(1 - lack / system.reservoirs[i].exported, 0.0) if turn < len(arcs) else 0.0
+        for arc in arcs:
+            if arc.donor == i:
+                _set_flow(system, arc, kept * arc.flow)
+    period = system.period
+    period.available = find_water(period, system.reservoirs, links, t)
+    period.foreseen = period.available + period.backup
+
+
+def _set_flow(system: System, arc: ArcState, flow: float) -> None:
+    more = flow - arc.flow
+    if arc.donor != NOWHERE:
+        move(system.reservoirs, arc, more)
+        donor = system.reservoirs[arc.donor]
+        donor.exported = sum(own.flow for own in operated_arcs(system) if own.donor == arc.donor)
+    elif arc.receiver != NOWHERE:
+        arc.flow = flow
+        system.reservoirs[arc.receiver].inflow += more
+    else:
+        demand = system.demands[arc.demand]
+        more = min(more, demand.wanted - demand.backup)
+        arc.flow += more
+        demand.backup += more
+        system.period.backup += more
+        system.period.left_wanting -= more
+
+
+def _lacking(system: System) -> tuple[int, float] | None:
+    """The highest donor that gives more than its catchment has free, and by how much."""
+    arriving = np.zeros(len(system.reservoirs))
+    for i, reservoir in enumerate(system.reservoirs):
+        water = reservoir.start + reservoir.inflow - reservoir.loss + arriving[i]
+        lack = float(reservoir.min_release - water)
+        if reservoir.exported > 0 and lack > 1e-13 * system.period.capacity:
+            return i, lack
+        if reservoir.below != NOWHERE:
+            arriving[reservoir.below] += max(water, 0.0)
+    return None

@@ -8,6 +8,8 @@ from aohr_pyomo._compiled.lanes import in_lane, inline_part
 from aohr_pyomo.rules.closed_form import Cues
 from aohr_pyomo.simulation.physics.state import ReservoirState
 from aohr_pyomo.simulation.physics.system import System
+from aohr_pyomo.simulation.physics.terms import Terms
+from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 
 
@@ -19,6 +21,7 @@ class Flows(NamedTuple):
     loss: Floats
     inflow: Floats
     min_release: Floats
+    outlet: Floats
     water: Floats
     supply: Floats
     outflow: Floats
@@ -35,13 +38,14 @@ class Trace(NamedTuple):
     """The fields of each `Period`, and the total inflow `expected`.
 
     The next three are (demand, period): the most that each may get, what it got, and the part of
-    that which backup supplies gave.
+    that which backup supplies gave. `moved` is (period, operated arc), in the network's order.
     """
 
     flows: Flows
     wanted: Floats
     delivered: Floats
     backup: Floats
+    moved: Floats
     signal: Floats
     expected: Floats
     stage: Floats
@@ -58,14 +62,16 @@ def flows_of(reservoirs: list[ReservoirState]) -> Flows:
     return Flows._make(np.array(column, float) for column in columns)
 
 
-def blank_trace(cues: Cues, periods: int, demands: int) -> Trace:
+def blank_trace(study: Study, cues: Cues, periods: int) -> Trace:
     """Room for so many periods of the first member."""
     inflow = cues.inflow if cues.expected is None else cues.expected
+    demands = len(study.demands)
     return Trace(
         flows=Flows._make(np.zeros((len(Flows._fields), periods, inflow.shape[2]))),
         wanted=np.zeros((demands, periods)),
         delivered=np.zeros((demands, periods)),
         backup=np.zeros((demands, periods)),
+        moved=np.zeros((periods, len(study.works))),
         signal=np.array(cues.signal[0, :periods], float),
         expected=inflow[0, :periods].sum(axis=1, dtype=float),
         stage=np.zeros(periods),
@@ -99,9 +105,20 @@ def record(trace: Trace, system: System, t: int) -> None:
         flows.loss[t, i] = reservoir.loss
         flows.inflow[t, i] = reservoir.inflow
         flows.min_release[t, i] = reservoir.min_release
+        flows.outlet[t, i] = reservoir.outlet
         flows.water[t, i] = reservoir.water
         flows.supply[t, i] = reservoir.supply
         flows.outflow[t, i] = reservoir.outflow
         flows.unmet_loss[t, i] = reservoir.unmet_loss
         flows.sink[t, i] = reservoir.sink
         flows.sink_when_planned[t, i] = reservoir.sink_when_planned
+    _record_arcs(trace, system.terms, t)
+
+
+@inline_part
+def _record_arcs(trace: Trace, terms: Terms | None, t: int) -> None:
+    if terms is not None:
+        for k in range(len(terms.supplies)):
+            trace.moved[t, k] = in_lane(terms.supplies[k], 0).flow
+        for k in range(len(terms.transfers)):
+            trace.moved[t, len(terms.supplies) + k] = in_lane(terms.transfers[k], 0).flow

@@ -8,7 +8,7 @@ docs/method/simulation.md has the rules.
 
 from aohr_pyomo._compiled.lanes import Lanes, inline_part, part, some, where
 from aohr_pyomo.simulation.physics.state import NOWHERE, ReservoirState
-from aohr_pyomo.support.arrays import Flags, Floats
+from aohr_pyomo.support.arrays import Flags
 
 Reservoirs = list[ReservoirState]
 
@@ -46,19 +46,25 @@ def find_own_water(reservoirs: Reservoirs) -> bool:
 
 
 @part
-def mark_sinks(reservoirs: Reservoirs, tapped: Floats) -> None:
+def mark_sinks(reservoirs: Reservoirs, wanted_below: Flags, must_pass: Flags) -> None:
     """Mark the reservoirs whose loss exceeds all that would have to flow down to them."""
     for reservoir in reservoirs:
         reservoir.arriving = reservoir.water = reservoir.water_if_fed = 0.0
     for i, reservoir in enumerate(reservoirs):
         flowing = reservoir.own + reservoir.arriving
-        reservoir.sink = where(flowing < 0, 1.0, 0.0)
-        reservoir.water = where(flowing < 0, 0.0, reservoir.own + reservoir.water)
+        # What a node gives to a transfer is no loss, and must reach it.
+        is_sink = (flowing < 0) & (reservoir.exported <= 0)
+        reservoir.sink = where(is_sink, 1.0, 0.0)
+        reservoir.water = where(is_sink, 0.0, reservoir.own + reservoir.water)
         reservoir.water_if_fed = max(reservoir.water_if_fed + reservoir.own, 0.0)
         if reservoir.below != NOWHERE:
             below = reservoirs[reservoir.below]
-            required = min(reservoir.water, reservoir.min_release)
-            below.arriving += max(flowing - tapped[i], required)
+            passed = min(reservoir.water, reservoir.min_release)
+            if must_pass[i]:
+                passed = max(passed, flowing)
+            elif wanted_below[i]:
+                passed = max(passed, flowing - reservoir.outlet)
+            below.arriving += passed
             below.water += reservoir.water
             below.water_if_fed += reservoir.water_if_fed
     # A minimum release that falls short opens every way by which water can reach it.
@@ -90,7 +96,7 @@ def way_out(reservoir: ReservoirState, is_source: bool) -> Lanes:
     """The most that could be drawn of its catchment, for one that is no source or has a limit."""
     from_above = 0.0 if reservoir.is_headwater else reservoir.arriving
     if is_source:
-        return from_above + max(reservoir.max_release - reservoir.supply, 0.0)
+        return from_above + max(reservoir.outlet - reservoir.supply, 0.0)
     return from_above
 
 
@@ -190,7 +196,8 @@ def sinks_agree(reservoirs: Reservoirs, rounding: float, may_change: bool) -> bo
         reservoir.arriving = reservoir.own
     for reservoir in reservoirs:
         reservoir.unmet_loss = reservoir.sink * max(-reservoir.arriving, 0.0)
-        sink = where((reservoir.own < 0) & (reservoir.arriving <= rounding), 1.0, 0.0)
+        lacks = (reservoir.own < 0) & (reservoir.exported <= 0)
+        sink = where(lacks & (reservoir.arriving <= rounding), 1.0, 0.0)
         if may_change and not reservoir.is_headwater and some(sink != reservoir.sink):
             reservoir.sink = sink
             agreed = False

@@ -1,12 +1,14 @@
 """One period, written once:
 
-    stage -> that stage's terms -> water -> planned release -> actual release -> end storage
+    stage -> its terms -> transfers -> water -> planned release -> actual release -> end storage
 
-`operate` takes these steps for any system, in the network kernel and inside Pywr. The kernel for a
-single reservoir and the stepwise loop take the same steps, with their own ways between them.
+`operate` takes these steps for any system: in the network kernel, inside Pywr, and in plain Python
+with an `Operator` that makes the decisions. The kernel for a single reservoir calls the same steps.
 One reservoir with one demand has no `links`, and most studies have no `terms`. What deals with
 them is then not compiled.
 """
+
+from typing import Protocol
 
 from aohr_pyomo._compiled.lanes import Lanes, call, inline_part, part, some, where
 from aohr_pyomo.simulation.physics.allocation import Demands, share
@@ -32,17 +34,33 @@ from aohr_pyomo.simulation.physics.terms import (
     Terms,
     apply_to_demand,
     apply_to_reservoir,
+    charge,
     date_stage,
     limit_stage,
 )
+from aohr_pyomo.simulation.physics.transfers import Controls, follow_controls, open_transfers
 from aohr_pyomo.study.model import ON_CURVE
 
 FAILURE = 1e-6
 """A demand is short when it lacks more than this share of its target."""
 SETTLED = 1e-14
+SETTLED_BY_SOLVER = 1e-12
 MAX_ROUNDS = 10_000
 # Volumes below this share of the system's capacity and demand are rounding.
 ROUNDING = 1e-13
+
+
+class Operator(Protocol):
+    """Makes the decisions of period `t` in place of a policy. The last two may be asked again."""
+
+    def choose_stage(self, system: System, t: int) -> None:
+        """Set the period's stage and its share."""
+
+    def plan_release(self, system: System, t: int) -> None:
+        """Set the period's planned release, from the water foreseen."""
+
+    def end_storage(self, system: System, t: int) -> None:
+        """Share out the period's release, and set each reservoir's supply and end storage."""
 
 
 @inline_part
@@ -69,14 +87,14 @@ def begin_period(system: System, t: int) -> None:
 
 @inline_part
 def open_period(period: Period) -> None:
-    """As a period is until a stage or a term says otherwise."""
+    """Start with any stage allowed, no cut, no backup and no cost."""
     period.previous_stage = period.stage
     period.mildest_stage = 0.0
     period.deepest_stage = ANY_STAGE
     period.trigger_storage = period.start
     period.trigger_capacity = period.capacity
     period.share = 1.0
-    period.backup = period.left_wanting = 0.0
+    period.backup = period.left_wanting = period.cost = 0.0
 
 
 @inline_part
@@ -105,17 +123,44 @@ def apply_terms(system: System, terms: Terms | None, t: int) -> None:
     for i, reservoir in enumerate(system.reservoirs):
         reservoir.min_release = series.min_release[t, i]
         if terms is not None:
-            apply_to_reservoir(terms, reservoir, i, period.stage, t)
+            apply_to_reservoir(terms, period, reservoir, i, t)
     for d, demand in enumerate(system.demands):
         demand.target = series.target[t, d]
         wanted = demand.target
         for k in range(len(system.shares)):
             wanted = where(period.stage >= k, system.shares[k, d] * demand.target, wanted)
-        demand.wanted = wanted
+        # A stage's cut is each demand's own, and is not pooled to be shared by weight.
+        demand.wanted = min(wanted, period.share * demand.target) if system.has_stages else wanted
         if terms is not None:
             apply_to_demand(terms, period, demand, d, t)
     if terms is not None:
         date_stage(terms, period, t)
+
+
+@inline_part
+def make_transfers(
+    system: System, terms: Terms | None, controls: Controls | None, t: int, inflow_known: bool
+) -> None:
+    """The pumps follow the real river. A policy foresees what the expected inflows would move."""
+    if terms is not None and controls is not None:
+        period, reservoirs, demands = system.period, system.reservoirs, system.demands
+        open_transfers(terms, period, t)
+        if not inflow_known:
+            _swap_all(system)
+            follow_controls(controls, period, reservoirs, demands, terms.transfers, t)
+            _swap_all(system)
+        follow_controls(controls, period, reservoirs, demands, terms.transfers, t)
+
+
+@inline_part
+def close_period(system: System, terms: Terms | None) -> None:
+    """Pay for the supplies and transfers, and take what was used off each licence."""
+    if terms is not None:
+        charge(system.period, terms.supplies)
+        charge(system.period, terms.transfers)
+        for reservoir in system.reservoirs:
+            if reservoir.has_licence:
+                reservoir.licence_left = max(reservoir.licence_left - reservoir.supply, 0.0)
 
 
 @inline_part
@@ -125,7 +170,7 @@ def find_water(period: Period, reservoirs: Reservoirs, links: SupplyLinks | None
         return water_of_one(reservoirs[0])
     period.may_have_sinks = find_own_water(reservoirs)
     if period.may_have_sinks:
-        mark_sinks(reservoirs, links.tapped[t])
+        mark_sinks(reservoirs, links.wanted_below[t], links.must_pass[t])
     gather(reservoirs)
     return spare_at(reservoirs, links.all_sources, False)
 
@@ -164,7 +209,7 @@ def actual_release(
     if terms is None:
         return delivery
     if links is None:
-        return within_terms(period, delivery, reservoirs[0].max_release)
+        return within_terms(period, delivery, reservoirs[0].outlet)
     return within_terms(period, delivery, within_reach(reservoirs, links.all_sources))
 
 
@@ -185,23 +230,35 @@ def end_storage(system: System, links: SupplyLinks | None, routed: bool) -> None
         return
     if len(demands) > 1:
         period.release = share(reservoirs, demands, links.groups, period.release)
-    routed = routed or period.may_have_sinks or not links.all_serve
+    routed = routed or period.may_have_sinks or links.has_licences or not links.all_serve
     to_store = min(period.available - period.release, period.capacity)
     rounding = ROUNDING * (period.capacity + period.demand)
     balance_storage(reservoirs, demands, links, to_store, rounding, routed)
 
 
 @inline_part
+def _plan(
+    system: System, policy: Policy | None, operator: Operator | None, water: Lanes, t: int
+) -> None:
+    if policy is not None:
+        plan_release(policy, system.period, water)
+    if operator is not None:
+        system.period.foreseen = water + system.period.backup
+        operator.plan_release(system, t)
+
+
+@inline_part
 def operate(
     system: System,
     links: SupplyLinks | None,
-    policy: Policy,
+    policy: Policy | None,
+    operator: Operator | None,
     t: int,
     inflow_known: bool,
     rough: bool,
     routed: bool,
 ) -> None:
-    """Run a period whose inflows and signal are set.
+    """Run a period whose inflows and signal are set, under a policy or else an operator.
 
     With `rough`, losses are by the start area alone. With `routed`, each reservoir's supply and
     outflow are found even where no storage depends on them.
@@ -209,32 +266,45 @@ def operate(
     period, reservoirs = system.period, system.reservoirs
     begin_period(system, t)
     read_triggers(period, reservoirs, system.terms, t)
-    choose_stage(policy, period)
+    if operator is None:
+        choose_stage(policy, period)  # type: ignore[arg-type]
+    else:
+        operator.choose_stage(system, t)
     apply_terms(system, system.terms, t)
+    make_transfers(system, system.terms, system.controls, t, inflow_known)
     if not inflow_known:
-        plan_release(policy, period, foresee_water(system, links, t))
+        _plan(system, policy, operator, foresee_water(system, links, t), t)
+    settled = SETTLED if operator is None else SETTLED_BY_SOLVER
     # The loss depends on the end storage, which depends on the release: a fixed point.
     for rounds_left in range(MAX_ROUNDS, -1, -1):
         period.available = find_water(period, reservoirs, links, t)
         if inflow_known:
-            plan_release(policy, period, period.available)
+            _plan(system, policy, operator, period.available, t)
         period.release = actual_release(system, links, system.terms, inflow_known)
-        end_storage(system, links, routed)
+        if operator is None:
+            end_storage(system, links, routed)
+        else:
+            operator.end_storage(system, t)
         if rough or system.areas.cells.size == 0 or rounds_left == 0:
             break
-        if losses_agree(system.areas, reservoirs, SETTLED):
+        if losses_agree(system.areas, reservoirs, settled):
             break
+    close_period(system, system.terms)
 
 
 @inline_part
 def foresee_water(system: System, links: SupplyLinks | None, t: int) -> Lanes:
     """The water that there would be, were each inflow the one expected."""
-    for reservoir in system.reservoirs:
-        swap_with_expected(reservoir, system.terms)
+    _swap_all(system)
     water = find_water(system.period, system.reservoirs, links, t)
+    _swap_all(system)
+    return water
+
+
+@inline_part
+def _swap_all(system: System) -> None:
     for reservoir in system.reservoirs:
         swap_with_expected(reservoir, system.terms)
-    return water
 
 
 @inline_part

@@ -51,6 +51,30 @@ class Period:
     """The demand less the release, which a rough guess of the next period's loss takes to last."""
     ran_dry: Lanes
     """1 if some demand ran dry; else 0."""
+    cost: Lanes
+    """That of the supplies and transfers."""
+
+
+@dataclass(slots=True)
+class ArcState:
+    """One supply or transfer. Each of its ends is an index, or NOWHERE."""
+
+    donor: int
+    receiver: int
+    demand: int
+    stage: int
+    gain: float
+    cost: float
+    has_licence: bool
+    fits_keep: bool
+    fits_fill_to: bool
+    keep: Lanes
+    fill_to: Lanes
+    """The rule's own levels, where it has fitted them."""
+    licence_left: Lanes
+    most: Lanes
+    """What it may carry in this period, by its capacity, its stage and its licence."""
+    flow: Lanes
 
 
 @dataclass(slots=True)
@@ -95,16 +119,25 @@ class ReservoirState(Claim):
     serves: bool
     """Whether its water can reach a demand."""
     has_outlet_limit: bool
+    """Whether an outlet or a licence limits its supply."""
+    has_licence: bool
+    is_hands_off: bool
 
     # What the period brings.
     capacity: float
     fixed_loss: float
     depth: float
     """Net evaporation, as a volume for each km2."""
-    max_release: float
+    outlet: Lanes
+    """The most that it may supply, through its outlet and under its licence."""
+    licence_left: Lanes
     min_release: Lanes
     inflow: Lanes
-    """With any backup supply to it."""
+    """With the supplies and transfers to it, and less the transfers from it."""
+    exported: Lanes
+    """The transfers from it."""
+    surplus: Lanes
+    """What it would end with by its own water, which is all that a transfer sees."""
     expected_min_release: Lanes
     expected_inflow: Lanes
 

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aohr_pyomo.simulation.physics.state import NOWHERE
-from aohr_pyomo.simulation.physics.terms import UNLIMITED
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.terms import max_releases
+from aohr_pyomo.study.terms import limited
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
 # Each group is checked in every period, and their number can double with each demand.
@@ -49,11 +48,14 @@ class SupplyLinks(NamedTuple):
     """The groups of those demands that have a choice of source."""
     covers: Subsets
     """The suppliers of each of those groups; no rows if others may compete for them from below."""
-    tapped: Floats
-    """(period, reservoir): how much of its water need not flow on to reach the demands below."""
+    wanted_below: Flags
+    """(period, reservoir): whether a demand wants water from below it."""
+    must_pass: Flags
+    """(period, reservoir): whether such a demand cannot draw on it directly."""
     all_serve: bool
     """Whether no reservoir lies below every source."""
     has_outlet_limits: bool
+    has_licences: bool
     trial_sources: Flags
     """Room for a kernel to work in."""
 
@@ -69,8 +71,8 @@ def links_of(study: Study, inflows: Floats | None = None) -> SupplyLinks:
     named = np.array([[name in demand.sources for name in study.names] for demand in study.demands])
     may_sink = _may_sink(study, study.stack("inflow") if inflows is None else inflows)
     sources = tuple(frozenset(np.flatnonzero(row).tolist()) for row in named)
-    limited = tuple(reservoir.max_release is not None for reservoir in study.reservoirs)
-    each, groups, choosers = _groups(tuple(below.tolist()), may_sink, limited, sources)
+    is_limited = tuple(limited(study).tolist())
+    each, groups, choosers = _groups(tuple(below.tolist()), may_sink, is_limited, sources)
 
     suppliers = named.copy()
     draws_below = np.zeros_like(named)
@@ -82,8 +84,9 @@ def links_of(study: Study, inflows: Floats | None = None) -> SupplyLinks:
     covers = choosers.demands.flags @ suppliers
     whole_system = len(covers) == 1 and (covers[0] == study.serving).all()
     at_outlets = (below[each.sources[has_choice].any(axis=0)] == NOWHERE).all()
-    if any(may_sink) or any(limited) or not (whole_system or at_outlets):
+    if any(may_sink) or any(is_limited) or not (whole_system or at_outlets):
         covers = covers[:0]
+    wants = study.wanted.T > 0
     return SupplyLinks(
         sources=each.sources,
         all_sources=groups.sources[-1],
@@ -92,19 +95,13 @@ def links_of(study: Study, inflows: Floats | None = None) -> SupplyLinks:
         groups=groups,
         choosers=choosers,
         covers=_subsets(covers),
-        tapped=_tapped(study, named, draws_below),
+        wanted_below=wants @ draws_below,
+        must_pass=wants @ (draws_below & ~named),
         all_serve=bool(study.serving.all()),
-        has_outlet_limits=any(limited),
+        has_outlet_limits=any(is_limited),
+        has_licences=any(reservoir.licence for reservoir in study.reservoirs),
         trial_sources=np.zeros(len(below), bool),
     )
-
-
-def _tapped(study: Study, named: Flags, draws_below: Flags) -> Floats:
-    """All that its outlet passes, if every demand that wants water below it can draw on it too."""
-    wants = study.wanted.T > 0
-    tapped = np.where(wants @ draws_below, max_releases(study), np.inf)
-    tapped[wants @ (draws_below & ~named)] = 0.0
-    return np.ascontiguousarray(tapped.clip(max=UNLIMITED))
 
 
 def _may_sink(study: Study, inflows: Floats) -> tuple[bool, ...]:

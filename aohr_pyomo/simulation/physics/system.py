@@ -9,8 +9,10 @@ from aohr_pyomo.rules.closed_form import Cues
 from aohr_pyomo.simulation.physics.evaporation import Areas, areas_of
 from aohr_pyomo.simulation.physics.state import NOWHERE, DemandState, Period, ReservoirState
 from aohr_pyomo.simulation.physics.supply_links import SupplyLinks
-from aohr_pyomo.simulation.physics.terms import Terms, terms_of
+from aohr_pyomo.simulation.physics.terms import UNLIMITED, Terms, terms_of
+from aohr_pyomo.simulation.physics.transfers import Controls, controls_of
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.terms import hands_off, limited
 from aohr_pyomo.support.arrays import Floats, Ints
 
 
@@ -33,7 +35,10 @@ class System(NamedTuple):
     series: Series
     areas: Areas
     shares: Floats
+    has_stages: bool
+    """Whether the study has stages, and several demands to tell apart."""
     terms: Terms | None
+    controls: Controls | None
     period: Period
     reservoirs: list[ReservoirState]
     demands: list[DemandState]
@@ -69,7 +74,10 @@ def reservoirs_of(study: Study, lanes: int) -> list[ReservoirState]:
         is_headwater=first == own,
         is_first_above=(below != NOWHERE) & (first == first[below]),
         serves=study.serving,
-        has_outlet_limit=[reservoir.max_release is not None for reservoir in study.reservoirs],
+        has_outlet_limit=limited(study),
+        has_licence=[reservoir.licence is not None for reservoir in study.reservoirs],
+        is_hands_off=hands_off(study),
+        outlet=UNLIMITED,
         end=[float(reservoir.initial) for reservoir in study.reservoirs],
         rate=1.0,
         span=1.0,
@@ -88,7 +96,9 @@ def system_of(study: Study, links: SupplyLinks, cues: Cues, lanes: int) -> Syste
         shares=np.empty((0, 0))
         if cues.shares is None
         else np.ascontiguousarray(cues.shares, float),
-        terms=terms_of(study, cues),
+        has_stages=bool(study.stages) and len(weights) > 1,
+        terms=terms_of(study, cues, lanes),
+        controls=controls_of(study),
         period=new_state(Period, lanes, stage_began=-cues.months_in_stage),
         reservoirs=reservoirs_of(study, lanes),
         demands=demands,
