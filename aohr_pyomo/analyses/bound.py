@@ -23,7 +23,8 @@ def bound(
     """The releases with the least MSI, had the whole record been known. Returns a `Bound`.
 
     The study's limits do not apply, so that no policy can do better. Every backup supply is always
-    on, and each minimum release is the least that any stage requires.
+    on, and each minimum release is the least that any stage requires. Transfers are chosen freely,
+    within their capacities and licences.
 
     Arguments:
         study: from `load_study` or `make_study`.
@@ -41,6 +42,11 @@ def bound(
         raise InputError(f"end_storage: give a volume from 0 to the last capacity, {room:g}")
     if "dp" in solvers and not study.is_simple:
         raise InputError("dp takes one reservoir and one demand; leave the solver to its default")
+    if "dp" in solvers and study.licences:
+        raise InputError(
+            f"dp cannot take the licence of {', '.join(study.licences)}; "
+            "leave the solver to its default"
+        )
     settings = settings or load_settings()
 
     def solve(name: str | None) -> Bound:

@@ -14,6 +14,7 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import MONTH
 from aohr_pyomo.rules.mpc import MpcRule
 from aohr_pyomo.simulation.engines.controlled import Decision, under_control
+from aohr_pyomo.simulation.physics.supply_links import SupplyLinks
 from aohr_pyomo.simulation.physics.system import System
 from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.study.ahead import ahead
@@ -56,11 +57,11 @@ def plan_today(study: Study, now: Study, rule: MpcRule, told: Told) -> tuple[Run
     if told.inflow is not None:
         inflows[:, 0] = told.inflow
     planner = Planner(_coming(study, now, spans), rule)
-
-    def decide(system: System, links: object, t: int) -> Decision:
-        return planner.decide(system, spans, inflows)
-
     expected = inflows[:, :1].mean(axis=0) if told.inflow is None else told.inflow[None]
+
+    def decide(system: System, links: SupplyLinks, t: int) -> Decision:
+        return planner.decide(system, links, t, spans, inflows, expected[0])
+
     today = replace(now.with_inflows(expected), inflow_known=True)
     run = finish_run(today, rule, under_control(today, decide, cues_for(today, expected)))
     return run, list(_reasons(study, rule, source))

@@ -5,42 +5,35 @@ from typing import NamedTuple
 import numpy as np
 
 from aohr_pyomo.backends.area_losses import Segments, envelope, touching
+from aohr_pyomo.backends.network_program import Flow, NetworkProgram
 from aohr_pyomo.backends.programs.arrays import Outcome
-from aohr_pyomo.backends.programs.assembly import OBJECTIVE, Assembly
+from aohr_pyomo.backends.programs.assembly import OBJECTIVE
 from aohr_pyomo.formulations.drying import Drying, deficits
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.terms import fed_inflows, left_to_reservoirs, outlets, most_generous
+from aohr_pyomo.study.network import network_of
+from aohr_pyomo.study.terms import fed_inflows, left_to_reservoirs, most_generous
 from aohr_pyomo.support.arrays import Floats, Ints
 
 
 class Plan(NamedTuple):
-    """`draws` is (period, demand, reservoir); the other arrays are (period, reservoir).
+    """`draws` is (period, demand, reservoir), and `moved` (period, operated arc).
 
-    `water_value` is the fall in `cost` for one more unit of inflow.
+    The others are (period, reservoir). `water_value` is the fall in `cost` for a unit more inflow.
     """
 
     cost: float
     draws: Floats
     storage: Floats
     water_value: Floats
+    moved: Floats
 
 
-class _Draw(NamedTuple):
-    """What a demand takes from one source: fixed + factor * variable in each period."""
-
-    demand: int
-    source: int
-    columns: Ints
-    factors: Floats
-    fixed: Floats | float = 0.0
-
-
-class HorizonModel(Assembly):
+class HorizonModel(NetworkProgram):
     """The constraints, in shares of the mean demand; a method then adds an objective.
 
     With `drying`, reservoirs run out as it says, and losses from area tables are exact `near`
     the given storages. With None the model is a relaxation that admits every way of running them.
-    Every supply is on, and each minimum release is the least that any stage requires.
+    Every supply and transfer is open, and each minimum release is the least of any stage.
     """
 
     def __init__(
@@ -51,9 +44,8 @@ class HorizonModel(Assembly):
         cap: float = 1.0,
         end: float = 0.0,
     ) -> None:
-        super().__init__()
         self.study = study = most_generous(study)
-        self.scale = study.typical_volume
+        super().__init__(network_of(study), study.typical_volume)
         self.room = study.stack("capacity") / self.scale
         self.required = study.stack("min_release") / self.scale
         self.deficit = deficits(study) / self.scale
@@ -67,8 +59,13 @@ class HorizonModel(Assembly):
         self.storage = self.variables(0.0, np.where(self.empty, 0.0, self.room))
         least = np.where(drying.short | drying.dry | self.may_empty, 0.0, self.required)
         self.outflow = self.variables(least, np.where(drying.dry, 0.0, np.inf))
+        for k, arc in self.network.of("river").items():
+            self.flows[k] = Flow(self.outflow[:, arc.tail])
+        for k, arc in self.network.chosen.items():
+            has_none = self.network.is_node(arc.tail) & (drying.short | drying.dry)[:, arc.tail]
+            self.flows[k] = Flow(self.variables(0.0, np.where(has_none, 0, arc.most / self.scale)))
         self._add_demands(cap)
-        self._add_outlets()
+        self._add_limits()
         self._add_balances(drying, near)
         if end > 0:
             self.add(self.rows(end / self.scale, np.inf), self.storage[-1], 1.0)
@@ -77,7 +74,7 @@ class HorizonModel(Assembly):
 
     def minimise_squares(self) -> None:
         """Aim at the least MSI. As a plain sum, its multipliers do not shrink on a long record."""
-        self.add_squares(self.ratio, self.study.msi_weights.T)
+        self.add_products(self.ratio, self.ratio, self.study.msi_weights.T)
 
     def minimise_worst(self) -> None:
         """Aim at the least limit that every shortage ratio can keep."""
@@ -96,75 +93,75 @@ class HorizonModel(Assembly):
     def plan(self, outcome: Outcome, cost: float) -> Plan:
         """A solver's answer in the study's unit."""
         draws = np.zeros((*self.ratio.shape, len(self.study.reservoirs)))
-        for draw in self._draws:
-            drawn = draw.fixed + draw.factors * outcome.x[draw.columns]
-            draws[:, draw.demand, draw.source] = drawn
-        # Adding zero turns -0.0 into 0.0.
-        value = -outcome.duals[self.balance] / self.scale + 0.0
+        for k, arc in self.network.of("draw").items():
+            draws[:, arc.head - len(self.network.nodes), arc.tail] = self.flows[k].value(outcome.x)
         return Plan(
-            cost, draws.clip(min=0) * self.scale, outcome.x[self.storage] * self.scale, value
+            cost=cost,
+            draws=draws.clip(min=0) * self.scale,
+            storage=outcome.x[self.storage] * self.scale,
+            # Adding zero turns -0.0 into 0.0.
+            water_value=-outcome.duals[self.balance] / self.scale + 0.0,
+            moved=self.moved(outcome.x, (self.study.periods,)),
         )
 
     def _add_demands(self, cap: float) -> None:
         """A demand with one source draws need - target * ratio, so it needs no more variables.
 
-        Its need is what its backup supplies leave to the reservoirs.
+        Its need is what the supplies that are always on leave wanting.
         """
         study = self.study
         ratios = []
-        self._draws: list[_Draw] = []
-        self._fixed_draws = np.zeros(self.room.shape)
         self._most_drawn = np.zeros(self.room.shape)
         needs = left_to_reservoirs(study) / self.scale
         for d, (demand, need) in enumerate(zip(study.demands, needs, strict=True)):
             target = demand.target / self.scale
-            sources = [study.names.index(name) for name in demand.sources]
-            cut_off = self.empty[:, sources].all(axis=1)
+            draws = self.network.of("draw").items()
+            sources = {k: arc.tail for k, arc in draws if arc.name == demand.name}
+            has_supplies = bool(self.flows_to(d))
+            cut_off = self.empty[:, list(sources.values())].all(axis=1) & (not has_supplies)
             worst = np.divide(need, target, out=np.zeros(study.periods), where=target > 0)
             ratio = self.variables(np.where(cut_off, worst, 0.0), np.minimum(worst, cap))
             ratios.append(ratio)
-            self._most_drawn[:, sources] += need[:, None]
-            if len(sources) == 1:
-                self._fixed_draws[:, sources[0]] += need
-                self._draws.append(_Draw(d, sources[0], ratio, -target, need))
+            self._most_drawn[:, list(sources.values())] += need[:, None]
+            if len(sources) == 1 and not has_supplies:
+                self.flows |= dict.fromkeys(sources, Flow(ratio, -target, need))
                 continue
+            for k, i in sources.items():
+                most = np.where(self.empty[:, i] | (need == 0), 0.0, np.inf)
+                self.flows[k] = Flow(self.variables(0.0, most))
             delivery = self.rows(need, need)
             self.add(delivery, ratio, target)
-            for i in sources:
-                drawn = self.variables(0.0, np.where(self.empty[:, i] | (need == 0), 0.0, np.inf))
-                self.add(delivery, drawn, 1.0)
-                self._draws.append(_Draw(d, i, drawn, np.ones(study.periods)))
+            for flow in self.flows_to(d).values():
+                self.add_flow(delivery, flow)
         self.ratio = np.column_stack(ratios)
 
-    def _add_outlets(self) -> None:
-        """Limit each reservoir's draws, in the periods when its demands could ask for more."""
-        passable = outlets(self.study) / self.scale
-        for i in np.flatnonzero((passable < self._most_drawn).any(axis=0)):
-            t = np.flatnonzero(passable[:, i] < self._most_drawn[:, i])
-            rows = self.rows(-np.inf, passable[t, i] - self._fixed_draws[t, i])
-            for draw in self._draws:
-                if draw.source == i:
-                    self.add(rows, draw.columns[t], draw.factors[t])
-        self._most_drawn = np.minimum(self._most_drawn, passable)
+    def _add_limits(self) -> None:
+        """An outlet counts only in the periods when its demands could ask for more."""
+        for name, outlet in self.network.outlets.items():
+            asked = self._most_drawn[:, self.network.nodes.index(name)]
+            binds = outlet.most / self.scale < asked
+            self.add_limit(outlet._replace(most=np.where(binds, outlet.most, np.inf)))
+            asked[binds] = outlet.most[binds] / self.scale
+        for licence in self.network.licences.values():
+            self.add_limit(licence)
 
     def _add_balances(self, drying: Drying, near: Floats | None) -> None:
         """A dry reservoir has none, but may limit what those above it hold."""
         surfaces = self._surfaces(near)
-        gain = self._gain(surfaces) - self._fixed_draws
+        gain = self._gain(surfaces)
         blocking = drying.blocking(self.study)
         lower = np.where(drying.dry, -np.inf, gain)
-        upper = np.where(drying.dry, np.inf, gain)
-        for t, i, above in blocking:
-            lower[t, i] = gain[t, i] + self._fixed_draws[t, above].sum()
-        self.balance = self.rows(lower, upper)
-        self._add_flows()
+        for t, i, _ in blocking:
+            lower[t, i] = gain[t, i]
+        self.balance = self.rows(lower, np.where(drying.dry, np.inf, gain))
+        self.add_balances(self.balance, self.storage)
         for i, segments in surfaces.items():
             self._add_surface(i, segments)
         for t, i, above in blocking:
             self.add(self.balance[t, i], self.storage[t, above], -1.0)
-            for draw in self._draws:
-                if draw.source in above:
-                    self.add(self.balance[t, i], draw.columns[t], -draw.factors[t])
+            for k, arc in self.network.of("draw").items():
+                if arc.tail in above:
+                    self.add_flow(self.balance[t, i], self.flows[k].at(t), -1.0)
 
     def _surfaces(self, near: Floats | None) -> dict[int, Segments]:
         found = {}
@@ -187,15 +184,6 @@ class HorizonModel(Assembly):
                 own, following = surfaces[i].at_empty
                 gain[:, i] -= own + np.append(first, following[:-1])
         return gain / self.scale
-
-    def _add_flows(self) -> None:
-        self.add(self.balance, self.storage, 1.0)
-        self.add(self.balance[1:], self.storage[:-1], -1.0)
-        self.add(self.balance, self.outflow, 1.0)
-        below = self.study.downstream
-        self.add(self.balance[:, below[below >= 0]], self.outflow[:, below >= 0], -1.0)
-        for draw in self._draws:
-            self.add(self.balance[:, draw.source], draw.columns, draw.factors)
 
     def _add_surface(self, i: int, segments: Segments) -> None:
         """Storage loses at its lowest segment's rate, and more for what fills the higher ones."""
@@ -239,10 +227,10 @@ class HorizonModel(Assembly):
         later = t > 0
         spare = (before - deficit - required).clip(min=0)
         self._limit(self.storage[t - 1, i][later], 1.0, z[later], spare[later], before[later])
-        supplies = self.rows(-np.inf, (self._most_drawn - self._fixed_draws)[t, i])
+        supplies = self.rows(-np.inf, self._most_drawn[t, i])
         self.add(supplies, z, self._most_drawn[t, i])
-        for draw in self._draws:
-            self.add(supplies, draw.columns[t], np.where(i == draw.source, draw.factors[t], 0.0))
+        for k, arc in self.network.of("draw").items():
+            self.add_flow(supplies[i == arc.tail], self.flows[k].at(t[i == arc.tail]))
 
     def _limit(self, columns: Ints, sign: float, z: Ints, factors: Floats, most: Floats) -> None:
         """Add sign * variable + factor * z <= most."""

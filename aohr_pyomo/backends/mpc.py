@@ -1,190 +1,181 @@
 """`MpcBlock`'s model straight from arrays. PIQP is set up once, and updated in each period."""
 
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
 import piqp
-from numpy.typing import ArrayLike
 from scipy.sparse import csc_matrix
 
+from aohr_pyomo.backends.network_program import Flow, NetworkProgram
+from aohr_pyomo.backends.programs.arrays import sum_at
+from aohr_pyomo.backends.programs.assembly import OBJECTIVE
 from aohr_pyomo.errors import SolverError
-from aohr_pyomo.formulations.prospect import Prospect
+from aohr_pyomo.formulations.prospect import MOVING_PRICE, Prospect
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.support.arrays import Floats, Ints
+from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
 TOLERANCE = 1e-7
 """On the balances, in shares of the mean demand, and on the cost."""
+INTERIOR = 1e-6
+"""Added to each upper limit, since an interior-point method needs an interior.
 
-Entries = list[tuple[ArrayLike, ArrayLike, ArrayLike]]
-"""Rows, columns and values of a matrix, which are broadcast against each other and added up."""
+A junction's storage, an empty reservoir's missing water and a spent licence have none.
+"""
+
+Maker = Callable[[Floats, Floats], Ints]
+"""Adds variables or rows between bounds."""
 
 
 class FirstStep(NamedTuple):
-    """Each demand's `draws` and each reservoir's mean end storage, and the block's `cost`."""
+    """The first period's decision, and the block's `cost`."""
 
     draws: Floats
+    """What each demand gets beyond the supplies that are always on."""
     storages: Floats
+    """Each reservoir's mean end storage."""
+    moved: Floats
+    """Each operated arc's mean flow."""
     cost: float
-
-
-class _Shape(NamedTuple):
-    """What the pattern of a program's matrices depends on."""
-
-    scenarios: int
-    spans: int
-    first_is_known: bool
-    may_miss: bool
 
 
 class MpcProgram:
     """Solves one study's prospects, one after another."""
 
     def __init__(self, study: Study) -> None:
-        self._study = study
-        self._programs: dict[_Shape, _Program] = {}
+        self._scale = study.typical_volume
+        self._solvers: dict[Hashable, piqp.SparseSolver] = {}
 
     def solve(self, prospect: Prospect) -> FirstStep:
         """What to do in the first period."""
-        scenarios, spans, _ = prospect.inflow.shape
-        shape = _Shape(scenarios, spans, prospect.first_is_known, bool(prospect.most_missing.any()))
-        if shape not in self._programs:
-            self._programs[shape] = _Program(self._study, shape)
-        return self._programs[shape].solve(prospect)
-
-
-class _Program:
-    """Columns and rows are numbered in arrays of (scenario, span, reservoir or link).
-
-    What the scenarios share has one number in all of them. Volumes are divided by `scale`, and the
-    objective is the sum over the scenarios. A demand's shortage is what its draws leave wanting.
-    """
-
-    def __init__(self, study: Study, shape: _Shape) -> None:
-        self.shape = shape
-        self.scale = study.typical_volume
-        self.below = study.downstream
-        links = [(d, name) for d, demand in enumerate(study.demands) for name in demand.sources]
-        self.demand_of = np.array([d for d, _ in links])
-        self.source_of = np.array([study.names.index(name) for _, name in links])
-        self.is_limited = np.array([lake.max_release is not None for lake in study.reservoirs])
-        lakes = len(study.reservoirs)
-
-        self.balance = self._numbered(lakes, shape.first_is_known)
-        self.outlet = self._numbered(int(self.is_limited.sum()), True)
-        size = _count(self.balance)
-        self.storage = self.balance
-        self.outflow = self.balance + size
-        self.missing = self.balance + 2 * size
-        first_draw = (3 if shape.may_miss else 2) * size
-        self.draw = first_draw + self._numbered(len(links), True)
-        self.columns = _count(self.draw)
-        self.solver: piqp.SparseSolver | None = None
-
-    def _numbered(self, width: int, shares_first: bool) -> Ints:
-        scenarios, spans = self.shape.scenarios, self.shape.spans
-        nodes = np.arange(scenarios * spans).reshape(scenarios, spans)
-        if shares_first:
-            nodes = nodes - np.arange(scenarios)[:, None]
-            nodes[:, 0] = 0
-        return width * nodes[..., None] + np.arange(width)
-
-    def solve(self, prospect: Prospect) -> FirstStep:
-        """With this period's numbers put into the solver."""
-        data = self._objective(prospect) | self._balances(prospect) | self._bounds(prospect)
-        if self.is_limited.any():
-            data |= self._outlets(prospect)
-        if self.solver is None:
-            self.solver = piqp.SparseSolver()
-            self.solver.settings.eps_abs = TOLERANCE
-            self.solver.settings.eps_duality_gap_abs = TOLERANCE
-            self.solver.settings.eps_duality_gap_rel = TOLERANCE / 1000
-            self.solver.setup(**data)
+        fan = _Fan(prospect, self._scale)
+        solver = self._solvers.get(fan.pattern)
+        if solver is None:
+            solver = self._solvers[fan.pattern] = piqp.SparseSolver()
+            solver.settings.eps_abs = TOLERANCE
+            solver.settings.eps_duality_gap_abs = TOLERANCE
+            solver.settings.eps_duality_gap_rel = TOLERANCE / 1000
+            solver.setup(**fan.for_piqp())
         else:
-            self.solver.update(**data)
-        status = self.solver.solve().name
+            solver.update(**fan.for_piqp())
+        status = solver.solve().name
         if status != "PIQP_SOLVED":
             raise SolverError(f"piqp could not solve the program of mpc ({status})")
-        volumes = self.solver.result.x * self.scale
-        by_demand = self.demand_of[:, None] == np.arange(prospect.wanted.shape[1])
-        drawn = volumes[self.draw] @ by_demand
-        cost = (prospect.weight * (prospect.wanted - drawn) ** 2).sum()
-        if self.shape.may_miss:
-            cost += (prospect.price * volumes[self.missing]).sum()
-        return FirstStep(
-            draws=drawn[0, 0].clip(0, prospect.wanted[0]),
-            storages=volumes[self.storage[:, 0]].mean(axis=0),
-            cost=float(cost) / self.shape.scenarios,
-        )
+        return fan.first_step(solver.result.x)
 
-    def _objective(self, prospect: Prospect) -> dict[str, object]:
-        """weight * (wanted - the sum of the draws)^2, less its constant, and the missing water."""
-        # Any weight holds the draws at 0 where nothing is wanted.
-        weight = np.where(prospect.weight > 0, prospect.weight * self.scale**2, 1.0)
-        weight = weight[:, self.demand_of]
-        wanted = prospect.wanted[:, self.demand_of] / self.scale
-        one, other = np.nonzero(np.triu(self.demand_of[:, None] == self.demand_of))
-        squares: Entries = [(self.draw[..., one], self.draw[..., other], 2 * weight[:, one])]
-        slopes = _summed(self.draw, -2 * weight * wanted, self.columns)
-        if self.shape.may_miss:
-            slopes += _summed(self.missing, prospect.price * self.scale, self.columns)
-        return {"P": _matrix(squares, self.columns, self.columns), "c": slopes}
 
-    def _balances(self, prospect: Prospect) -> dict[str, object]:
-        """end + outflow + draws + evaporation - start - arrivals - missing = inflow - loss."""
+class _Fan(NetworkProgram):
+    """What the scenarios share has one column or row in all of them. Their costs are summed."""
+
+    def __init__(self, prospect: Prospect, scale: float) -> None:
+        super().__init__(prospect.network, scale)
+        self._prospect = prospect
+        self._shape = prospect.inflow.shape[:2]
+        known = prospect.first_is_known
+        may_miss = bool(prospect.most_missing.any())
+        windows = tuple(limit.window.tobytes() for limit in self.network.licences.values())
+        self.pattern = self._shape, known, may_miss, windows
+
+        nothing = np.zeros(prospect.inflow.shape)
+        self._storage = self._fan(self.variables, nothing, prospect.capacity / scale, known)
+        for k, arc in enumerate(self.network.arcs):
+            if arc.role in ("river", "draw") or k in self.network.chosen:
+                self._add_arc(k, known)
+        balance = self._fan(self.rows, nothing, nothing, known)
+        self.add_balances(balance, self._storage)
+        self._add_weather(balance)
+        if may_miss:
+            missing = self._fan(self.variables, nothing, prospect.most_missing / scale, known)
+            self.add(balance, missing, -1.0)
+            self.add(OBJECTIVE, missing, prospect.price * scale)
+        for limit in (*self.network.outlets.values(), *self.network.licences.values()):
+            self.add_limit(limit)
+        self._add_shortages()
+        self.add(OBJECTIVE, self._storage, -prospect.reward)
+
+    def _fan(self, make: Maker, lower: Floats, upper: Floats, shared: bool) -> Ints:
+        """Variables or rows. With `shared`, all the scenarios have the same in the first span."""
+        upper = np.broadcast_to(upper, lower.shape)
+        if not shared:
+            return make(lower, upper)
+        numbers = np.empty(lower.shape, int)
+        numbers[:, 0] = make(lower[0, 0], upper[0, 0])
+        numbers[:, 1:] = make(lower[:, 1:], upper[:, 1:])
+        return numbers
+
+    def _add_arc(self, k: int, known: bool) -> None:
+        """What goes to a demand is decided now, even if the inflow is not known."""
+        arc = self.network.arcs[k]
+        least = np.zeros(self._shape)
+        if arc.role == "river":
+            least = self._prospect.min_release[..., arc.tail] / self.scale
+        shared = known or arc.head >= len(self.network.nodes)
+        self.flows[k] = Flow(self._fan(self.variables, least, arc.most / self.scale, shared))
+        if arc.is_chosen:
+            self.add(OBJECTIVE, self.flows[k].columns, MOVING_PRICE)
+
+    def _add_weather(self, balance: Ints) -> None:
+        """The inflows and losses, and the storage at the start."""
+        prospect = self._prospect
         least_km2 = np.array([area.km2[0] if area else 0.0 for area in prospect.areas])
         slope = np.array([area.slopes[0] if area else 0.0 for area in prospect.areas])
         rate = prospect.depth * slope / 2
         gain = prospect.inflow - prospect.loss - prospect.depth * least_km2
         gain[:, 0] += (1 - rate[0]) * prospect.storage
-        flows_on = self.below >= 0
-        entries: Entries = [
-            (self.balance, self.storage, 1 + rate),
-            (self.balance[:, 1:], self.storage[:, :-1], rate[1:] - 1),
-            (self.balance, self.outflow, 1.0),
-            (self.balance[..., self.below[flows_on]], self.outflow[..., flows_on], -1.0),
-            (self.balance[..., self.source_of], self.draw, 1.0),
-        ]
-        if self.shape.may_miss:
-            entries.append((self.balance, self.missing, -1.0))
-        rows = _count(self.balance)
-        # A shared row is added once for each scenario, on both of its sides.
-        totals = _summed(self.balance, gain / self.scale, rows)
-        return {"A": _matrix(entries, rows, self.columns), "b": totals}
+        self.add_constants(balance, -gain / self.scale)
+        if any(prospect.areas):
+            self.add(balance, self._storage, rate)
+            self.add(balance[:, 1:], self._storage[:, :-1], rate[1:])
 
-    def _outlets(self, prospect: Prospect) -> dict[str, object]:
-        """The draws on a reservoir, which its outlet limits."""
-        limited, link = np.nonzero(np.flatnonzero(self.is_limited)[:, None] == self.source_of)
-        entries: Entries = [(self.outlet[..., limited], self.draw[..., link], 1.0)]
-        rows = _count(self.outlet)
-        most = _summed(self.outlet, prospect.max_release[:, self.is_limited] / self.scale, rows)
-        matrix = _matrix(entries, rows, self.columns)
-        return {"G": matrix, "h_l": np.full(rows, -np.inf), "h_u": most}
+    def _add_shortages(self) -> None:
+        """weight * (wanted - the sum of the flows to the demand)^2, less its constant."""
+        prospect = self._prospect
+        # Any weight holds the flows at 0 where nothing is wanted.
+        self._weight = np.where(prospect.weight > 0, prospect.weight * self.scale**2, 1.0)
+        self._wanted = prospect.wanted / self.scale
+        for d, (weight, wanted) in enumerate(zip(self._weight.T, self._wanted.T, strict=True)):
+            flows = self.flows_to(d).values()
+            for flow in flows:
+                self.add(OBJECTIVE, flow.columns, -2 * weight * wanted)
+                for other in flows:
+                    self.add_products(flow.columns, other.columns, weight)
 
-    def _bounds(self, prospect: Prospect) -> dict[str, object]:
-        lower = np.zeros(self.columns)
-        upper = np.full(self.columns, np.inf)
-        lower[self.outflow] = prospect.min_release / self.scale
-        upper[self.storage] = prospect.capacity / self.scale
-        if self.shape.may_miss:
-            upper[self.missing] = prospect.most_missing / self.scale
-        return {"x_l": lower, "x_u": upper}
+    def for_piqp(self) -> dict[str, object]:
+        """Zeros are kept, since an update must have the pattern that PIQP was set up with."""
+        bounds, (lower, upper), linear, products = self.parts()
+        size = len(bounds.lower)
+        in_objective = linear.rows == len(lower)
+        self._slopes = sum_at(linear.columns[in_objective], linear.factors[in_objective], size)
 
+        def matrix(rows: Flags) -> csc_matrix:
+            own = np.append(rows, False)[linear.rows]
+            places = (np.cumsum(rows) - 1)[linear.rows[own]], linear.columns[own]
+            return csc_matrix((linear.factors[own], places), (rows.sum(), size))
 
-def _count(numbers: Ints) -> int:
-    return int(numbers.max()) + 1
+        above = products.first <= products.second
+        places = products.first[above], products.second[above]
+        equal = lower == upper
+        data = {
+            "P": csc_matrix((2 * products.factors[above], places), (size, size)),
+            "c": self._slopes,
+            "A": matrix(equal),
+            "b": lower[equal],
+            "x_l": bounds.lower,
+            "x_u": bounds.upper + INTERIOR,
+        }
+        if equal.all():
+            return data
+        return data | {"G": matrix(~equal), "h_l": lower[~equal], "h_u": upper[~equal] + INTERIOR}
 
-
-def _summed(places: Ints, values: Floats, size: int) -> Floats:
-    spread = np.broadcast_to(values, places.shape)
-    return np.bincount(places.ravel(), spread.ravel(), size).astype(float)
-
-
-def _matrix(entries: Entries, height: int, width: int) -> csc_matrix:
-    """Zeros are kept, since an update must have the pattern that PIQP was set up with."""
-    rows, columns, values = [], [], []
-    for row, column, value in entries:
-        rows.append(np.ravel(row))
-        columns.append(np.ravel(column))
-        values.append(np.broadcast_to(value, np.shape(row)).ravel())
-    places = np.concatenate(rows), np.concatenate(columns)
-    return csc_matrix((np.concatenate(values), places), (height, width))
+    def first_step(self, x: Floats) -> FirstStep:
+        """From the solver's answer."""
+        drawn = np.zeros((*self._shape, len(self.network.demands)))
+        for d in range(drawn.shape[2]):
+            drawn[..., d] = sum(flow.value(x) for flow in self.flows_to(d).values())
+        cost = self._slopes @ x + (self._weight * (drawn**2 + self._wanted**2)).sum()
+        return FirstStep(
+            draws=(self.scale * drawn[0, 0]).clip(0, self._prospect.wanted[0]),
+            storages=self.scale * x[self._storage[:, 0]].mean(axis=0),
+            moved=self.moved(x, self._shape)[:, 0].mean(axis=0),
+            cost=float(cost) / self._shape[0],
+        )

@@ -14,7 +14,7 @@ from aohr_pyomo.simulation.performance.tally import ROUNDING
 from aohr_pyomo.simulation.physics.supply_links import links_of
 from aohr_pyomo.simulation.scoring import ensemble_scores
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.terms import left_to_reservoirs, most_generous
+from aohr_pyomo.study.terms import has_choices, left_to_reservoirs, most_generous
 from aohr_pyomo.support.settings import Settings, load_settings
 
 
@@ -31,7 +31,7 @@ def least_max_shortage(study: Study, settings: Settings | None = None) -> float:
 def _least_cap(planner: Planner) -> float:
     study = planner.study
     high = 1.0
-    if len(study.reservoirs) > 1:
+    if len(study.reservoirs) > 1 or has_choices(study):
         high = planner.least_worst(*unavoidable_drying(study))
         # That is exact unless it is not convex; then a plain rule may happen to do better.
         convex = not planner.has_areas and not may_run_out(study)
@@ -46,7 +46,7 @@ def _least_cap(planner: Planner) -> float:
 
 def _holds(study: Study, cut: float) -> bool:
     """Whether this cut, made in every period, is never exceeded. For one reservoir it is best."""
-    if len(study.reservoirs) == 1:
+    if len(study.reservoirs) == 1 and not has_choices(study):
         # A plan is followed without loading a kernel, unless the record is long.
         draws = (left_to_reservoirs(study) - cut * study.wanted).clip(min=0).T
         made = follow_plan(study, draws[:, :, None], np.zeros((study.periods, 1))).release

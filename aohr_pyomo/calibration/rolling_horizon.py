@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aohr_pyomo.backends.mpc import MpcProgram
+from aohr_pyomo.backends.mpc import FirstStep, MpcProgram
 from aohr_pyomo.ensembles.generator import Generator
 from aohr_pyomo.ensembles.river import Scenarios
 from aohr_pyomo.errors import SolverError
@@ -11,6 +11,9 @@ from aohr_pyomo.records.calendar import MONTH, Step, parse_month
 from aohr_pyomo.rules.closed_form import Cues
 from aohr_pyomo.rules.mpc import MpcRule
 from aohr_pyomo.simulation.engines.controlled import Decision, under_control
+from aohr_pyomo.simulation.engines.stepwise import make_flows, operated_arcs
+from aohr_pyomo.simulation.physics.state import ArcState, ReservoirState
+from aohr_pyomo.simulation.physics.supply_links import SupplyLinks
 from aohr_pyomo.simulation.physics.system import System
 from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.study.model import Study
@@ -52,8 +55,32 @@ class Planner:
         self._usual_loss = np.array(rule.losses)[rows].T[months % 12] * share
         self._usual_depth = np.array(rule.evaporation)[rows].T[months % 12] * share
 
-    def decide(self, system: System, spans: Ints, inflows: Floats) -> Decision:
-        """For the system as it stands, `span_edges`, and inflows as (scenario, span, reservoir)."""
+    def decide(
+        self, system: System, links: SupplyLinks, t: int, spans: Ints, inflows: Floats, real: Floats
+    ) -> Decision:
+        """For period `t` as it stands, `span_edges`, and inflows as (scenario, span, reservoir).
+
+        The deliveries go by those inflows alone, and the pumps follow the `real` ones.
+        """
+        step, wanted = self._solve(system, spans, inflows)
+        draws = np.where(step.draws > (1 - LEAST_CUT) * wanted, wanted, step.draws)
+        if self._lookahead.network.chosen:
+            delivered = np.array([demand.target for demand in system.demands]) - (wanted - draws)
+            if (inflows[:, 0] != real).any():
+                inflows = inflows.copy()
+                inflows[:, 0] = real
+                step, _ = self._solve(system, spans, inflows)
+            make_flows(system, links, t, step.moved)
+            draws = (delivered - [demand.backup for demand in system.demands]).clip(min=0)
+        return Decision(float(draws.sum()) + system.period.backup, draws, step.storages)
+
+    def _solve(self, system: System, spans: Ints, inflows: Floats) -> tuple[FirstStep, Floats]:
+        """The first step, and what each demand wants in it."""
+        network = self._lookahead.network
+        names = [*network.nodes, *(arc.name for arc in network.operated.values())]
+        states: list[ReservoirState | ArcState] = [*system.reservoirs, *operated_arcs(system)]
+        holders = zip(names, states, strict=True)
+        left = {name: holder.licence_left for name, holder in holders if holder.has_licence}
         edges = spans - self._study.start
         within = slice(edges[0], edges[-1])
         loss = np.add.reduceat(self._usual_loss[within], edges[:-1] - edges[0])
@@ -61,14 +88,11 @@ class Planner:
         loss[0] = [reservoir.fixed_loss for reservoir in system.reservoirs]
         depth[0] = [reservoir.depth for reservoir in system.reservoirs]
         storage = np.array([reservoir.start for reservoir in system.reservoirs])
-        prospect = self._lookahead.prospect(edges, storage, inflows, loss, depth)
+        prospect = self._lookahead.prospect(edges, storage, inflows, loss, depth, left)
         try:
-            step = self._program.solve(prospect)
+            return self._program.solve(prospect), prospect.wanted[0]
         except SolverError as error:
             raise SolverError(f"{self._study.calendar.label(spans[0])}: {error}") from None
-        wanted = prospect.wanted[0]
-        draws = np.where(step.draws > (1 - LEAST_CUT) * wanted, wanted, step.draws)
-        return Decision(float(draws.sum()) + system.period.backup, draws, step.storages)
 
 
 def run_mpc(study: Study, rule: MpcRule) -> Run:
@@ -79,9 +103,9 @@ def run_mpc(study: Study, rule: MpcRule) -> Run:
     inflow = study.stack("inflow")
     days = step.first_day(study.start + np.arange(study.periods + 1)).tolist()
     expected = inflow.sum(axis=1)
-    is_simple = study.is_simple
+    is_simple = study.is_simple and not study.licences
 
-    def decide(system: System, links: object, t: int) -> Decision:
+    def decide(system: System, links: SupplyLinks, t: int) -> Decision:
         period = system.period
         seen = t if study.inflow_known else t - 1
         if seen >= 0:
@@ -95,7 +119,7 @@ def run_mpc(study: Study, rule: MpcRule) -> Run:
         if study.inflow_known:
             inflows[:, 0] = inflow[t]
         expected[t] = inflows[:, 0].sum(axis=1).mean()
-        return planner.decide(system, spans, inflows)
+        return planner.decide(system, links, t, spans, inflows, inflow[t])
 
     trace = under_control(study, decide, cues_for(study, inflow))
     return finish_run(study, rule, trace._replace(expected=expected))

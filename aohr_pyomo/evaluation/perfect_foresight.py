@@ -21,15 +21,18 @@ from aohr_pyomo.simulation.performance.levels_of_service import Level
 from aohr_pyomo.simulation.run import Run, finish_run
 from aohr_pyomo.study.model import ON_CURVE, Study
 from aohr_pyomo.study.resizing import with_demand
-from aohr_pyomo.study.terms import left_to_reservoirs, outlets, most_generous
+from aohr_pyomo.study.terms import left_to_reservoirs, most_generous, outlets
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.formatting import listed
+from aohr_pyomo.support.notices import Notice
 from aohr_pyomo.support.settings import Settings, changed_keys
 
 # Beyond so many periods a quadratic program takes over a gigabyte, and DP does not.
 LONG_RECORD = 100_000
 # Two MSIs that differ by less than this share are the same.
 SAME = 1e-7
+# An MSI below this is a solver's rounding.
+DUST = 1e-9
 
 
 class SolverTrial(NamedTuple):
@@ -71,8 +74,19 @@ class Bound(Run):
 
     @property
     def supplies(self) -> list[SupplyUse]:
-        """Empty where a stage switches one on: the plan uses it at all times, at any cost."""
-        return [] if any(supply.stage for supply in self.study.supplies) else super().supplies
+        """Empty where one has a stage or a licence: the plan uses it at will, at any cost."""
+        at_will = any(supply.stage or supply.licence for supply in self.study.supplies)
+        return [] if at_will else super().supplies
+
+    @property
+    def transfers(self) -> list[SupplyUse]:
+        """Empty, since many other flows would give the same MSI."""
+        return []
+
+
+def fits_dp(study: Study) -> bool:
+    """Whether one storage is all the state there is, as dynamic programming needs."""
+    return study.is_simple and not study.licences
 
 
 def best_plan(
@@ -84,7 +98,7 @@ def best_plan(
     end: float = 0.0,
 ) -> Bound:
     """The best plan, with no `lower_bound` yet. The `rivals`' ways of running out are tried too."""
-    long = solver is None and study.is_simple and study.periods > LONG_RECORD
+    long = solver is None and fits_dp(study) and study.periods > LONG_RECORD
     # Settings that a user has changed for Ipopt ask for Ipopt.
     tuned = any(key.startswith("ipopt.") for key in changed_keys(settings)) and ipopt.library()
     chosen = solver or ("dp" if long else "ipopt" if tuned else "piqp")
@@ -106,6 +120,8 @@ def _liberties(study: Study) -> Iterator[str]:
     if any(supply.stage for supply in study.supplies):
         taken.append("uses every backup supply")
         left_out += " or costs of supply"
+    if any(transfer.stage for transfer in study.transfers):
+        taken.append("may use every transfer")
     if any(stage.min_release for stage in study.stages):
         taken.append("makes only the least minimum release of any stage")
     if taken:
@@ -127,18 +143,21 @@ def bound_of(
     run = best_plan(study, settings, solver, rivals, cap, end)
     planner = Planner(most_generous(study), run.solver or "", settings, cap, end)
     msi, notices = run.metrics.msi, run.notices
-    lower = None if study.is_simple else msi
+    lower = None if fits_dp(study) else msi
     if lower and (planner.has_areas or may_run_out(planner.study)):
         try:
             lower = min(100 / study.periods * planner.relaxed().cost, msi)
         except SolverError as error:
             lower, notices = None, (*notices, f"No lower bound could be set: {error}")
+    if lower is not None and msi < DUST:
+        lower = msi
     if lower is not None and lower < msi * (1 - SAME):
-        notices += (
+        text = (
             f"The best plan found has an MSI of {msi:.5g}. Losses and minimum releases make the "
             f"problem not convex, so a better one may exist, but none is below {lower:.5g} "
-            f"(a gap of {1 - lower / msi:.1%}).",
+            f"(a gap of {1 - lower / msi:.1%})."
         )
+        notices += (Notice(text, "bound-gap"),)
     called = run.solvers_called | planner.called
     return replace(run, notices=notices, lower_bound=lower, solvers_called=called)
 
@@ -191,7 +210,7 @@ class _Search:
             plan = self.planner.best(drying, near, to_beat)
         except SolverError as error:
             # A system's search over patterns is local anyway; one reservoir's is exact.
-            if not isinstance(error, InfeasibleError) and (not self.leader or study.is_simple):
+            if not isinstance(error, InfeasibleError) and (not self.leader or fits_dp(study)):
                 raise
             self.errors.append(error)
             return
@@ -199,7 +218,7 @@ class _Search:
             return
         values = 100 / study.periods * plan.water_value.T
         extra = {f"water_value{s}": v for s, v in zip(self.suffixes, values, strict=True)}
-        followed = follow_plan(study, plan.draws, plan.storage, drying.dry)
+        followed = follow_plan(study, plan.draws, plan.storage, drying.dry, plan.moved)
         if self._leads(run := finish_run(study, None, followed, self.planner.solver, extra)):
             self.leader = run
             self.leaders_residual = self.planner.effort.kkt_residual
@@ -217,7 +236,7 @@ class _Search:
             return
         if not self.leader and planner.cap < 1:
             yield self._rationed(1 - planner.cap)
-        if not self.study.is_simple:
+        if not fits_dp(self.study):
             if planner.cap == 1:
                 yield self._rationed(1.0)
         elif not self.leader or self._emptying_may_pay(self.leader):

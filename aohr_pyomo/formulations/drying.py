@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aohr_pyomo.study.model import Reservoir, Study
+from aohr_pyomo.study.network import OUTSIDE, network_of
 from aohr_pyomo.study.terms import fed_inflows, left_to_reservoirs, outlets
 from aohr_pyomo.support.arrays import Flags, Floats
 
@@ -93,10 +94,12 @@ def unavoidable_drying(study: Study) -> tuple[Drying, Floats]:
 def _unneeded(study: Study) -> Flags:
     """Where a reservoir has others above it, and no one needs their water to pass through it."""
     above = upstream(study)
-    needed = _upwards(study, study.stack("min_release") > 0)
+    donors = np.isin(study.names, [transfer.donor for transfer in study.transfers])
+    needed = _upwards(study, (study.stack("min_release") > 0) | donors)
     wanted = left_to_reservoirs(study)
     # Water may have to pass by a source whose outlet is too small for the demands.
     wide = outlets(study) >= wanted.sum(axis=0)[:, None]
+    wide &= [node.licence is None for node in study.reservoirs]
     for demand, own in zip(study.demands, wanted, strict=True):
         sources = np.isin(study.names, demand.sources)
         reach = _upwards(study, sources[None])[0]
@@ -118,6 +121,7 @@ def _walk(study: Study, unneeded: Flags, left: Flags, serve: bool) -> tuple[Dryi
     net = (fed_inflows(study) - study.stack("loss")).tolist()
     targets = left_to_reservoirs(study).T
     passable = outlets(study).tolist()
+    pumps = _Pumps(study)
     required = study.stack("min_release").tolist()
     capacity = study.stack("capacity")
     rounding = (1e-12 * capacity.max(axis=0)).tolist()
@@ -129,11 +133,15 @@ def _walk(study: Study, unneeded: Flags, left: Flags, serve: bool) -> tuple[Dryi
         # A reservoir above a dry one cannot help those below it.
         joined = [True] * len(lakes)
         wanted = targets[t].tolist() if serve else []
+        # Water is counted as if the period ends empty; `_kept` turns it into end storage.
+        own = [start + gain for start, gain in zip(storage, net[t], strict=True)]
         for i, lake in enumerate(lakes):
-            # Water is counted as if the period ends empty; `_kept` turns it into end storage.
-            water = storage[i] + net[t][i] + arrival[i]
             if lake.area:
-                water -= lake.depth[t] / 2 * (lake.area.at(np.array(storage[i])) + lake.area.km2[0])
+                km2 = lake.area.at(np.array(storage[i])) + lake.area.km2[0]
+                own[i] -= lake.depth[t] / 2 * km2
+        pumps.run(t, own, required[t], capacity[t])
+        for i, lake in enumerate(lakes):
+            water = own[i] + arrival[i]
             helpers = [] if unneeded[t, i] else [j for j in above[i] if joined[j]]
             if water < required[t][i] and water + sum(storage[j] for j in helpers) >= -rounding[i]:
                 for j in helpers:
@@ -157,6 +165,34 @@ def _walk(study: Study, unneeded: Flags, left: Flags, serve: bool) -> tuple[Dryi
                 arrival[downstream[i]] += max(water - kept, 0.0)
         path[t] = storage
     return drying, path
+
+
+class _Pumps:
+    """Moves what a node lacks for its own duties, and as much as fits of what would spill."""
+
+    def __init__(self, study: Study) -> None:
+        network = network_of(study)
+        self._arcs = {k: arc for k, arc in network.chosen.items() if network.is_node(arc.head)}
+        licences = {k: network.licence_on([k]) for k in self._arcs}
+        self._renewals = {k: licence.renewals() for k, licence in licences.items() if licence}
+        self._left = dict.fromkeys(self._arcs, np.inf)
+
+    def run(self, t: int, own: list[float], required: list[float], capacity: Floats) -> None:
+        """Change each node's `own` water in period `t`."""
+        for k, arc in self._arcs.items():
+            if k in self._renewals and self._renewals[k][t] >= 0:
+                self._left[k] = self._renewals[k][t]
+            spare = spill = np.inf
+            if arc.tail != OUTSIDE:
+                spare = own[arc.tail] - required[arc.tail]
+                spill = spare - capacity[arc.tail]
+            lack = (required[arc.head] - own[arc.head]) / arc.gain
+            room = lack + capacity[arc.head] / arc.gain
+            flow = max(min(arc.most[t], self._left[k], spare, max(lack, min(spill, room))), 0.0)
+            self._left[k] -= flow
+            own[arc.head] += arc.gain * flow
+            if arc.tail != OUTSIDE:
+                own[arc.tail] -= flow
 
 
 def _kept(lake: Reservoir, t: int, water: float) -> tuple[float, float]:

@@ -1,18 +1,27 @@
 """The numbers of one rolling-horizon problem, which its Pyomo block and its fast route share."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from aohr_pyomo.study.ahead import ahead
 from aohr_pyomo.study.model import AreaTable, Reservoir, Study
-from aohr_pyomo.study.terms import always_on, outlets
+from aohr_pyomo.study.network import Network, network_of
+from aohr_pyomo.study.terms import always_on, within_river
 from aohr_pyomo.support.arrays import Floats, Ints
 
 MIN_RELEASE_PRIORITY = 100.0
 """Water missing from a minimum release costs this many times the most that it is worth in supply.
 
 So even one scenario in 30 that would miss a release outweighs any cut.
+"""
+STORAGE_REWARD = 5e-5
+MOVING_PRICE = 1e-6
+"""For a mean demand's volume: stored through the whole horizon, and moved by a chosen arc.
+
+Where no shortage is in sight, these keep the pumps filling the reservoirs, and water from going
+round in a ring. They are too small to cause a cut.
 """
 # The line that stands for an area table spans at least this share of it.
 LEAST_CHORD = 0.1
@@ -35,7 +44,6 @@ class Prospect(NamedTuple):
     areas: list[AreaTable | None]
     """Straight lines, exact when empty and at the start storage."""
     capacity: Floats
-    max_release: Floats
     wanted: Floats
     """Of the reservoirs, after the supplies that are always on."""
     weight: Floats
@@ -44,6 +52,10 @@ class Prospect(NamedTuple):
     """The most that an empty reservoir can lack for its losses and its minimum release."""
     price: Floats
     """Of each unit that it lacks."""
+    reward: Floats
+    """For each reservoir's storage in each span, in mean demands; 0 if no arc is chosen."""
+    network: Network
+    """Over the spans."""
 
     @property
     def first_is_known(self) -> bool:
@@ -62,7 +74,8 @@ class Lookahead:
         self.depth = longer.stack("depth")
         self._capacity = longer.stack("capacity")
         self._min_release = longer.stack("min_release")
-        self._max_release = outlets(longer)
+        self.network = network_of(longer)
+        self._rewarded = study.storing * bool(self.network.chosen)
         self._supplied = np.column_stack([always_on(longer, name) for name in study.names])
         self._target = longer.wanted.T
         backup = np.column_stack([always_on(longer, demand.name) for demand in study.demands])
@@ -73,7 +86,13 @@ class Lookahead:
         self._greatest_value = 2 * dearest / study.typical_volume
 
     def prospect(
-        self, edges: Ints, storage: Floats, inflow: Floats, loss: Floats, depth: Floats
+        self,
+        edges: Ints,
+        storage: Floats,
+        inflow: Floats,
+        loss: Floats,
+        depth: Floats,
+        licence_left: Mapping[str, float] | None = None,
     ) -> Prospect:
         """Over the spans between these periods. A span of several has one shortage ratio."""
 
@@ -87,6 +106,10 @@ class Lookahead:
             if lake.min_release_inflow_share is not None:
                 by_inflow = lake.min_release_inflow_share * inflow[..., i].clip(min=0)
                 min_release[..., i] = np.minimum(required[:, i], by_inflow)
+        min_release = within_river(self.study, min_release, inflow - loss)
+        network = self.network.over(edges)
+        for name, left in (licence_left or {}).items():
+            network.licences[name].most[0] = left
         target = total(self._target)
         weight = np.zeros(target.shape)
         np.divide(total(self._msi_weights), target**2, out=weight, where=target > 0)
@@ -105,11 +128,12 @@ class Lookahead:
             depth=depth,
             areas=[_chord(lake, start) for lake, start in zip(lakes, storage, strict=True)],
             capacity=self._capacity[edges[1:] - 1],
-            max_release=total(self._max_release),
             wanted=wanted,
             weight=weight,
             most_missing=most_missing,
             price=self._greatest_value * np.where(required > 0, MIN_RELEASE_PRIORITY, 1.0),
+            reward=self._rewarded * STORAGE_REWARD / len(target),
+            network=network,
         )
 
 
