@@ -15,6 +15,7 @@ from aohr_pyomo.formulations.parameters import Following, can_change
 from aohr_pyomo.formulations.reservoir import ReservoirBlockData, each_of
 from aohr_pyomo.formulations.system import wire_system
 from aohr_pyomo.study.model import Reservoir, Study
+from aohr_pyomo.study.network import network_of
 from aohr_pyomo.study.terms import has_terms, left_to_reservoirs, most_generous
 from aohr_pyomo.support.arrays import Floats
 
@@ -38,17 +39,30 @@ class HorizonBlockData(Following):
 
     Components, with periods t from 0:
         storage[t], release[t]: the system's totals.
-        reservoir[name]: a `ReservoirBlock`, whose Params may be changed.
+        reservoir[name]: a `ReservoirBlock`, whose Params may be changed. A junction is one with
+            no capacity.
         target[demand, t], weight[demand]: Params that may be changed.
         share[demand, t]: the demand's part of that period's total; it follows `target`.
         shortage[demand, t]: the shortage ratio.
         delivery[demand, t], supply[name, t]: the constraints that join demands to reservoirs.
+        transfer[name, t]: the volume that leaves the donor, chosen freely whatever its `keep`,
+            `fill_to` and stage. Both ends have it in their `arrival`.
+        transfer_capacity[name, t]: Params that may be changed.
+        supplied[name, t]: what a supply that has a licence gives, also chosen freely.
+        licence[name, year]: the constraint on each licence year, from 0. Its limit is the Param
+            `licence_volume[name, year]`.
 
     Where the study has a stage's terms, every supply is always on and each minimum release is the
     least that any stage requires, so that no plan can do better. These are then added:
         supply_capacity[supply, t]: Params that may be changed. A reservoir's is in its `arrival`.
         backup[demand, t]: what its supplies give it; it follows the capacities and `target`.
         required[name, t]: the least outflow; it follows `min_release` and `inflow`.
+
+    >>> import aohr_pyomo as aohr
+    >>> model = pyo.ConcreteModel()
+    >>> model.plan = aohr.HorizonBlock(study=aohr.load_study("two-basins"))
+    >>> model.no_canal_at_first = pyo.Constraint(expr=model.plan.transfer["canal", 0] == 0)
+    >>> model.aim = pyo.Objective(expr=model.plan.msi)
     """
 
     def build(
@@ -60,7 +74,7 @@ class HorizonBlockData(Following):
         drying: Drying | None = None,
     ) -> None:
         """Pyomo calls this as the block joins a model; the class describes the arguments."""
-        wire_system(self, study, study.typical_volume)
+        wire_system(self, study, network_of(most_generous(study)), study.typical_volume)
         lakes = list(self.reservoir.values())
         stored = [sum(lake.storage[t] for lake in lakes) for t in self.periods]
         released = [sum(lake.release[t] for lake in lakes) for t in self.periods]
@@ -97,28 +111,18 @@ class HorizonBlockData(Following):
             ):
                 self._followed += series.values()
         self._followed += self.target.values()
-        if has_terms(study):
+        if has_terms(study) or study.junctions.any():
             self._add_terms(study)
         self._work_out()
         self._worked_from = self._inputs()
 
     def _add_terms(self, study: Study) -> None:
-        capacities = {}
-        for supply in study.supplies:
-            for t, capacity in enumerate(supply.capacity.tolist()):
-                capacities[supply.name, t] = capacity
-        self.supplies = pyo.Set(initialize=[supply.name for supply in study.supplies])
-        self.supply_capacity = pyo.Param(
-            self.supplies, self.periods, initialize=capacities, mutable=True
-        )
         self._followed += self.supply_capacity.values()
+        self._followed += self.transfer_capacity.values()
         self.required = pyo.Param(study.names, self.periods, initialize=0.0, mutable=True)
         for name, lake in self.reservoir.items():
-            own = [supply.name for supply in study.supplies if supply.to == name]
             for t in self.periods:
                 lake.scaled_outflow[t].setlb(self.required[name, t] / lake.scale)
-                for supply_name in own:
-                    lake.arrival[t].expr += self.supply_capacity[supply_name, t]
             if lake.component("max_release") is not None:
                 self._followed += lake.max_release.values()
 
@@ -158,8 +162,16 @@ class HorizonBlockData(Following):
         for supply in study.supplies:
             capacity = _values(self.supply_capacity[supply.name, t] for t in self.periods)
             supplies.append(replace(supply, capacity=capacity))
+        transfers = []
+        for transfer in study.transfers:
+            capacity = _values(self.transfer_capacity[transfer.name, t] for t in self.periods)
+            transfers.append(replace(transfer, capacity=capacity))
         return replace(
-            study, reservoirs=tuple(lakes), demands=tuple(demands), supplies=tuple(supplies)
+            study,
+            reservoirs=tuple(lakes),
+            demands=tuple(demands),
+            supplies=tuple(supplies),
+            transfers=tuple(transfers),
         )
 
     def _work_out(self) -> None:
@@ -203,6 +215,9 @@ class HorizonBlockData(Following):
             lake.set_idle(t, empty)
             lake.scaled_outflow[t].setlb(0.0 if short else self._required(lake, t) / lake.scale)
             lake.set_dry(t, dry)
+            for name in (one.name for one in study.transfers if one.donor == lake.index()):
+                most = self.transfer_capacity[name, t] / self.scale
+                self.scaled_flow[name, t].setub(0.0 if short else most)
         self._marks = marks
         self.blocked.clear()
         for t, i, above in drying.blocking(study):

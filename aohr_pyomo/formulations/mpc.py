@@ -1,6 +1,7 @@
 """One step of rolling-horizon control: this period's releases, for several futures at once."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from pyomo.core.base.block import BlockData
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.formulations.declaring import declare_block
 from aohr_pyomo.formulations.parameters import numbers
-from aohr_pyomo.formulations.prospect import Lookahead, Prospect
-from aohr_pyomo.formulations.reservoir import ReservoirBlock
+from aohr_pyomo.formulations.prospect import MOVING_PRICE, Lookahead, Prospect
+from aohr_pyomo.formulations.system import wire_system
 from aohr_pyomo.study import gauge
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
@@ -29,7 +30,9 @@ class MpcBlockData(BlockData):
                (sum over demands of weight * share * shortage ratio^2 + price * missing water)
 
     Minimise `cost`, carry out `release`, and build the block again for the next period. End
-    storage is free. No stage is in force, so only the supplies that are always on count.
+    storage is free. No stage is in force, so nothing that waits for a stage counts. Transfers, and
+    supplies under a licence, are chosen freely, with a tiny price for moving water and a tiny
+    reward for storing it. Each licence starts full.
 
     Arguments:
         study: the reservoirs and demands. Past its end they stay as they last were.
@@ -42,6 +45,7 @@ class MpcBlockData(BlockData):
         release: what the reservoirs give to the demands in the first period.
         scenario[s].reservoir[name]: a `ReservoirBlock`. Its area table is a straight line.
         scenario[s].draw[demand, source, t], scenario[s].short[demand, t]: volumes.
+        scenario[s].transfer[name, t], scenario[s].licence[name, year]: as in `HorizonBlock`.
         scenario[s].missing[name, t]: what an empty reservoir lacks for its losses and its minimum
             release. It keeps a dry scenario feasible, at a price that is high where a minimum
             release is due.
@@ -58,25 +62,31 @@ class MpcBlockData(BlockData):
         losses: ArrayLike | None = None,
     ) -> None:
         """Pyomo calls this as the block joins a model; the class describes the arguments."""
-        prospect = _prospect(study, inflows, period, storage, losses)
+        flows = _by_reservoir("inflows", inflows, study, "scenario, period")
+        coming, prospect = _prospect(study, flows, period, storage, losses)
         count, periods, _ = prospect.inflow.shape
         self.scale = pyo.Param(initialize=study.typical_volume)
         self.scenarios = pyo.RangeSet(0, count - 1)
         self.periods = pyo.RangeSet(0, periods - 1)
         self.demands = pyo.Set(initialize=[demand.name for demand in study.demands])
-        links = [(demand.name, source) for demand in study.demands for source in demand.sources]
-        self.links = pyo.Set(initialize=links, dimen=2)
         self.scenario = pyo.Block(self.scenarios)
         for s, future in self.scenario.items():
-            self._add_reservoirs(future, study, prospect, s)
-            self._add_demands(future, study, prospect)
+            own = _in_scenario(coming.with_inflows(flows[s]), prospect, s)
+            wire_system(future, own, prospect.network, study.typical_volume)
+            _add_cost(future, prospect, s)
 
         first = self.scenario[0]
+        links = list(first.links)
+        self.links = pyo.Set(initialize=links, dimen=2)
         self.same_start = pyo.ConstraintList()
         for other in list(self.scenario.values())[1:]:
             for demand, source in links:
                 key = demand, source, 0
                 self.same_start.add(other.scaled_draw[key] == first.scaled_draw[key])
+            for arc in prospect.network.chosen.values():
+                if prospect.first_is_known or not prospect.network.is_node(arc.head):
+                    flow = first.scaled_flow[arc.name, 0]
+                    self.same_start.add(other.scaled_flow[arc.name, 0] == flow)
             # With one inflow for all, water passed between reservoirs is decided now as well.
             if prospect.first_is_known:
                 for name, lake in other.reservoir.items():
@@ -85,79 +95,60 @@ class MpcBlockData(BlockData):
         self.release = pyo.Expression(expr=sum(first.draw[d, source, 0] for d, source in links))
         self.cost = pyo.Expression(expr=sum(own.cost for own in self.scenario.values()) / count)
 
-    def _add_reservoirs(self, future: BlockData, study: Study, prospect: Prospect, s: int) -> None:
-        scale = study.typical_volume
-        future.scaled_missing = pyo.Var(study.names, self.periods, bounds=(0, None))
-        future.missing = pyo.Expression(study.names, self.periods)
-        future.reservoir = ReservoirBlock(study.names, rule=_left_empty)
-        for i, name in enumerate(study.names):
-            inflow = []
-            for t in self.periods:
-                future.scaled_missing[name, t].setub(float(prospect.most_missing[s, t, i]) / scale)
-                future.missing[name, t] = scale * future.scaled_missing[name, t]
-                inflow.append(float(prospect.inflow[s, t, i]) + future.missing[name, t])
-            future.reservoir[name].build(
-                capacity=prospect.capacity[:, i],
-                inflow=inflow,
-                initial=prospect.storage[i],
-                loss=prospect.loss[:, i],
-                min_release=prospect.min_release[s, :, i],
-                depth=prospect.depth[:, i],
-                area=prospect.areas[i],
-                scale=scale,
-            )
-        for i, reservoir in enumerate(study.reservoirs):
-            lake = future.reservoir[reservoir.name]
-            if reservoir.downstream:
-                future.reservoir[reservoir.downstream].receive(lake)
-            if reservoir.max_release is not None:
-                for t in self.periods:
-                    lake.scaled_release[t].setub(float(prospect.max_release[t, i]) / scale)
 
-    def _add_demands(self, future: BlockData, study: Study, prospect: Prospect) -> None:
-        scale = study.typical_volume
-        future.scaled_draw = pyo.Var(self.links, self.periods, bounds=(0, None))
-        future.draw = pyo.Expression(self.links, self.periods)
-        for key, scaled in future.scaled_draw.items():
-            future.draw[key] = scale * scaled
-        future.scaled_short = pyo.Var(self.demands, self.periods, bounds=(0, None))
-        future.short = pyo.Expression(self.demands, self.periods)
-        future.delivery = pyo.Constraint(self.demands, self.periods)
-        future.supply = pyo.Constraint(study.names, self.periods)
-        costs = []
-        for t in self.periods:
-            for d, demand in enumerate(study.demands):
-                short = future.scaled_short[demand.name, t]
-                drawn = sum(future.scaled_draw[demand.name, own, t] for own in demand.sources)
-                future.delivery[demand.name, t] = drawn + short == prospect.wanted[t, d] / scale
-                future.short[demand.name, t] = scale * short
-                costs.append(float(prospect.weight[t, d]) * scale**2 * short**2)
-            for i, name in enumerate(study.names):
-                drawn = sum(future.scaled_draw[d, own, t] for d, own in self.links if own == name)
-                future.supply[name, t] = future.reservoir[name].scaled_release[t] == drawn
-                costs.append(float(prospect.price[t, i]) * future.missing[name, t])
-        future.cost = pyo.Expression(expr=sum(costs))
+def _in_scenario(coming: Study, prospect: Prospect, s: int) -> Study:
+    """With the prospect's storages, losses, areas and minimum releases."""
+    nodes = []
+    for i, node in enumerate(coming.reservoirs):
+        own = node.with_series(loss=prospect.loss[:, i], min_release=prospect.min_release[s, :, i])
+        nodes.append(replace(own, initial=prospect.storage[i], area=prospect.areas[i]))
+    return replace(coming, reservoirs=tuple(nodes))
+
+
+def _add_cost(future: BlockData, prospect: Prospect, s: int) -> None:
+    scale, periods = future.scale.value, future.periods
+    future.draw = pyo.Expression(future.links, periods)
+    for key, scaled in future.scaled_draw.items():
+        future.draw[key] = scale * scaled
+    future.short = pyo.Expression(future.demands, periods)
+    future.scaled_short = pyo.Expression(future.demands, periods)
+    future.scaled_missing = pyo.Var(prospect.network.nodes, periods, bounds=(0, None))
+    future.missing = pyo.Expression(prospect.network.nodes, periods)
+    costs = [MOVING_PRICE * flow for flow in future.scaled_flow.values()]
+    for t in periods:
+        for d, name in enumerate(future.demands):
+            # With no target it is in no constraint, and a solver gives it no value.
+            future.shortage[name, t].set_value(0.0)
+            future.short[name, t] = future.target[name, t] * future.shortage[name, t]
+            future.scaled_short[name, t] = future.short[name, t] / scale
+            costs.append(float(prospect.weight[t, d]) * future.short[name, t] ** 2)
+        for i, (name, lake) in enumerate(future.reservoir.items()):
+            future.scaled_missing[name, t].setub(float(prospect.most_missing[s, t, i]) / scale)
+            future.missing[name, t] = scale * future.scaled_missing[name, t]
+            lake.arrival[t].expr += future.missing[name, t]
+            costs.append(float(prospect.price[t, i]) * future.missing[name, t])
+            costs.append(-float(prospect.reward[i]) * lake.scaled_storage[t])
+    future.cost = pyo.Expression(expr=sum(costs))
 
 
 def _left_empty(lake: BlockData, name: str) -> None:
-    """Each reservoir is built afterwards, with its own numbers."""
+    """Blocks that were pickled by 0.3.0 refer to this function by name."""
 
 
 def _prospect(
     study: Study,
-    inflows: ArrayLike,
+    flows: Floats,
     period: int,
     storage: float | Mapping[str, float] | None,
     losses: ArrayLike | None,
-) -> Prospect:
-    """The block's arguments, checked."""
-    flows = _by_reservoir("inflows", inflows, study, "scenario, period")
+) -> tuple[Study, Prospect]:
+    """The study over the coming periods, and the block's arguments, checked."""
     periods = flows.shape[1]
     if period not in range(study.periods):
         raise InputError(f"period: give an index from 0 to {study.periods - 1}")
     starts = [lake.initial for lake in study.reservoirs]
     if storage is not None:
-        starts = gauge.by_name("storage", storage, study.names, 0)
+        starts = gauge.by_node("storage", storage, study, ~study.junctions, 0)
     lookahead = Lookahead(study, beyond=max(period + periods - study.periods, 0))
     coming = slice(period, period + periods)
     loss = lookahead.loss[coming]
@@ -166,7 +157,8 @@ def _prospect(
         if len(loss) != periods:
             raise InputError(f"losses: give one for each of the {periods} periods of inflow")
     edges = period + np.arange(periods + 1)
-    return lookahead.prospect(edges, np.array(starts), flows, loss, lookahead.depth[coming])
+    prospect = lookahead.prospect(edges, np.array(starts), flows, loss, lookahead.depth[coming])
+    return lookahead.study.take(edges[:-1]), prospect
 
 
 def _by_reservoir(name: str, given: ArrayLike, study: Study, axes: str) -> Floats:

@@ -12,6 +12,8 @@ from pyomo.core.base.var import VarData
 from aohr_pyomo.formulations.declaring import declare_block
 from aohr_pyomo.formulations.system import wire_system
 from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.network import network_of
+from aohr_pyomo.study.terms import limited
 from aohr_pyomo.support.arrays import Flags, Floats
 
 if TYPE_CHECKING:
@@ -35,8 +37,15 @@ class PlacementBlockData(BlockData):
     def build(self, *index: object, study: Study) -> None:
         """Pyomo calls this as the block joins a model; the class describes the arguments."""
         first = study.take(np.arange(1))
-        plain = (replace(r, initial=0.0, loss=0 * r.loss, area=None) for r in first.reservoirs)
-        wire_system(self, replace(first, reservoirs=tuple(plain)), study.typical_volume)
+        nodes = []
+        for node, is_limited in zip(first.reservoirs, limited(study), strict=True):
+            plain = replace(node, initial=0.0, loss=0 * node.loss, area=None, licence=None)
+            # What is left of a licence limits the period as an outlet does.
+            if is_limited and node.max_release is None:
+                plain = plain.with_series(max_release=[np.inf])
+            nodes.append(plain)
+        first = replace(first, reservoirs=tuple(nodes), supplies=(), transfers=())
+        wire_system(self, first, network_of(first), study.typical_volume)
         serving = [name for name, flag in zip(study.names, study.serving, strict=True) if flag]
         self.serving = pyo.Set(initialize=serving)
         self.aim = pyo.Param(self.serving, initialize=0.0, mutable=True)
@@ -68,11 +77,11 @@ class PlacementBlockData(BlockData):
         backup: Floats | None = None,
         max_release: Floats | None = None,
     ) -> None:
-        """`water` is each reservoir's own: start storage plus inflow, less its loss.
+        """`water` is each reservoir's own: start storage, inflow and transfers, less its loss.
 
         `most` is the most that each demand may get, its `backup` from other supplies included;
         the `allowance` is for the reservoirs alone. A `dry` reservoir swallows what reaches it.
-        `max_release` changes the limits of those reservoirs that have one in the study.
+        `max_release` changes the limits of those reservoirs that have one, or a licence.
         """
         for i, lake in enumerate(self.reservoir.values()):
             sink = dry is not None and dry[i]
