@@ -9,7 +9,8 @@ from aohr_pyomo.ensembles.stretches import is_leap_day
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.closed_form import Moment
 from aohr_pyomo.study import gauge
-from aohr_pyomo.study.model import ON_CURVE, Study
+from aohr_pyomo.study.model import ON_CURVE, Reservoir, Study, Supply, Transfer
+from aohr_pyomo.study.terms import licence_years
 from aohr_pyomo.support.formatting import listed, number
 from aohr_pyomo.support.shown import Shown
 
@@ -21,6 +22,7 @@ class Advice(Shown):
     Attributes:
         release: what the reservoirs give to the demands.
         supplies, delivered: what each backup supply gives, and what the demands get from both.
+        transfers: what each transfer takes from its donor.
         demand, share: the demand, and the share of it that is supplied.
         available, min_release, spill: the water available, the minimum release and the spill.
         storage, percent_full, level: the state at the end of the period.
@@ -66,6 +68,7 @@ class Advice(Shown):
     supplies: dict[str, float] = field(default_factory=dict)
     actions: dict[str, str] = field(default_factory=dict)
     runs_dry: bool = False
+    transfers: dict[str, float] = field(default_factory=dict)
 
 
 def _volume(study: Study, value: float) -> str:
@@ -73,7 +76,7 @@ def _volume(study: Study, value: float) -> str:
 
 
 def on_release(advice: Advice, study: Study, period: int) -> Iterator[str]:
-    """What to release, and what to take from each backup supply."""
+    """What to release, what to take from each backup supply, and what to transfer."""
     step = study.calendar
     name = step.season_names[step.season(period)]
     name = "29 February" if is_leap_day(step, np.array(period)) else name
@@ -98,6 +101,10 @@ def on_release(advice: Advice, study: Study, period: int) -> Iterator[str]:
         yield f"{whose} dry: supply falls short with the storage empty."
     if to_reservoirs:
         yield f"Run {listed(to_reservoirs)}."
+    for transfer in study.transfers:
+        moved = advice.transfers[transfer.name]
+        route = f"by {transfer.name} from {transfer.donor} to {transfer.receiver}"
+        yield f"Move {_volume(study, moved) if moved else 'nothing'} {route}."
     if advice.expected_inflow is not None:
         yield (
             f"That is planned on an expected inflow of {_volume(study, advice.expected_inflow)}. "
@@ -110,6 +117,8 @@ def on_water(advice: Advice, rule: Rule, moment: Moment, study: Study) -> Iterat
     """The water available, and what the rule makes of it."""
     fed = any(advice.supplies[s.name] for s in study.supplies if s.to in study.names)
     gains = "inflow, backup supplies" if fed else "inflow"
+    if any(advice.transfers.values()):
+        gains += ", transfers"
     available = _volume(study, advice.available)
     yield f"After {gains}, losses and minimum releases, {available} is available."
     if advice.share < 1 and advice.release >= advice.available * (1 - ON_CURVE):
@@ -122,7 +131,7 @@ def on_water(advice: Advice, rule: Rule, moment: Moment, study: Study) -> Iterat
 
 
 def on_outlets(advice: Advice, now: Study) -> Iterator[str]:
-    """The minimum releases, and the outlets that are at their limits."""
+    """The minimum releases, and the outlets and licences that are at their limits."""
     lowered = {name for stage in now.stages[: advice.stage or 0] for name, _ in stage.min_release}
     for reservoir in now.reservoirs:
         name = reservoir.name
@@ -139,12 +148,22 @@ def on_outlets(advice: Advice, now: Study) -> Iterator[str]:
             most = float(reservoir.max_release[0])
             if flows["supply"] >= most * (1 - ON_CURVE):
                 yield f"The outlet of {name} is at its max_release of {_volume(now, most)}."
+    taken = {name: flows["supply"] for name, flows in advice.reservoirs.items()}
+    taken = taken or {now.names[0]: advice.release}
+    holders: list[Reservoir | Supply | Transfer] = [*now.reservoirs, *now.works]
+    for holder in holders:
+        if holder.licence:
+            volumes = taken if isinstance(holder, Reservoir) else advice.supplies | advice.transfers
+            used = 0.0 if licence_years(now, holder.licence)[0] else holder.licence.used
+            left = max(holder.licence.volume - used - volumes[holder.name], 0.0)
+            yield f"The licence of {holder.name} then has {_volume(now, left)} left."
 
 
 def on_storage(advice: Advice, study: Study) -> str:
     """What is left at the end of the period, and what spills."""
     left = _volume(study, advice.storage)
-    if study.serving.all():
+    if (study.serving | study.junctions).all():
         left = gauge.in_words(study, advice.storage)
-    spilled = f", and {_volume(study, advice.spill)} spills" if advice.spill > 0 else ""
+    leaves = "more flows on down the river" if study.junctions.any() else "spills"
+    spilled = f", and {_volume(study, advice.spill)} {leaves}" if advice.spill > 0 else ""
     return f"That leaves {left} in storage at the end of the {study.calendar.noun}{spilled}."

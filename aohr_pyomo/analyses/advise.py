@@ -19,6 +19,7 @@ from aohr_pyomo.analyses.today import (
     notify_date_needed,
     run_from_today,
     stage_in_force,
+    with_licences_used,
 )
 from aohr_pyomo.ensembles.coming import period_asked
 from aohr_pyomo.ensembles.ensemble import Ensemble
@@ -54,10 +55,12 @@ def advise(
     last_inflow: Volumes | None = None,
     recent_inflow: Volumes | None = None,
     ensemble: Ensemble | None = None,
+    licence_used: Volumes | None = None,
 ) -> Advice:
     """The release for one period, with the reasons for it. Returns an `Advice`.
 
     Volumes are in the study's unit. In a system, give each as a dictionary by reservoir or demand.
+    A junction needs no storage, and a node with no inflow of its own needs no inflow.
 
     Arguments:
         study: from `load_study` or `make_study`.
@@ -74,6 +77,7 @@ def advise(
         recent_inflow: the total of the 2 ten-day periods, 3 weeks or 29 days before this one. A
             rule with wetness needs it at those steps.
         ensemble: a forecast's traces from `load_ensemble`, for an mpc rule to plan on.
+        licence_used: what has been taken under each licence since it was renewed.
     """
     rule = operating_rule(study, rule, controllers=True)
     if not isinstance(ensemble, Ensemble | None):
@@ -83,6 +87,7 @@ def advise(
         ensemble = None
     period, dated = period_asked(study, month, ensemble)
     now, assumed = ahead(study, np.array([period]), gauge.storages(study, storage, level))
+    now = with_licences_used(now, licence_used)
     before = stage_in_force(study, rule, stage, stage_since, period, dated)
     if demand is not None:
         now = _with_demand(now, demand)
@@ -136,6 +141,7 @@ def advise(
         delivered=delivered,
         min_release=row["min_release"],
         supplies={supply.name: row[f"supplied_{supply.name}"] for supply in study.supplies},
+        transfers={one.name: row[f"transfer_{one.name}"] for one in study.transfers},
         actions=rule.actions(study),
         runs_dry=bool(row["ran_dry"]),
         **findings,
@@ -155,7 +161,7 @@ def advise(
 def _without_rounding(study: Study, row: dict[str, float]) -> dict[str, float]:
     """The row, with 0 for any volume that is only what arithmetic has left over."""
     rounding = ROUNDING * gauge.full(study).sum()
-    volumes = [name for name in row if name.startswith((*FLOWS, "available"))]
+    volumes = [name for name in row if name.startswith((*FLOWS, "available", "transfer"))]
     return row | {name: 0.0 for name in volumes if abs(row[name]) <= rounding}
 
 
@@ -163,6 +169,10 @@ def _with_demand(now: Study, demand: Volumes) -> Study:
     volumes = gauge.by_name("demand", demand, [own.name for own in now.demands], 0)
     pairs = zip(now.demands, volumes, strict=True)
     return replace(now, demands=tuple(replace(own, target=frozen([v])) for own, v in pairs))
+
+
+def _inflows(option: str, given: Volumes, study: Study) -> Floats:
+    return np.array(gauge.by_node(option, given, study, study.has_inflow))
 
 
 def _by_mpc(
@@ -176,10 +186,10 @@ def _by_mpc(
 ) -> tuple[Run, list[str]]:
     from aohr_pyomo.analyses.mpc_advice import Told, plan_today  # SciPy is slow to load
 
-    this = None if inflow is None else np.array(gauge.by_name("inflow", inflow, now.names))
+    this = None if inflow is None else _inflows("inflow", inflow, study)
     before = None
     if last is not None:
-        before = np.array(gauge.by_name("last_inflow", last, now.names))
+        before = _inflows("last_inflow", last, study)
         _check_past(study, "last_inflow", before, np.array([now.start - 1]))
     return plan_today(study, now, rule, Told(dated, this, before, forecast))
 
@@ -197,7 +207,7 @@ def _cues(
     if inflow is not None:
         no_effect(f"this {noun}'s inflow is given", last_inflow=last is not None)
         known_period = now.start
-        known = np.array(gauge.by_name("inflow", inflow, now.names))
+        known = _inflows("inflow", inflow, study)
     elif now.inflow_known:
         raise InputError(f"inflow: give the inflow expected in this {noun}")
     elif last is None:
@@ -207,7 +217,7 @@ def _cues(
         )
     else:
         known_period = now.start - 1
-        known = np.array(gauge.by_name("last_inflow", last, now.names))
+        known = _inflows("last_inflow", last, study)
         _check_past(study, "last_inflow", known, np.array([known_period]))
     flows = np.vstack([month_before(known / step.days(known_period), now.start, step), known])
     # With this period, those before it make up the month that wetness looks at.
@@ -223,7 +233,7 @@ def _cues(
             "same rate of inflow."
         )
     else:
-        total = np.array(gauge.by_name("recent_inflow", recent, now.names))
+        total = _inflows("recent_inflow", recent, study)
         _check_past(study, "recent_inflow", total, np.arange(now.start - before, now.start))
         if inflow is None:
             flows[1:-2] = (total - known) / (before - 1)
@@ -238,7 +248,7 @@ def _cues(
 def _check_past(study: Study, option: str, given: Floats, periods: Ints) -> None:
     """As `outlook` checks the last month's inflow, against the same periods of other years."""
     step = study.calendar
-    inflow = study.stack("inflow")[:, study.serving].sum(axis=1)
+    inflow = study.stack("inflow")[:, study.feeding].sum(axis=1)
     recorded = inflow[stretches(study, periods)].sum(axis=1)
     if len(periods) == 1:
         when = step.season_names[step.season(periods[0])]
@@ -260,7 +270,8 @@ def _reservoirs(study: Study, row: dict[str, float]) -> dict[str, dict[str, floa
     found = {}
     for i, name in enumerate(study.names):
         own = {flow: row[f"{flow}_{name}"] for flow in FLOWS}
-        own["percent_full"] = gauge.to_percent(study, own["storage"], gauge.only(study, name))
+        if not study.junctions[i]:
+            own["percent_full"] = gauge.to_percent(study, own["storage"], gauge.only(study, name))
         level = _level(study, i, own["storage"])
         if level is not None:
             own["level"] = level

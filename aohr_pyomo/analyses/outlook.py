@@ -20,6 +20,7 @@ from aohr_pyomo.analyses.today import (
     run_from_today,
     serving_storage,
     stage_in_force,
+    with_licences_used,
 )
 from aohr_pyomo.ensembles.coming import Coming, LastMonth, Traces, period_asked
 from aohr_pyomo.ensembles.ensemble import Ensemble, can_generate, monthly_inflows
@@ -125,6 +126,7 @@ def outlook(
     ensemble: Ensemble | int | None = None,
     last_month_inflow: Volumes | None = None,
     seed: int = 0,
+    licence_used: Volumes | None = None,
 ) -> Outlook:
     """The chances of cuts, stages and running dry in the coming months. Returns an `Outlook`.
 
@@ -132,7 +134,7 @@ def outlook(
     `last_month_inflow` is given. Otherwise each year of the record is a trace.
 
     Arguments:
-        study, rule, storage, level, stage, stage_since: as for `advise`.
+        study, rule, storage, level, stage, stage_since, licence_used: as for `advise`.
         month: the outlook starts as this month does. Give its year if you can, as in "2025-08".
         months: how far to look ahead.
         ensemble: a number of synthetic traces, or a forecast from `load_ensemble`.
@@ -148,6 +150,7 @@ def outlook(
     rule = operating_rule(study, rule)
     time = _time_ahead(study, month, months, last_month_inflow, ensemble)
     coming, assumed = ahead(study, time.periods, gauge.storages(study, storage, level))
+    coming = with_licences_used(coming, licence_used)
     before = stage_in_force(study, rule, stage, stage_since, time.first, time.dated)
     if stage is None:
         check_stage_not_needed(coming, rule)
@@ -204,7 +207,7 @@ def _time_ahead(
     if last is None:
         return time
     before = _month_asked(study, first, month) - 1
-    totals = np.array(gauge.by_name("last_month_inflow", last, study.names))
+    totals = np.array(gauge.by_node("last_month_inflow", last, study, study.has_inflow))
     recorded = monthly_inflows(study)[before % 12]
     name = NAMES[before % 12]
     check_within_record(study, "last_month_inflow", totals, recorded, name, "a month's")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.analyses.today import InForce, curve_storage
+from aohr_pyomo.analyses.today import InForce, curve_storage, least_months
 from aohr_pyomo.records.calendar import NAMES
 from aohr_pyomo.rules import RuleCurvesRule
 from aohr_pyomo.rules.in_words import Findings
@@ -154,23 +154,29 @@ class StageToday:
         may_change = terms.seasons_of_change(study)
         later = may_change[may_change > self._season]
         following = int(later[0] if len(later) else may_change[0])
+        clock = terms.months_into_year(study.calendar)
+        months_to_next = (clock[following] - clock[self._season]) % 12 or 12
         times = {}
         if self._season in may_change:
-            times[f"This {noun}"] = self._season
+            times[f"This {noun}"] = self._season, 0.0
         if study.triggers.months:
             month = NAMES[terms.month_begun_in(study.calendar, following)]
-            times[f"At the next decision, in {month}"] = following
+            times[f"At the next decision, in {month}"] = following, months_to_next
         else:
-            times[f"Next {noun}"] = following
+            times[f"Next {noun}"] = following, months_to_next
         capacities = study.greatest_by_season(study.trigger_capacity)
+        least = least_months(study, self.rule, self.stage)
+        lasted = self.before.months if self.stage == self.before.stage else 0.0
         last_points = None
-        for when, season in times.items():
+        for when, (season, months_on) in times.items():
             points = self._turning_points(season, capacities[season])
             turns = []
             # Storage cannot fall below a trigger of 0.
             if points.deepens_below:
                 deeper = self._name(self.stage + 1)
                 turns.append(f"{deeper} begins below {self._stored(points.deepens_below)}")
+            if lasted + months_on < least - NEARLY:
+                points = points._replace(lifts_at=None)
             if points.lifts_at is not None:
                 turns.append(f"{self._name(self.stage)} lifts at {self._stored(points.lifts_at)}")
             if turns and points != last_points:

@@ -1,9 +1,10 @@
 """What `advise` and `outlook` share: a run from today, and the checks on what is said of it."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,16 +14,19 @@ from aohr_pyomo.records.calendar import DAY, MONTH, Step
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.closed_form import Cues
 from aohr_pyomo.simulation.run import Run
+from aohr_pyomo.study import gauge
 from aohr_pyomo.study.actions import months_in_words
 from aohr_pyomo.study.ahead import period_named
-from aohr_pyomo.study.model import ON_CURVE, Study
-from aohr_pyomo.study.terms import months_into_year
+from aohr_pyomo.study.model import ON_CURVE, Reservoir, Study, Supply, Transfer
+from aohr_pyomo.study.terms import licence_years, months_into_year
 from aohr_pyomo.support.arrays import Floats, frozen
+from aohr_pyomo.support.formatting import listed
 from aohr_pyomo.support.notices import no_effect, notify
 from aohr_pyomo.support.settings import load_settings
 
 Since = int | str | date
 """When a stage began: a date, or a time of year, which means the last time that it came."""
+Holder = TypeVar("Holder", Reservoir, Supply, Transfer)
 
 
 class InForce(NamedTuple):
@@ -92,6 +96,40 @@ def _in_months(step: Step, period: int) -> float:
     return 12 * year + float(months_into_year(step)[step.season(period)])
 
 
+def with_licences_used(now: Study, used: gauge.Volumes | None) -> Study:
+    """With the volume that has been taken under each licence since it was last renewed."""
+    running = [name for name, own in now.licences.items() if not licence_years(now, own)[0]]
+    if not running:
+        reason = "each licence is renewed now" if now.licences else "the study has no licence"
+        no_effect(reason, licence_used=used is not None)
+        return now
+    if used is None:
+        notify(
+            f"licence_used: not given, so all of the licence of {listed(running)} is taken to be "
+            "left. Give what has been used since its renewal (--licence-used)."
+        )
+        return now
+    if isinstance(used, Mapping):
+        for name in sorted(used.keys() & now.licences.keys() - set(running)):
+            notify(f"licence_used: has no effect for {name}, whose licence is renewed now.")
+            used = {other: volume for other, volume in used.items() if other != name}
+    volumes = dict(zip(running, gauge.by_name("licence_used", used, running, 0), strict=True))
+
+    def partly_used(holder: Holder) -> Holder:
+        if holder.licence is None or holder.name not in volumes:
+            return holder
+        if volumes[holder.name] > holder.licence.volume:
+            notify(f"licence_used: {holder.name} is over its {holder.licence.volume:g} a year.")
+        return replace(holder, licence=replace(holder.licence, used=volumes[holder.name]))
+
+    return replace(
+        now,
+        reservoirs=tuple(partly_used(node) for node in now.reservoirs),
+        supplies=tuple(partly_used(supply) for supply in now.supplies),
+        transfers=tuple(partly_used(transfer) for transfer in now.transfers),
+    )
+
+
 def run_from_today(now: Study, rule: Rule, before: InForce, cues: Cues) -> Run:
     """The coming periods on the one trace in `cues`."""
     inflows = zip(now.reservoirs, cues.inflow[0].T, strict=True)
@@ -158,7 +196,7 @@ def check_within_record(
     study: Study, option: str, given: Floats, recorded: Floats, when: str, span: str
 ) -> None:
     """Point out past inflows whose serving total no year of the record has `when` they fell."""
-    total = given[study.serving].sum()
+    total = given[study.feeding].sum()
     if not len(recorded):
         return
     rounding = 1e-9 * abs(recorded).max()
