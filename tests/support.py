@@ -1,5 +1,7 @@
 """Small studies and rules for tests."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 
 import aohr_pyomo as aohr
 from aohr_pyomo.backends.ipopt import library
-from aohr_pyomo.verification.cases import with_random_terms as with_random_terms
+from aohr_pyomo.verification.cases import with_random_terms as with_random_terms, with_random_works
 
 needs_ipopt = pytest.mark.skipif(library() is None, reason="Ipopt is not installed")
 SOLVERS = ["highs", pytest.param("ipopt", marks=needs_ipopt)]
@@ -94,6 +96,15 @@ def random_tree(rng, months=24, demands=1, harsh=True):
         for k in range(demands)
     }
     return aohr.make_study(reservoirs, taps)
+
+
+def random_network(rng, months=30, harsh=True):
+    """A tree with stages, junctions, transfers and licences, and a rule for its stages."""
+    study = random_tree(rng, months, int(rng.integers(1, 4)), harsh)
+    study, rule = with_random_terms(rng, replace(study, inflow_known=rng.random() < 0.7))
+    study = with_random_works(rng, study)
+    curves = np.minimum(rule.curves, 0.8 * study.trigger_capacity.max())
+    return study, aohr.make_rule("rule-curves", curves=curves, lift=1.2 * curves)
 
 
 def imbalance(run):
