@@ -2,11 +2,15 @@
 
 import sys
 import warnings
+from collections.abc import Callable, Iterable
 from enum import IntEnum
+from functools import wraps
 from types import FrameType
-from typing import Self
+from typing import ParamSpec, Self
 
 from aohr_pyomo.errors import InputWarning
+
+Arguments = ParamSpec("Arguments")
 
 
 class Weight(IntEnum):
@@ -48,6 +52,22 @@ def as_notice(said: str | Warning) -> Notice:
         return Notice(str(said), "no-effect")
     text = said.args[0] if isinstance(said, InputWarning) else said
     return text if isinstance(text, Notice) else Notice(str(text))
+
+
+def coded(
+    code: str, weight: Weight = Weight.WARNING
+) -> Callable[[Callable[Arguments, Iterable[str]]], Callable[Arguments, list[str]]]:
+    """Make notices of the sentences that a function gives. One that is a notice already is kept."""
+
+    def decorate(function: Callable[Arguments, Iterable[str]]) -> Callable[Arguments, list[str]]:
+        @wraps(function)
+        def notices(*args: Arguments.args, **kwargs: Arguments.kwargs) -> list[str]:
+            said = function(*args, **kwargs)
+            return [one if isinstance(one, Notice) else Notice(one, code, weight) for one in said]
+
+        return notices
+
+    return decorate
 
 
 class TypedNumber(int):

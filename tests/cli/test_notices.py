@@ -14,7 +14,7 @@ from aohr_pyomo.cli.terminal import Terminal
 from aohr_pyomo.errors import InputWarning
 from aohr_pyomo.formulations.drying import unavoidable_drying
 from aohr_pyomo.support.formatting import by_notice
-from aohr_pyomo.support.notices import Notice, Weight, as_notice, notify
+from aohr_pyomo.support.notices import Notice, Weight, as_notice, coded, notify
 
 from support import flat_rule, lake, river
 
@@ -64,6 +64,11 @@ def test_a_notice_keeps_its_code_and_weight_through_warnings_workers_and_prefixe
     arrived = as_notice(pickle.loads(pickle.dumps(caught[0].message)))
     [named] = by_notice({"plan": [arrived], "sop": []})
     assert (named, named.code, named.weight) == ("plan: Short record.", "short-record", 2)
+
+
+def test_a_function_gives_its_code_only_to_plain_sentences():
+    said = coded("outer", Weight.DETAIL)(lambda: ["A.", Notice("B.", "inner")])()
+    assert [(one.code, one.weight) for one in said] == [("outer", 0), ("inner", 1)]
 
 
 @pytest.mark.parametrize(("verbose", "shown"), [(False, "B.\nC.\n"), (True, "A.\nB.\nC.\n")])
