@@ -101,7 +101,7 @@ def test_a_study_that_init_wrote_opens():
     assert (study.capacity.max(), study.demand.max(), study.limits.max_shortage) == (40, 5, 0.6)
 
 
-@pytest.mark.filterwarnings("ignore:rule. targets")  # a new notice breaks nothing
+@pytest.mark.filterwarnings("ignore:.*none are given")  # a new notice breaks nothing
 @pytest.mark.parametrize(("version", "name"), STUDY_OF)
 def test_a_rule_of_a_later_release_opens_whole_and_releases_what_it_did(version, name, tmp_path):
     path = HERE / version / f"{name}.toml"
