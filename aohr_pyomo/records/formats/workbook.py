@@ -28,7 +28,8 @@ def read_sheets(data: bytes, path: Path, sheet: str | None) -> tuple[list[Grid],
             every = [one.name for one in sheets]
             names = [one.name for one in sheets if one.visible == SheetVisibleEnum.Visible]
             names = names if sheet is None else sheets_named(sheet, every, path)
-            cells = [book.get_sheet_by_name(name).to_python(False) for name in names]
+            chosen = (book.get_sheet_by_name(name, load_merged_cells=False) for name in names)
+            cells = [one.to_python(False) for one in chosen]
     except InputError:
         raise
     except (CalamineError, zipfile.BadZipFile, zlib.error, OSError, RuntimeError, ValueError):
