@@ -2,13 +2,13 @@
 
     minimise z'Hz / 2 + g'z    subject to    Gz + h >= 0
 
-For a set of binding constraints the conditions are linear, and their solution is a formula. What
-breaks ties is in the cost with a vanishing weight, so H is positive definite and each formula is
-a limit.
+For a set of binding constraints the conditions are linear, and their solution is a formula. Where
+there can be ties, what breaks them is in the cost with a vanishing weight, so H is positive
+definite and each formula is a limit.
 """
 
 from collections.abc import Sequence
-from decimal import Decimal
+from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -19,11 +19,9 @@ from sympy.polys.matrices import DomainMatrix
 from aohr_pyomo.derivation.problem import Case, Expr
 from aohr_pyomo.derivation.signs import Polynomial, Polynomials, value_at
 
-# Binding sets are found by pivoting, with so many digits that the vanishing weight can be a number.
-# No solver's tolerance could tell it from 0.
-DIGITS = 500
-SMALL = Decimal("1e-60")
-NOUGHT = Decimal("1e-340")
+# Binding sets are found by pivoting on exact fractions, so that the vanishing weight can be a
+# number. No solver's tolerance could tell it from 0.
+SMALL = Fraction(1, 2**200)
 
 
 class NotConvex(Exception):
@@ -49,12 +47,12 @@ class Quadratic:
     def __init__(self, case: Case, polynomials: Polynomials) -> None:
         self.case, self.polynomials = case, polynomials
         self.size = len(case.free)
-        ring, small = polynomials.ring, polynomials.small
-        gradient = np.full((self.size, self.size + 1), ring.zero)
-        for order, form in enumerate((case.cost, *case.ties)):
-            numerator = self._cleared(form)
-            for k, variable in enumerate(case.free):
-                gradient[k] += [small**order * c for c in self._linear(numerator.diff(variable))]
+        ring = polynomials.ring
+        gradient = self._gradient(case.cost)
+        for order, tie in enumerate(case.ties, 1):
+            with_tie = gradient + self._gradient(tie) * np.full(1, polynomials.small**order)
+            if self._rank(with_tie) > self._rank(gradient):
+                gradient = with_tie
         count = len(case.limits)
         self.rows = np.full((self.size + count, self.size + count + 1), ring.zero)
         self._used = [*range(self.size), -1]
@@ -65,6 +63,24 @@ class Quadratic:
         self._optimal = cache(self._solved)
         self.without_solution: dict[tuple[Polynomial, ...], None] = {}
         """The conditions of each region that has been met in which the case is infeasible."""
+
+    def _gradient(self, form: Expr) -> Any:
+        """A row for each variable, less any factor that all share, such as the scale."""
+        numerator = self._cleared(form)
+        rows = np.full((self.size, self.size + 1), self.polynomials.ring.zero)
+        for k, variable in enumerate(self.case.free):
+            rows[k] = self._linear(numerator.diff(variable))
+        entries = sorted(filter(None, rows.flat), key=len)
+        for factor, power in self.polynomials.factors(entries[0])[1] if entries else ():
+            for _ in range(power if self.polynomials.is_positive(factor) else 0):
+                if not any(entry % factor for entry in rows.flat):
+                    rows = np.frompyfunc(lambda entry, by=factor: entry.exquo(by), 1, 1)(rows)
+        return rows
+
+    def _rank(self, gradient: Any) -> int:
+        """That of its Hessian in all states but a few, and so in a random one."""
+        point = np.random.default_rng(0).integers(2, 10**6, self.polynomials.ring.ngens).tolist()
+        return sympy.Matrix([[entry(*point) for entry in row[:-1]] for row in gradient]).rank()
 
     def _cleared(self, expression: Expr) -> Expr:
         """Times a positive number, so that it has no denominator."""
@@ -78,20 +94,22 @@ class Quadratic:
         parts = [form.diff(variable) for variable in self.case.free] + [form]
         return [self.polynomials.ring(part.xreplace(at_zero)) for part in parts]
 
-    def region_at(self, unknowns: Sequence[Decimal]) -> Region:
+    def region_at(self, unknowns: Sequence[Fraction]) -> Region:
         """The region that a state lies in, by the criss-cross method (Klafszky and Terlaky)."""
         table = np.frompyfunc(lambda entry: value_at(entry, unknowns), 1, 1)(self.rows)
         for k in range(self.size):
-            if table[k, k] <= 0:
+            if table[k, k] == 0:
+                table[k, k] = SMALL  # at the end of its range, a weight may leave a tie
+            if table[k, k] < 0:
                 raise NotConvex
             _pivot(table, k, k)
         table = table[self.size :, self.size :]
         binding: set[int] = set()
-        while (broken := np.flatnonzero(table[:, -1] < -NOUGHT)).size:
+        while (broken := np.flatnonzero(table[:, -1] < 0)).size:
             k = int(broken[0])
-            helping = np.flatnonzero(table[k, :-1] > NOUGHT).tolist()
+            helping = np.flatnonzero(table[k, :-1] > 0).tolist()
             if not helping:
-                return self._blocked([k, *np.flatnonzero(table[k, :-1] < -NOUGHT).tolist()])
+                return self._blocked([k, *np.flatnonzero(table[k, :-1] < 0).tolist()])
             j = k if k in helping else helping[0]
             _pivot(table, k, j)
             if j != k:
@@ -177,8 +195,10 @@ def _pivot(table: Any, row: int, column: int) -> None:
     solved = -table[row] / pivot
     solved[column] = 1 / pivot
     factors = table[:, column].copy()
-    table[:, column] = Decimal(0)
-    table += np.outer(factors, solved)
+    table[:, column] = Fraction(0)
+    # Most entries are 0, and arithmetic on fractions is slow.
+    rows, columns = np.flatnonzero(factors), np.flatnonzero(solved)
+    table[np.ix_(rows, columns)] += np.outer(factors[rows], solved[columns])
     table[row] = solved
 
 

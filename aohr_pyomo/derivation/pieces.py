@@ -1,14 +1,14 @@
 """Finding a rule's pieces: from sampled states, and then by stepping across each one's borders."""
 
 from collections.abc import Sequence
-from decimal import Decimal, localcontext
+from fractions import Fraction
 from itertools import combinations, product
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.derivation.kkt import DIGITS, SMALL, NotConvex, Quadratic, Region, Unbounded
+from aohr_pyomo.derivation.kkt import SMALL, NotConvex, Quadratic, Region, Unbounded
 from aohr_pyomo.derivation.problem import Case, Expr, Problem
 from aohr_pyomo.derivation.signs import Polynomial, Polynomials, holds, value_at
 from aohr_pyomo.errors import InputError
@@ -138,24 +138,23 @@ class Pieces:
     def _piece_at(self, state: Floats, branch: int) -> Found:
         """The cheapest case's formula, for as far as each other case is infeasible or dearer."""
         numbers = self.polynomials.unknowns(state[:, None])[:-1, 0]
-        unknowns = [*(Decimal(number or NEXT_TO_NOTHING) for number in numbers.tolist()), SMALL]
-        with localcontext(prec=DIGITS):
-            try:
-                regions = [(own.case, own.region_at(unknowns)) for own in self._programs[branch]]
-            except NotConvex:
-                raise self.problem.not_convex(state) from None
-            except Unbounded:
-                cure = "bound the variable that its cost rewards"
-                raise self.problem.refusal("has no least cost", state, cure) from None
-            feasible = [(case, region) for case, region in regions if region.point is not None]
-            if not feasible:
-                raise self.problem.infeasible(state)
-            feasible = [own for own in feasible if YIELDS not in own[1].binding] or feasible
-            conditions = [condition for _, region in regions for condition in region.conditions]
-            for best in feasible:
-                savings = [self._saves(best, other, unknowns) for other in feasible]
-                if None not in savings:
-                    break
+        unknowns = [*(Fraction(number or NEXT_TO_NOTHING) for number in numbers.tolist()), SMALL]
+        try:
+            regions = [(own.case, own.region_at(unknowns)) for own in self._programs[branch]]
+        except NotConvex:
+            raise self.problem.not_convex(state) from None
+        except Unbounded:
+            cure = "bound the variable that its cost rewards"
+            raise self.problem.refusal("has no least cost", state, cure) from None
+        feasible = [(case, region) for case, region in regions if region.point is not None]
+        if not feasible:
+            raise self.problem.infeasible(state)
+        feasible = [own for own in feasible if YIELDS not in own[1].binding] or feasible
+        conditions = [condition for _, region in regions for condition in region.conditions]
+        for best in feasible:
+            savings = [self._saves(best, other, unknowns) for other in feasible]
+            if None not in savings:
+                break
         conditions += [condition for saving in savings for condition in saving or ()]
         case, region = best
         binding = tuple(
@@ -165,7 +164,7 @@ class Pieces:
         return Found(branch, region.decisions or {}, binding, distinct, case, region.conditions)
 
     def _saves(
-        self, one: tuple[Case, Region], other: tuple[Case, Region], unknowns: Sequence[Decimal]
+        self, one: tuple[Case, Region], other: tuple[Case, Region], unknowns: Sequence[Fraction]
     ) -> list[Polynomial] | None:
         """Conditions under which one optimum costs no more than another; None if here it does."""
         own_cost, other_cost = (case.cost.xreplace(region.point) for case, region in (one, other))

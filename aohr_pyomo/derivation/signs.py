@@ -1,7 +1,7 @@
 """Polynomials in a problem's inputs, and what can be shown of their signs over its ranges."""
 
 from collections.abc import Iterable, Sequence
-from decimal import Decimal
+from fractions import Fraction
 from functools import cache
 from math import prod
 from typing import Any
@@ -158,11 +158,11 @@ def holds(condition: Polynomial, unknowns: Floats) -> Flags:
     return total >= -ON_BOUNDARY * size
 
 
-def value_at(polynomial: Polynomial, unknowns: Sequence[Decimal]) -> Decimal:
-    """To the precision of the `decimal` context."""
-    total = Decimal(0)
+def value_at(polynomial: Polynomial, unknowns: Sequence[Fraction]) -> Fraction:
+    """Exactly."""
+    total = Fraction(0)
     for monomial, coefficient in polynomial.items():
-        term = Decimal(int(coefficient.numerator)) / int(coefficient.denominator)
+        term = Fraction(int(coefficient.numerator), int(coefficient.denominator))
         total += prod(
             (unknowns[k] ** power for k, power in enumerate(monomial) if power), start=term
         )
