@@ -61,6 +61,8 @@ def _returned(annotation: Any, given: tuple[Any, ...]) -> Any:
         return types.none
     if annotation is bool:
         return types.boolean
+    if annotation is int:
+        return types.intp
     if annotation is Lanes:
         return _vector_among(given)
     return given[0].dtype

@@ -1,6 +1,8 @@
 """`derive`: a policy's rule in closed form, from its period model alone."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +14,16 @@ from aohr_pyomo.derivation.policy import function_in
 from aohr_pyomo.derivation.writing import Piece
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import policy_named
-from aohr_pyomo.rules.plugins.definition import State
+from aohr_pyomo.rules.plugins.definition import Definition, State
 from aohr_pyomo.rules.plugins.rule import PluginRule
+from aohr_pyomo.study.layout import Decisions, Layout, SystemState, numbers_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.io.inputs import Saveable, files_of
 from aohr_pyomo.support.notices import Notice
 
 TIES = Notice(
-    "Of several equally cheap decisions, the rule takes the one with the least shortage, and then "
-    "the one that keeps the most water.",
+    "Of several equally cheap decisions, the rule takes the one with the least shortage, then the "
+    "one that keeps the most water, and then the one that moves the least.",
     "ties",
 )
 AS_IN_THE_PAPER = Notice(
@@ -30,6 +33,9 @@ AS_IN_THE_PAPER = Notice(
 )
 START_STORAGES = (0.9, 0.5, 0.1)
 """The shares of the capacity from which `example` starts."""
+POINTS = 400
+Row = tuple[float, dict[str, float]]
+"""The water available, and each decision there."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +53,8 @@ class Derivation(Saveable):
     pieces: list[Piece]
     notices: tuple[str, ...]
     _form: ClosedForm = field(repr=False)
-    _state: State = field(repr=False)
+    _state: State | SystemState = field(repr=False)
+    _definition: Definition | None = field(repr=False)
 
     def __str__(self) -> str:
         count = f"{len(self.pieces)} piece{'s' * (len(self.pieces) > 1)}"
@@ -67,32 +74,68 @@ class Derivation(Saveable):
     def example_parameters(self) -> dict[str, float]:
         """The parameters of `example`: each is three fifths of the way through its range, or 1."""
         problem = self._form.problem
-        known = dict(zip(problem.symbols, self._state, strict=False))
-        for symbol, low, high, *_ in problem.inputs[len(known) :]:
+        known = dict(zip(problem.symbols, numbers_of(self._state), strict=False))
+        parameters = problem.inputs[len(known) :]
+        for symbol, low, high, *_ in parameters:
             known[symbol] = 1.0 if high is None else sympy.S(low + 0.6 * (high - low)).subs(known)
-        values = map(float, list(known.values())[len(self._state) :])
-        return dict(zip(problem.arguments[1:], values, strict=True))
+        return {str(own.symbol): float(known[own.symbol]) for own in parameters}
 
     @property
     def example(self) -> pd.DataFrame:
-        """The release against the water available, with a column for each start storage."""
-        function, parameters, state = (
-            function_in(self.python()),
-            self.example_parameters,
-            self._state,
-        )
-        waters = np.linspace(0, state.capacity + 1.5 * state.demand, 400)
-        columns = {}
-        for share in START_STORAGES:
-            start = state._replace(storage=share * state.capacity)
-            releases = [
-                function(start._replace(available=w), **parameters) for w in waters.tolist()
-            ]
-            columns[f"release, starting {share:.0%} full"] = releases
-        table = pd.DataFrame(columns, pd.Index(waters, name="available"), dtype=float)
-        if len(table.T.drop_duplicates()) == 1:
+        """The release against the water available; for a system, each delivery and transfer."""
+        values = list(self.example_parameters.values())
+        arguments = self._definition.arguments(values).values() if self._definition else values
+        function = function_in(self.python())
+
+        def decide(state: State | SystemState) -> Any:
+            return function(state, *arguments)
+
+        if isinstance(self._state, State):
+            rows = dict(_releases(decide, self._state))
+        else:
+            rows = dict(_flows(decide, self._state))
+        table = pd.DataFrame.from_dict(rows, "index", float).rename_axis("available")
+        if isinstance(self._state, State) and len(table.T.drop_duplicates()) == 1:
             return table.iloc[:, :1].set_axis(["release"], axis=1)
         return table
+
+
+def _releases(decide: Callable[[State], float], state: State) -> Iterator[Row]:
+    for water in np.linspace(0, state.capacity + 1.5 * state.demand, POINTS).tolist():
+        releases = {}
+        for share in START_STORAGES:
+            there = state._replace(storage=share * state.capacity, available=water)
+            releases[f"release, starting {share:.0%} full"] = decide(there)
+        yield water, releases
+
+
+def _flows(decide: Callable[[SystemState], Decisions], state: SystemState) -> Iterator[Row]:
+    """Each reservoir has the same share of its capacity."""
+    for share in np.linspace(0, 1.2, POINTS).tolist():
+        waters = {name: share * state.capacity.get(name, 0.0) for name in state.available}
+        tables = decide(state._replace(available=waters))
+        del tables["storage"]
+        flows = {f"{key}: {name}": tables[key][name] for key in tables for name in tables[key]}
+        yield sum(waters.values()), flows
+
+
+def _typical_state(study: Study | None, layout: Layout | None) -> State | SystemState:
+    if study is None:
+        return State(0, 0.0, 0.0, 25.0, 100.0)
+    if layout is None:
+        return State(0, 0.0, 0.0, study.typical_volume, float(study.capacity.max()))
+    capacity = {node.name: float(node.capacity.max()) for node in study.reservoirs}
+    return SystemState(
+        season=0,
+        storage={name: capacity[name] / 2 for name in layout.reservoirs},
+        available=dict.fromkeys(layout.nodes, 0.0),
+        demand={demand.name: float(demand.target.mean()) for demand in study.demands},
+        capacity={name: capacity[name] for name in layout.reservoirs},
+        max_release=dict.fromkeys(layout.limited, study.typical_volume),
+        max_transfer={
+            transfer.name: float(transfer.capacity.max()) for transfer in study.transfers
+        },
+    )
 
 
 def derive(method: str, study: Study | None = None) -> Derivation:
@@ -101,7 +144,8 @@ def derive(method: str, study: Study | None = None) -> Derivation:
     Arguments:
         method: a policy that you have registered with a model; or "aohr", "taghian", "shiau",
             "rule-curves" or "sop", which are derived for two curves and an exponent of 2.
-        study: gives the demand and the capacity at which the rule is plotted.
+        study: the system that a policy with `system=True` decides for. For any other policy it
+            gives only the demand and the capacity at which the rule is plotted.
 
     Example:
         >>> import aohr_pyomo as aohr
@@ -109,12 +153,15 @@ def derive(method: str, study: Study | None = None) -> Derivation:
         [WA, D, D]
     """
     policy = policy_named(method)
-    if not issubclass(policy, PluginRule):
-        form, notices = ClosedForm(built_in_problem(policy.method)), (AS_IN_THE_PAPER,)
-    elif policy.definition.model is None:
+    definition = policy.definition if issubclass(policy, PluginRule) else None
+    layout = definition and definition.layout_in(study)
+    if definition is None:
+        form, notice = ClosedForm(built_in_problem(policy.method)), AS_IN_THE_PAPER
+    elif definition.model is None:
         raise InputError(f"{method} has no model to derive a rule from; give register_policy one")
     else:
-        form, notices = policy.definition.derived.form(), (TIES,)
-    demand, capacity = (study.typical_volume, study.capacity.max()) if study else (25.0, 100.0)
-    state = State(0, 0.0, 0.0, float(demand), float(capacity))
-    return Derivation(policy.method, form.described(), notices, form, state, inputs=files_of(study))
+        form, notice = definition.derived(layout).form(), TIES
+    state, files = _typical_state(study, layout), files_of(study)
+    return Derivation(
+        policy.method, form.described(), (notice,), form, state, definition, inputs=files
+    )

@@ -23,8 +23,10 @@ RESERVED = (*TABLES, "given", "function", "releases", "controller", "system", "t
 def register_policy(
     name: str,
     function: Callable[..., Any] | None = None,
-    parameters: Mapping[str, ArrayLike] | None = None,
+    parameters: Mapping[str, ArrayLike | Mapping[str, ArrayLike]] | None = None,
     model: Callable[..., Any] | None = None,
+    *,
+    system: bool = False,
 ) -> None:
     """Make your function or model a method that can be simulated, fitted, verified and compared.
 
@@ -33,9 +35,11 @@ def register_policy(
         function: `function(state, **parameters)` returns a period's release. The state has
             `season`, `storage`, `available`, `demand` and `capacity`.
         parameters: by name, the range `(low, high)` to search for each one, or twelve ranges from
-            January for a seasonal one.
+            January for a seasonal one, or a table of those by name.
         model: `model(block, **parameters)` returns the Pyomo cost that a period minimises. With
             no function, the rule is derived from it; with one, `verify` checks that they agree.
+        system: whether the function and the model see and decide each reservoir, demand and
+            transfer by name, in place of one release from their totals.
 
     Example:
         >>> import aohr_pyomo as aohr
@@ -50,7 +54,7 @@ def register_policy(
     name = _checked_name(name)
     if name in PROTECTED:
         return
-    policy = policy_for(define(name, function, parameters or {}, model, Derived))
+    policy = policy_for(define(name, function, parameters or {}, model, Derived, system))
     POLICIES[name] = policy
     METHODS[name] = plugin_method(policy)
 

@@ -16,6 +16,7 @@ from aohr_pyomo.rules import POLICIES, Rule, policy_named
 from aohr_pyomo.rules.files import load_rule, rule_for
 from aohr_pyomo.rules.plugins.rule import PluginRule, registered
 from aohr_pyomo.simulation.performance.metrics import FAILURE
+from aohr_pyomo.study.layout import Layout
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.counts import count
 from aohr_pyomo.support.io.inputs import Saveable, files_of
@@ -25,11 +26,12 @@ from aohr_pyomo.support.settings import Settings, load_settings, name_unused_set
 from aohr_pyomo.verification.cases import SAMPLED
 from aohr_pyomo.verification.checker import Case, Checker, UserForm
 from aohr_pyomo.verification.checks import TOLERANCE, Check
-from aohr_pyomo.verification.models import why_no_model
+from aohr_pyomo.verification.models import check_has_model, why_no_model
 from aohr_pyomo.verification.plugin_cases import Mismatch, Own, random_trials
 from aohr_pyomo.verification.proving import Proof, border_trials, proof_of
 from aohr_pyomo.verification.solver_loop import Extend
-from aohr_pyomo.verification.standing import FAILED, UNANSWERED, Standing
+from aohr_pyomo.verification.standing import FAILED, NO_STUDY, UNANSWERED, Standing
+from aohr_pyomo.verification.system_policy import trials_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +99,7 @@ class Verification(Saveable):
     @property
     def max_kkt_residual(self) -> float:
         """The worst breach of the optimality conditions by a closed form's answer."""
-        return float(self.checks["kkt_residual"].max())
+        return float(self.checks["kkt_residual"].fillna(0.0).max())
 
     @property
     def max_dual_error(self) -> float:
@@ -141,7 +143,8 @@ def verify(
         study: with a `rule`, the study in whose every period it is checked. Without a study, random
             cases are checked, of the built-in policies and of those that have been registered.
         rule: a `Rule` or the path of a rule file. Without a study, give a registered policy's name
-            or a rule of it, to check that alone.
+            or a rule of it, to check that alone. The name of a policy for a system, with a study,
+            checks it in random states of that study's system.
         cases: the number of random cases, 500 by default. With a study, the number of checks to
             share among the kinds of period.
         seed: the same seed gives the same cases.
@@ -157,13 +160,16 @@ def verify(
         >>> aohr.verify(aohr.load_study("flatbrook"), "sop", cases=5, solver="highs").passed
         True
     """
-    checked = None if study is None or rule is None else rule_for(study, rule)
+    on_record = study is not None and rule is not None and not _is_policy_for_systems(rule)
+    checked = rule_for(study, rule) if study and rule and on_record else None
     if checked is not None:
         own: list[Own] = [checked] if isinstance(checked, PluginRule) else []
     elif study is not None or rule is not None:
         own = [_own_policy(rule)]
     else:
         own = [] if closed_form or extend else list(registered().values())
+    if extend and any(one.decides_all for one in own):
+        raise InputError("extend: is for one reservoir's model; change the policy's model instead")
     if own and closed_form:
         raise InputError("closed_form: is for built-in rules; register it as the policy instead")
     seed_given = is_given(seed, 0)
@@ -179,11 +185,17 @@ def verify(
     )
     checker = Checker(solvers, settings or load_settings(), closed_form, extend)
     verdicts = {one.method: Standing(why_no_model(_policy_of(one))) for one in own}
-    modelled = [one for one in own if verdicts[one.method].verified]
-    proofs = {one.method: proof_of(one, _seasons(one, study)) for one in modelled}
+    if rule is None:
+        verdicts |= {one.method: NO_STUDY for one in own if one.decides_all}
+        own = [one for one in own if verdicts[one.method].verified]
+    layout = None
+    for one in own:
+        check_has_model(_policy_of(one))
+        layout = one.definition.layout_in(study)
+    proofs = {one.method: proof_of(one, layout, _seasons(one, study)) for one in own}
     if study is None or checked is None:
         total = cases or 500
-        found = _random_cases(checker, own if rule else modelled, proofs, total, seed, not rule)
+        found = _random_cases(checker, own, layout, proofs, total, seed, built_in=not rule)
     else:
         no_effect("a study's periods are not drawn at random", seed=seed_given)
         if cases and cases > study.periods:
@@ -191,23 +203,26 @@ def verify(
         total = min(cases or study.periods, study.periods)
         notices += checked.stage_notices(study)
         periods = _telling(study, checked, total)
-        found = checker.record(study, checked, periods)
+        if layout and isinstance(checked, PluginRule):
+            trials = trials_of(study, checked)
+            found = checker.of_trials(trials[t] for t in periods)
+        else:
+            found = checker.record(study, checked, periods)
     rows = []
     for k, case in enumerate(found):
         rows += [(k, branch, where, *check) for branch, where, check in case]
         if progress:
             progress("Verifying", (k + 1) / total)
     table = pd.DataFrame(rows, columns=["case", "branch", "where", *Check._fields])
-    if study and own and not table["branch"].str.endswith(": rationing").any():
+    if on_record and own and not table["branch"].str.endswith(": rationing").any():
         notices.append(
             f"{own[0].method} held no water back in any period that was checked; to test that "
             "part of it, verify it without a study, on random states."
         )
     for name, proof in proofs.items():
-        errors = table["error"][table["branch"].str.startswith(f"{name}: ")]
-        verdicts[name] = _standing(checker, proof, errors.count() > 0, on_record=bool(study))
+        its_own = Verification(total, table[table["branch"].str.startswith(f"{name}: ")])
+        verdicts[name] = _standing(checker, proof, its_own, on_record)
     smallest = checker.examiner.mismatches()
-    verdicts |= dict.fromkeys(smallest, FAILED)
     sampled = "" if rule else SAMPLED
     files = files_of(study, settings, None if str(rule) in POLICIES else rule)
     result = Verification(total, table, tuple(notices), verdicts, smallest, sampled, inputs=files)
@@ -222,15 +237,21 @@ def _seasons(own: Own, study: Study | None) -> int:
     return own.seasons if isinstance(own, PluginRule) else 12
 
 
-def _standing(checker: Checker, proof: Proof, answered: bool, on_record: bool) -> Standing:
-    """For a policy that has failed no check. It may be wrong in a state that no record reaches."""
-    if not answered:
-        return UNANSWERED
+def _standing(checker: Checker, proof: Proof, checks: Verification, on_record: bool) -> Standing:
+    """A policy that passes on a record may yet be wrong in a state that the record lacks."""
+    if not checks.passed:
+        return UNANSWERED if checks.mismatches.empty else FAILED
     why_not = proof.why_not
     for trial in filter(checker.examiner.fails, proof.suspects[::-1] if on_record else ()):
         why_not = f"it is WRONG at {trial}"
     standing = Standing(None, why_not is None, why_not)
     return standing if on_record else standing._replace(sampled=SAMPLED)
+
+
+def _is_policy_for_systems(rule: Rule | str | Path) -> bool:
+    """Whether it names one that has parameters, and so is checked in random states of a study."""
+    policy = POLICIES.get(rule) if isinstance(rule, str) else None
+    return bool(policy and policy.decides_all and policy.parameter_names())
 
 
 def _policy_of(own: Own) -> type[PluginRule]:
@@ -253,6 +274,7 @@ def _own_policy(rule: Rule | str | Path | None) -> Own:
 def _random_cases(
     checker: Checker,
     own: list[Own],
+    layout: Layout | None,
     proofs: dict[str, Proof],
     total: int,
     seed: int,
@@ -265,10 +287,9 @@ def _random_cases(
     parts = []
     for one in own:
         rng = np.random.default_rng(seed)
-        first = []
-        if one.method in proofs:
-            first = [*proofs[one.method].suspects, *border_trials(one, rng)[: 3 * each // 4]]
-        parts.append(checker.of_trials(islice(chain(first, random_trials(one, rng)), each)))
+        borders = border_trials(one, layout, rng)[: 3 * each // 4]
+        trials = chain(proofs[one.method].suspects, borders, random_trials(one, layout, rng))
+        parts.append(checker.of_trials(islice(trials, each)))
     rest = islice(checker.random(np.random.default_rng(seed)), total - each * len(own))
     return chain(*parts, rest)
 

@@ -6,6 +6,7 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import MpcRule, Rule
 from aohr_pyomo.rules.closed_form import Cues
 from aohr_pyomo.rules.controller import Controller, FunctionController, ReleaseSeries
+from aohr_pyomo.rules.plugins.rule import PluginRule
 from aohr_pyomo.simulation.engines.controlled import run_function, run_series
 from aohr_pyomo.simulation.physics.supply_links import links_of
 from aohr_pyomo.simulation.run import Run, finish_run, trace_of
@@ -42,7 +43,13 @@ def run_rule(
             raise InputError(f"solver: {rule.title} has no period model; leave the option out")
         return _run_controller(study, rule)
     rule = rule.at_step(study.calendar)
-    if solvers_for(study, solver):
+    if solver and isinstance(rule, PluginRule) and rule.decides_all:
+        from aohr_pyomo.verification.system_policy import run_by_solver
+
+        if extend:
+            raise InputError("extend: is for one reservoir's model; change the policy's instead")
+        return run_by_solver(study, rule, solver, settings, cues or rule.cues(study))
+    if solvers_for(study, solver) and not rule.decides_all:
         from aohr_pyomo.verification.solver_loop import simulate_by_solver
 
         return simulate_by_solver(study, rule, solver, settings, extend, stage, cues)

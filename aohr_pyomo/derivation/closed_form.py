@@ -30,6 +30,11 @@ class ClosedForm:
         else:
             self.roots = Roots(problem, states)
 
+    @property
+    def count(self) -> int:
+        """How many pieces are known."""
+        return len(self.pieces.found) if self.pieces else 0
+
     def described(self) -> list[Piece]:
         """For people."""
         return described(self.pieces) if self.pieces else list(self.roots.described())
@@ -38,12 +43,12 @@ class ClosedForm:
         """The text of its function."""
         return python_of(self.pieces) if self.pieces else self.roots.python()
 
-    def decisions_at(self, inputs: Sequence[float]) -> dict[str, float] | None:
+    def decisions_at(self, inputs: Sequence[float]) -> list[float] | None:
         """By the piece that holds there, which is added if new. None if only a solver can say."""
         if self.pieces is None or (self.problem.only_monthly and inputs[0] > 11):
             return None
         state = np.array(inputs, float)[:, None]
         state[1:][state[1:] == 0] = NEXT_TO_NOTHING
         (piece,) = self.pieces.cover(state)
-        values = self.problem.evaluated(piece.formulas.values(), state)
-        return dict(zip(piece.formulas, values.ravel().tolist(), strict=True))
+        decisions = self.problem.evaluated(piece.formulas.values(), state).ravel()
+        return decisions.tolist() if np.isfinite(decisions).all() else None

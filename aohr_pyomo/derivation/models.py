@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
@@ -11,18 +12,20 @@ from aohr_pyomo.derivation.problem import Expr, Input, Problem
 from aohr_pyomo.derivation.reading import exact, read_problem
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.formulations.aohr import PeriodBlock
-from aohr_pyomo.formulations.plugin import PluginBlock
+from aohr_pyomo.formulations.plugin import PluginBlock, users_cost
 from aohr_pyomo.formulations.rule_curves import FixedShareBlock
 from aohr_pyomo.formulations.shiau import ShiauBlock
 from aohr_pyomo.formulations.stated import Stated
+from aohr_pyomo.formulations.system_period import system_period
 from aohr_pyomo.formulations.taghian import TaghianBlock
 from aohr_pyomo.rules.plugins.definition import Definition, State
+from aohr_pyomo.study.layout import Layout
 from aohr_pyomo.support.tracing import for_symbols
 
 
-def _symbols(names: Iterable[str]) -> list[Expr]:
+def _symbols(names: Iterable[str], reserved: set[str]) -> list[Expr]:
     """Each with a name of its own, which Python allows and the derived function has no use for."""
-    taken = {"state", "min", "max", "abs", "math", "root"}
+    taken = {"state", "min", "max", "abs", "math", "root"} | reserved
     symbols = []
     for name in names:
         plain = re.sub(r"\W+", "_", name).rstrip("_")
@@ -51,23 +54,48 @@ def _in_a_model(block: Any) -> Any:
     return model
 
 
-def users_problem(definition: Definition) -> Problem:
+def _system_state(layout: Layout, symbols: list[Expr]) -> list[Input]:
+    state = layout.state(symbols)
+    inputs = [Input(state.season, 0, 11, "state.season", is_whole=True)]
+    for table, names in layout.state_names.items():
+        for name in names:
+            own = Input(getattr(state, table)[name], source=f"state.{table}[{name!r}]")
+            if table == "storage":
+                own = own._replace(seldom_above=state.capacity[name])
+            elif table == "available":
+                own = own._replace(low=-sum(state.available[up] for up in layout.upstream(name)))
+            inputs.append(own._replace(is_positive=table in ("demand", "capacity")))
+    return inputs
+
+
+def users_problem(definition: Definition, layout: Layout | None) -> Problem:
     """Its symbols have the names of the block's components and of the parameters."""
+    names = ["season", "start_storage", *State._fields[2:]]
+    if layout:
+        tables = layout.state_names.items()
+        names[1:] = [f"{table}_{name}" for table, own in tables for name in own]
+        names = [re.sub("^storage_", "start_storage_", name) for name in names]
     count = len(definition.names)
-    symbols = _symbols([*definition.names, "season", "start_storage", *State._fields[2:]])
-    inputs = _state(symbols[count:])
-    for symbol, (name, low, high) in zip(symbols, definition.parameters, strict=False):
-        source = "" if str(symbol) == name else name
-        inputs.append(Input(symbol, exact(low.min()), exact(high.max()), source))
+    symbols = _symbols([*definition.names, *names], reserved=set(definition.tables))
+    inputs = _system_state(layout, symbols[count:]) if layout else _state(symbols[count:])
+    for symbol, own in zip(symbols, definition.parameters, strict=False):
+        source = f"{own.argument}[{own.key!r}]" if own.key else own.name
+        ends = exact(own.low.min()), exact(own.high.max())
+        inputs.append(Input(symbol, *ends, "" if source == str(symbol) else source))
     model = for_symbols(definition.model)
 
     def stated(*symbols: Any) -> Stated:
-        values = dict(zip(definition.names, symbols[5:], strict=True))
+        values = definition.arguments(symbols[len(names) :])
+        if layout:
+            state = layout.state(symbols)
+            cost_of = partial(users_cost, definition.name, model, parameters=values)
+            return system_period(layout, state, sum(state.demand.values()), cost_of)
         block = PluginBlock(policy=definition.name, model=model, values_in=lambda _: values)
         whole = _in_a_model(block)
         return whole.period.stated(*symbols[:5])
 
-    return read_problem(definition.name, inputs, ["state", *definition.names], stated)
+    arguments = ["state", *definition.arguments(symbols[:count])]
+    return read_problem(definition.name, inputs, arguments, stated)
 
 
 def _aohr(TR: Expr, FR: Expr, a1: Expr, a2: Expr, *penalties: Expr) -> Any:

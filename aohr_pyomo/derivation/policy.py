@@ -9,7 +9,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from aohr_pyomo.errors import NoClosedForm
-from aohr_pyomo.rules.plugins.definition import Definition, State
+from aohr_pyomo.rules.plugins.definition import Definition
+from aohr_pyomo.study.layout import Layout, numbers_of
 from aohr_pyomo.support.tracing import Untraceable
 
 if TYPE_CHECKING:
@@ -21,8 +22,8 @@ _deriving = threading.RLock()
 class Derived:
     """Called as a typed function is. It decides by the closed form, or else by a solver."""
 
-    def __init__(self, definition: Definition) -> None:
-        self.definition = definition
+    def __init__(self, definition: Definition, layout: Layout | None) -> None:
+        self.definition, self.layout = definition, layout
 
     @cached_property
     def _form(self) -> "ClosedForm | NoClosedForm":
@@ -30,7 +31,7 @@ class Derived:
         from aohr_pyomo.derivation.models import users_problem
 
         try:
-            return ClosedForm(users_problem(self.definition))
+            return ClosedForm(users_problem(self.definition, self.layout))
         except NoClosedForm as obstacle:
             return NoClosedForm(
                 f"the model of {self.definition.name} has no closed form: {obstacle}"
@@ -47,7 +48,9 @@ class Derived:
     def _function(self) -> Callable[..., Any] | NoClosedForm:
         sources = self.definition.sources
         try:
-            source = sources.get(None) or sources.setdefault(None, self.form().python())
+            source = sources.get(self.layout) or sources.setdefault(
+                self.layout, self.form().python()
+            )
         except NoClosedForm as obstacle:
             return obstacle
         return function_in(source)
@@ -64,7 +67,7 @@ class Derived:
             raise Untraceable("a solver decides each period")
         return self._function
 
-    def __call__(self, state: State, **parameters: Any) -> Any:
+    def __call__(self, state: Any, **parameters: Any) -> Any:
         if isinstance(self._function, NoClosedForm):
             return self.by_solver(state, **parameters)
         try:
@@ -72,25 +75,24 @@ class Derived:
         except (ArithmeticError, ValueError):
             pass  # a state in no known piece, or one at which a formula divides by 0
         with _deriving:
-            decisions = self.form().decisions_at([*state, *parameters.values()])
-            if decisions is None:
-                return self.by_solver(state, **parameters)
-            self._function = function_in(self.form().python())
-        return decisions["release"]
+            known = self.form().count
+            decisions = self.form().decisions_at(numbers_of([*state, *parameters.values()]))
+            if self.form().count > known:
+                source = self.definition.sources[self.layout] = self.form().python()
+                self._function = function_in(source)
+        if decisions is None:
+            return self.by_solver(state, **parameters)
+        return self.layout.decisions(decisions) if self.layout else decisions[0]
 
-    def by_solver(self, state: State, **parameters: Any) -> Any:
+    def by_solver(self, state: Any, **parameters: Any) -> Any:
         """The model's optimum, with no use of a closed form."""
-        import pyomo.environ as pyo
+        from aohr_pyomo.derivation.solving import optimal_release, system_optimum
+        from aohr_pyomo.support.settings import load_settings
 
-        from aohr_pyomo.backends.period_solver import program_of, solve_period
-        from aohr_pyomo.formulations.plugin import PluginBlock
-
-        name, model = self.definition.name, self.definition.model
-        whole = pyo.ConcreteModel()
-        whole.period = PluginBlock(policy=name, model=model, values_in=lambda _: parameters)
-        whole.period.set_state(*state)
-        quadratic = all(program_of(piece).is_convex_quadratic for piece in whole.period.pieces())
-        return solve_period(whole.period, "highs" if quadratic else "ipopt").release
+        if self.layout is None:
+            return optimal_release(self.definition, state, parameters)
+        optimum = system_optimum(self.definition, self.layout, state, parameters, load_settings())
+        return optimum.decisions
 
 
 def function_in(source: str) -> Callable[..., Any]:

@@ -16,12 +16,14 @@ import sympy
 import z3
 
 from aohr_pyomo.derivation.pieces import Found, Pieces
-from aohr_pyomo.derivation.problem import Expr
+from aohr_pyomo.derivation.problem import Expr, Problem
 from aohr_pyomo.derivation.reading import STEPS, exact, outcomes_of
 from aohr_pyomo.support.tracing import Path, Traced, Untraceable
 
 SECONDS = 20.0
 """For a whole proof."""
+SUBSTITUTING = ("simplify", "propagate-values", "solve-eqs", "simplify")
+"""These put in the parameters that are given, which often leaves a far quicker, linear question."""
 MEANINGS = {
     sympy.Add: z3.Sum,
     sympy.Mul: z3.Product,
@@ -67,29 +69,47 @@ def prove(
     if pieces.problem.only_monthly and len(values) > 12:
         raise NotProved("its model uses the season, and is derived only for months")
     season, *others = pieces.problem.symbols
-    rows = [zip(others[::-1], map(exact, row[::-1]), strict=False) for row in values]
-    given = [sympy.And(*(sympy.Eq(symbol, value) for symbol, value in row)) for row in rows]
-    seasons = [sympy.Eq(season, k) for k in range(len(given))]
-    if len(set(given)) == 1:
-        among = given[0] & sympy.Or(*seasons)
-    else:
-        among = sympy.Or(*map(sympy.And, seasons, given))
+    seasons_of: dict[tuple[float, ...], list[Expr]] = {}
+    for k, row in enumerate(values):
+        seasons_of.setdefault(tuple(row), []).append(sympy.Eq(season, k))
+    deadline = time.monotonic() + SECONDS
     try:
-        prover = _Prover(pieces, among)
-        prover.show_convex()
-        prover.show_covered()
-        if formula:
-            prover.show_equal(formula)
+        for row, seasons in seasons_of.items():
+            given = dict(zip(others[::-1], map(exact, row[::-1]), strict=False))
+            prover = _Prover(pieces, sympy.Or(*seasons), given, deadline)
+            prover.show_convex()
+            if formula:
+                prover.show_covered()
+                prover.show_equal(formula)
+            else:
+                given |= _stand_ins(pieces.problem)
+                _Prover(pieces, sympy.Or(*seasons), given, deadline).show_covered()
     except Untraceable as obstacle:
         raise NotProved(str(obstacle)) from None
 
 
+def _stand_ins(problem: Problem) -> dict[Expr, Expr]:
+    """A plain value for each parameter that is in no constraint.
+
+    A derived rule adds any piece that it lacks, so it needs only that no state is infeasible.
+    """
+    slacks = [limit.slack for case in problem.cases for limit in case.limits]
+    guards = [guard for branch in problem.branches for guard in branch.guard]
+    constraining = sympy.Tuple(*slacks, *guards).free_symbols
+    ranged = [own for own in problem.inputs if own.high is not None and not own.is_whole]
+    return {
+        own.symbol: (own.low + own.high) / 2 for own in ranged if own.symbol not in constraining
+    }
+
+
 class _Prover:
-    def __init__(self, pieces: Pieces, among: Expr) -> None:
+    def __init__(
+        self, pieces: Pieces, seasons: Expr, given: dict[Expr, Expr], deadline: float
+    ) -> None:
         self.pieces, self.problem = pieces, pieces.problem
-        self.deadline = time.monotonic() + SECONDS
+        self.deadline = deadline
         self.term = cache(self._term)
-        self.ranges = [among]
+        self.ranges = [seasons, *map(sympy.Eq, given, given.values())]
         for own in self.problem.inputs:
             self.ranges += [own.symbol > 0] if own.is_positive else []
             self.ranges.append(own.symbol >= own.low)
@@ -112,7 +132,7 @@ class _Prover:
 
     def state_where(self, *claims: Expr) -> list[float] | None:
         """Inputs at which all of these hold; None if there are none."""
-        solver = z3.SolverFor("QF_NRA")
+        solver = z3.Then(*SUBSTITUTING, z3.Cond(z3.Probe("is-qflra"), "smt", "qfnra")).solver()
         solver.set(timeout=max(int(1000 * (self.deadline - time.monotonic())), 1))
         solver.add([self.term(sympy.S(claim)) for claim in (*self.ranges, *claims)])
         answer = solver.check()

@@ -14,6 +14,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from aohr_pyomo.derivation.problem import Branch, Case, Expr, Input, Limit, Problem
 from aohr_pyomo.errors import InputError, NoClosedForm
 from aohr_pyomo.formulations.one_period import Piece
+from aohr_pyomo.formulations.plugin import ModelRaised
 from aohr_pyomo.formulations.stated import YIELDS, Stated
 from aohr_pyomo.support.tracing import Path, Symbol, Traced, Untraceable, trace, trace_by_season
 from aohr_pyomo.support.user_code import described
@@ -212,6 +213,8 @@ def read_problem(
             reduced = [case for read in path.result[1] for case in _reduced(read, steps)]
             branches.append(Branch(guard, tuple(reduced)))
             tables = path.result[0].tables
+    except ModelRaised as error:
+        raise NoClosedForm(f"on symbols it raises {described(error.__cause__ or error)}") from error
     except InputError as error:
         raise InputError(f"the model of {name} gives no rule: {error}") from error
     except Exception as error:

@@ -61,6 +61,11 @@ class Choice(NamedTuple):
     objectives: list[ObjectiveData]
     holds: Holds
 
+    @property
+    def name(self) -> str:
+        """Those of the disjuncts that hold."""
+        return " and ".join(part.local_name for part, holds in self.holds.items() if holds)
+
 
 def choices(
     block: BlockData, skip: Callable[[BlockData], bool], possible: Callable[[DisjunctData], bool]

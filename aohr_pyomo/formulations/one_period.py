@@ -197,8 +197,7 @@ class OnePeriodData(Following):
     def _every_piece(self) -> Iterator[Piece]:
         """As `pieces`, but with no look at the state."""
         for choice in choices(self.model(), lambda _: False, lambda _: True):
-            held = [part.local_name for part, holds in choice.holds.items() if holds]
-            yield Piece(" and ".join(held), choice.constraints, self.cost, choice.holds)
+            yield Piece(choice.name, choice.constraints, self.cost, choice.holds)
 
     def looks_at(self, signal: float, stage: int, shares: ArrayLike | None) -> More:
         """Of all that a simulation knows of a period, the `more` that `set_state` takes."""

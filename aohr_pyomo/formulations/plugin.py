@@ -1,6 +1,6 @@
 """A period problem whose cost, and perhaps more, comes from a user's function."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from itertools import product
 from math import isfinite
@@ -26,6 +26,26 @@ if TYPE_CHECKING:
 
 NO_SPILL = "no spill"
 FULL = "full"
+
+
+class ModelRaised(InputError):
+    """A user's model raised the error that is the cause of this one."""
+
+
+def users_cost(policy: str, model: Any, block: Any, parameters: Mapping[str, Any]) -> Any:
+    """Have a user's model write its part of a block, and return its cost."""
+    try:
+        cost = model(block, **parameters)
+    except Exception as error:
+        raise ModelRaised(
+            f"the model of {policy} raised {described(error)}. Write min, max and if of a release "
+            "or a storage with variables and constraints, and those of the state with pyo.value"
+        ) from error
+    if not isinstance(cost, NumericValue | float | int):
+        raise InputError(
+            f"the model of {policy} returned {cost!r:.60}; return the cost to minimise"
+        )
+    return cost
 
 
 @declare_block("PluginBlock")
@@ -93,23 +113,7 @@ class PluginBlockData(OnePeriodData):
         self._own_cost.set_value(cost)
 
     def _users_cost(self, season: int) -> NumericValue | float:
-        origin = f"the model of {self._policy}"
-        try:
-            cost = self._write(self, **self._values_in(season))
-        except Exception as error:
-            raise InputError(
-                f"{origin} raised {described(error)}. Write min, max and if of a release or a "
-                "storage with variables and constraints, and those of the state with pyo.value"
-            ) from error
-        return self._cost_of(cost)
-
-    def _cost_of(self, returned: object) -> NumericValue | float:
-        if not isinstance(returned, NumericValue | float | int):
-            raise InputError(
-                f"the model of {self._policy} returned {returned!r:.60}; "
-                "return the cost to minimise"
-            )
-        return returned
+        return users_cost(self._policy, self._write, self, self._values_in(season))
 
     def pieces(self) -> Iterator[Piece]:
         """Each ending that the water allows: without a spill, or full."""
@@ -132,7 +136,7 @@ class PluginBlockData(OnePeriodData):
         )
 
     def _every_piece(self) -> Iterator[Piece]:
-        self._own_cost.set_value(self._cost_of(self._write(self, **self._values_in(0))))
+        self._own_cost.set_value(self._users_cost(0))
         for piece, ending in product(super()._every_piece(), (NO_SPILL, FULL)):
             yield piece._replace(constraints=[*piece.constraints, self._ends[ending]])
 

@@ -101,6 +101,8 @@ class OperatingPolicy(Document):
     method: ClassVar[str]
     closed_form: ClassVar[ClosedForm]
     remember: ClassVar[ClosedForm | None] = None
+    decides_all: ClassVar[bool] = False
+    """Whether it sets each delivery, storage and transfer, in place of one release."""
     volumes: ClassVar[dict[str, int]] = {"curves": 1}
     """The keys that change with the unit, each with its power of volume."""
     flows: ClassVar[tuple[str, ...]] = ()

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.closed_form import Cues, Tables
 from aohr_pyomo.rules.storage_targets import targets_of
@@ -31,20 +29,18 @@ def histories(study: Study, cues: Cues, rule: Rule, stage: int = 0) -> Histories
 def scorer(
     study: Study, cues: Cues, policy: type[Rule], rough: bool = False, finishing: bool = False
 ) -> Callable[[Tables, Floats], Scores]:
-    """From candidates' tables, and a system's targets as (candidate, 2, reservoir), to scores.
+    """From candidates' tables, and each one's `targets_of`, to scores.
 
     `rough` is for the bulk of a search: losses are explicit, and one reservoir runs in single
     precision. `finishing` is for the rest: exact, a little slower, and with less to compile.
     """
-    if single_reservoir.handles(study, cues):
+    if single_reservoir.handles(study, cues) and not policy.decides_all:
         alone = single_reservoir.SingleReservoir(study, cues, policy, rough, finishing)
         return lambda tables, _: alone.scores(tables)
     network = Network(study, cues, rough)
     is_system = len(study.reservoirs) > 1
 
     def score(tables: Tables, targets: Floats) -> Scores:
-        if not is_system:
-            targets = np.zeros((tables[0].shape[2], 2, 1))
         return network.scores(policy, tables, targets, charge_unmet=is_system).pooled()
 
     return score

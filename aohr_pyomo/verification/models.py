@@ -29,13 +29,18 @@ def why_no_model(policy: type[Rule]) -> str | None:
     return None if policy.method in BLOCKS else "it has no period model for a solver to check it by"
 
 
+def check_has_model(policy: type[PluginRule]) -> None:
+    """Refuse a user's policy that has none."""
+    if policy.definition.model is None:
+        raise InputError(f"{policy.method}: {NO_MODEL}; give register_policy one as `model`")
+
+
 def block_of(rule: Rule) -> Any:
     """A new block of the rule's period problem."""
     if isinstance(rule, PluginRule):
+        check_has_model(type(rule))
         model = rule.definition.model
-        if model is None:
-            raise InputError(f"{rule.method}: {NO_MODEL}; give register_policy one as `model`")
-        return PluginBlock(policy=rule.method, model=model, values_in=rule.values_in)
+        return PluginBlock(policy=rule.method, model=model, values_in=rule.arguments_in)
     if rule.method not in BLOCKS:
         raise InputError(f"{rule.method} has no period model to solve; it runs without a solver")
     return BLOCKS[rule.method](**rule.parameters())

@@ -2,24 +2,28 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import cycle
 from math import inf, nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from aohr_pyomo.backends.period_solver import solve_period
+from aohr_pyomo.derivation.solving import system_optimum
 from aohr_pyomo.errors import SolverError
 from aohr_pyomo.formulations.plugin import PluginBlockData
 from aohr_pyomo.rules.closed_form import Moment
 from aohr_pyomo.rules.plugins.definition import PolicyError, State
 from aohr_pyomo.rules.plugins.rule import PluginRule
+from aohr_pyomo.study.layout import Layout
 from aohr_pyomo.support.settings import Settings
 from aohr_pyomo.verification.cases import random_demand
-from aohr_pyomo.verification.checks import Check
+from aohr_pyomo.verification.checks import TOLERANCE, Check
 from aohr_pyomo.verification.plugin_checks import (
     Answer,
     able_solvers,
+    check_decisions,
     check_plugin,
     priced,
 )
@@ -37,9 +41,11 @@ class Trial(NamedTuple):
     """A rule in a state. One from a record has the period's index and `date`."""
 
     rule: PluginRule
-    state: State
+    state: Any
+    """A `State`; or with a `layout`, a `SystemState`."""
     t: int = 0
     date: str = ""
+    layout: Layout | None = None
 
     def __str__(self) -> str:
         values = list(self.rule.values_in(self.state.season).values())
@@ -79,12 +85,15 @@ class Mismatch:
         return [*lines, self.fault] if self.fault else lines
 
 
-def random_trials(source: Own, rng: np.random.Generator) -> Iterator[Trial]:
+def random_trials(source: Own, layout: Layout | None, rng: np.random.Generator) -> Iterator[Trial]:
     """Without end, for one rule, or for rules drawn from all over a policy's ranges."""
     for kind in cycle(KINDS):
         rule = source if isinstance(source, PluginRule) else _random_rule(source, rng)
         capacity = 10 ** rng.uniform(0, 4)
         demand = random_demand(capacity, rng)
+        if layout:
+            yield Trial(rule, layout.random_state(rng, capacity, demand), layout=layout)
+            continue
         storage = capacity * rng.choice([0.0, 1.0, *rng.random(6)])
         state = State(int(rng.integers(rule.seasons)), float(storage), 0.0, demand, capacity)
         if kind == "rationing":
@@ -152,13 +161,15 @@ class Examiner:
     def checks(self, trial: Trial, release: float | None = None) -> list[tuple[str, Check]]:
         """With the branch that each falls on. `release` is the one that a run made."""
         checks = self._checks(trial, release)
-        if any(check.failed for _, check in checks):
+        if not trial.layout and any(check.failed for _, check in checks):
             self._failures.setdefault(trial.rule.method, []).append(trial)
         return checks
 
     def _checks(self, trial: Trial, release: float | None = None) -> list[tuple[str, Check]]:
         rule = trial.rule
         try:
+            if trial.layout:
+                return self._system_checks(trial, trial.layout)
             if release is None:
                 release, _ = rule.decide(*trial.state)
         except PolicyError as error:
@@ -166,6 +177,17 @@ class Examiner:
             return [(f"{rule.method}: no valid release", failed)]
         checks = check_plugin(self._block(trial), release, self._solvers, self._settings)
         return [(rule.branch(*trial.state), check) for check in checks]
+
+    def _system_checks(self, trial: Trial, layout: Layout) -> list[tuple[str, Check]]:
+        rule, state = trial.rule, trial.state
+        values = list(rule.values_in(state.season).values())
+        decisions = rule.definition.decisions(layout, state, values)
+        arguments = rule.definition.arguments(values)
+        solve = partial(system_optimum, rule.definition, layout, state, arguments, self._settings)
+        lacking = sum(state.demand.values()) - sum(decisions["delivered"].values())
+        kind = "rationing" if lacking > TOLERANCE * sum(state.demand.values()) else "full demand"
+        checks = [check_decisions(decisions, solve, solver) for solver in self._solvers]
+        return [(f"{rule.method}: {kind}", check) for check in checks]
 
     def fails(self, trial: Trial) -> bool:
         """Whether a solver finds the formula wrong there."""

@@ -4,7 +4,8 @@ Their model may have variables of its own and several optima, so costs are compa
 releases.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from math import inf, nan
 from typing import NamedTuple
 
@@ -14,10 +15,12 @@ import pyomo.environ as pyo
 from aohr_pyomo.backends.period_solver import program_of, solve_period
 from aohr_pyomo.backends.programs.kkt import certify
 from aohr_pyomo.backends.solve import failure, solve_checked
-from aohr_pyomo.errors import SolverError
+from aohr_pyomo.derivation.solving import Optimum
+from aohr_pyomo.errors import InfeasibleError, SolverError
 from aohr_pyomo.formulations.choices import holding
 from aohr_pyomo.formulations.one_period import Piece
 from aohr_pyomo.formulations.plugin import PluginBlockData
+from aohr_pyomo.study.layout import Decisions
 from aohr_pyomo.support.settings import Settings
 from aohr_pyomo.verification.checks import TOLERANCE, Check
 
@@ -130,3 +133,26 @@ def check_plugin(
             miss = 0.0
             detail += ", which costs no less"
         yield Check(solver, miss, residual, detail=detail)
+
+
+def check_decisions(decisions: Decisions, solve: Callable[..., Optimum], solver: str) -> Check:
+    """A system's decisions beside this solver's. Any that a formula leaves out go unchecked."""
+    try:
+        best = solve(solver)
+    except SolverError as error:
+        miss = inf if isinstance(error, InfeasibleError) else nan
+        return Check(solver, miss, nan, detail=str(error))
+    pairs = {
+        f"{table}[{name!r}]": (volume, best.decisions[table][name])
+        for table, volumes in decisions.items()
+        for name, volume in volumes.items()
+    }
+    name, (own, theirs) = max(pairs.items(), key=lambda item: abs(item[1][0] - item[1][1]))
+    miss, detail = abs(own - theirs) / best.scale, f"{name}: formula {own:.9g}, solver {theirs:.9g}"
+    with suppress(SolverError):  # the model may forbid the formula's decisions
+        if (
+            miss > TOLERANCE
+            and solve(solver, decisions).cost - best.cost <= LEVEL * best.marginal * miss
+        ):
+            return Check(solver, 0.0, nan, detail=f"{detail}, which costs no less")
+    return Check(solver, miss, nan, detail=detail)

@@ -35,3 +35,4 @@ class Standing(NamedTuple):
 FAILED = Standing("it FAILED its check against a solver")
 """For a rule whose release, somewhere, is not its model's optimum."""
 UNANSWERED = Standing("no solver gave an answer")
+NO_STUDY = Standing("it is for a whole system, so it needs a study")

@@ -135,7 +135,7 @@ def test_without_z3_the_sample_reaches_small_demands_and_names_its_range(monkeyp
 
 def test_both_sides_of_every_border_are_sampled():
     rule = registered(hedge)
-    states = [trial.state for trial in proving.border_trials(rule, np.random.default_rng(0))]
+    states = [trial.state for trial in proving.border_trials(rule, None, np.random.default_rng(0))]
     for border in (
         lambda s: s.demand - 0.2 * s.capacity,
         lambda s: 0.4 * s.capacity - 2 * s.demand,
@@ -186,4 +186,4 @@ def test_a_model_that_is_convex_in_all_but_a_sliver_is_not_proved():
         return model(block, 0.5, (target - 0.5) ** 2 * 1e16 - 2)
 
     registered(None, model=sliver)
-    assert "not convex in every state" in proving.proof_of(POLICIES["carryover"], 12).why_not
+    assert "not convex in every state" in proving.proof_of(POLICIES["carryover"], None, 12).why_not

@@ -13,7 +13,7 @@ from aohr_pyomo.calibration.options import Idle
 from aohr_pyomo.calibration.restart import BY_SOLVER, Found
 from aohr_pyomo.calibration.smoothing import Finished
 from aohr_pyomo.rules.files import make_rule
-from aohr_pyomo.rules.plugins.compiling import address_of
+from aohr_pyomo.rules.plugins.compiling import address_of, formula_of
 from aohr_pyomo.rules.plugins.rule import PluginRule, registered
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.parallel.tasks import Task
@@ -58,7 +58,9 @@ class PluginJob(DirectSearchJob):
         if self._in_python:
             usual = self.budget
             affordable = IN_PYTHON // self.problem.inflows[..., 0].size
-            self._limit_budget(BY_SOLVER if policy.definition.needs_solver else affordable)
+            self._limit_budget(
+                BY_SOLVER if policy.definition.needs_solver(request.study) else affordable
+            )
             self._cut_short = self.budget < usual
 
     def _limit_budget(self, evaluations: int) -> None:
@@ -94,6 +96,6 @@ class PluginJob(DirectSearchJob):
 
 def _runs_in_python(policy: type[PluginRule], study: Study) -> bool:
     try:
-        return not address_of(policy.definition.to_compile(study.seasons))
+        return not address_of(formula_of(policy.definition, study.seasons, study))
     except CannotCompile:
         return False  # nothing is compiled then, which has its own notice

@@ -5,7 +5,7 @@ import keyword
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 from uuid import uuid4
 from weakref import WeakValueDictionary
@@ -13,10 +13,11 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aohr_pyomo._compiled.lanes import LANES
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules.guard import fault_of, refusal
-from aohr_pyomo.rules.plugins.compiling import Formula
+from aohr_pyomo.rules.plugins.system import Impossible, checked_decisions, well_formed
+from aohr_pyomo.study.layout import Decisions, Layout, SystemState, layout_of
+from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.tracing import Traced, for_symbols, places_of, trace_by_season
 from aohr_pyomo.support.user_code import described, packed
@@ -58,7 +59,10 @@ class PolicyError(InputError):
 
 
 class Parameter(NamedTuple):
-    """The range that is searched: two numbers, or two arrays of twelve from January."""
+    """The range that is searched: two numbers, or two arrays of twelve from January.
+
+    An entry of a table is named `argument[key]`.
+    """
 
     name: str
     low: Floats
@@ -69,6 +73,16 @@ class Parameter(NamedTuple):
         """Whether it has a value for each season."""
         return self.low.ndim == 1
 
+    @property
+    def argument(self) -> str:
+        """That of the user's function."""
+        return self.name.partition("[")[0]
+
+    @property
+    def key(self) -> str:
+        """Its name in its table, if it is in one."""
+        return self.name.partition("[")[2][:-1]
+
 
 _made_here: WeakValueDictionary[str, "Definition"] = WeakValueDictionary()
 
@@ -77,15 +91,17 @@ _made_here: WeakValueDictionary[str, "Definition"] = WeakValueDictionary()
 class Definition:
     """One registration. It travels whole to other processes, which need not have its files.
 
-    `derive` makes a function of the model, whose text is then kept in `sources`.
+    `derive` makes a function of the model, whose text is then kept in `sources`. A policy for a
+    whole `system` has one for each layout; for any other policy, the layout is None.
     """
 
     name: str
     function: Callable[..., Any] | None
     parameters: tuple[Parameter, ...]
     model: Callable[..., Any] | None
-    derive: Callable[["Definition"], Any]
-    sources: dict[None, str] = field(default_factory=dict)
+    derive: Callable[["Definition", Layout | None], Any]
+    system: bool = False
+    sources: dict[Layout | None, str] = field(default_factory=dict)
     token: str = field(default_factory=lambda: uuid4().hex)
 
     @property
@@ -105,51 +121,89 @@ class Definition:
             return f"{self.name} is not verified: {NO_MODEL}."
         return f"{self.name} is not verified by this command; `verify` checks it against its model."
 
-    @cached_property
-    def derived(self) -> Any:
-        """The function that its model gives."""
-        return self.derive(self)
-
     @property
-    def needs_solver(self) -> str:
+    def tables(self) -> list[str]:
+        """The arguments that are tables."""
+        return list(dict.fromkeys(own.argument for own in self.parameters if own.key))
+
+    def arguments(self, values: Sequence[Any]) -> dict[str, Any]:
+        """As the user's functions take them, from a value for each parameter."""
+        if not self.tables:
+            return dict(zip(self.names, values, strict=True))
+        arguments: dict[str, Any] = {}
+        for own, value in zip(self.parameters, values, strict=True):
+            if own.key:
+                arguments.setdefault(own.argument, {})[own.key] = value
+            else:
+                arguments[own.name] = value
+        return arguments
+
+    def layout_in(self, study: Study | None) -> Layout | None:
+        """What it sees of a study. A policy for a system needs one."""
+        if self.system and study is None:
+            raise InputError(f"{self.name} is a policy for a whole system, so give its study too")
+        return layout_of(study) if self.system and study else None
+
+    @cached_property
+    def derived(self) -> Callable[[Layout | None], Any]:
+        """From a layout to the function that the model gives."""
+        return cache(partial(self.derive, self))
+
+    def needs_solver(self, study: Study) -> str:
         """Why it has no formula; empty if it has. A model with a fault raises `InputError`."""
-        return "" if self.function else self.derived.needs_solver
+        return "" if self.function else self.derived(self.layout_in(study)).needs_solver
 
-    def formula(self, state: State, values: Sequence[float]) -> Any:
+    def formula(self, state: Any, values: Sequence[float], layout: Layout | None = None) -> Any:
         """The function's own answer."""
-        function = self.function or self.derived
-        return function(state, **dict(zip(self.names, values, strict=True)))
+        return (self.function or self.derived(layout))(state, **self.arguments(values))
 
-    def traced(self, seasons: int) -> Traced:
-        """The function on symbols for the state and then the parameters. Raises `Untraceable`."""
-        function = for_symbols(self.function or self.derived)
+    def for_symbols(self, layout: Layout | None) -> Callable[[Any, Sequence[Any]], Any]:
+        """As `formula`, for a state and parameters that are symbols. Raises `Untraceable`."""
+        function = for_symbols(self.function or self.derived(layout))
+        return lambda state, values: function(state, **self.arguments(values))
 
-        def release(season: int, *symbols: Any) -> tuple[int, ...]:
-            values = dict(zip(self.names, symbols[4:], strict=True))
-            return places_of([function(State(season, *symbols[:4]), **values)], symbols[0])
+    def traced(self, seasons: int, layout: Layout | None = None) -> Traced:
+        """The function on symbols for the state and then the parameters. Raises `Untraceable`.
 
-        return trace_by_season(release, len(State._fields) + len(self.names), seasons)
+        A system's results follow `Layout.decision_names`, with None for a storage left out.
+        """
+        formula = self.for_symbols(layout)
+        size = 1 + sum(map(len, layout.state_names.values())) if layout else len(State._fields)
 
-    def to_compile(self, seasons: int) -> Formula:
-        """With some ordinary states to try the compiled code on."""
-        rng = np.random.default_rng(0)
-        season = rng.integers(seasons, size=LANES)
-        volumes = rng.uniform((0, 0, 1, 100), (100, 130, 30, 100), (LANES, 4))
-        values = [rng.uniform(own.low.min(), own.high.max(), LANES) for own in self.parameters]
-        return Formula(
-            self.name,
-            results=lambda *row: [self.formula(State(*row[:5]), row[5:])],
-            size=1,
-            traced=partial(self.traced, seasons),
-            examples=np.column_stack([season, volumes, *values]),
-        )
+        def results(*row: Any) -> tuple[int | None, ...]:
+            if layout is None:
+                return places_of([formula(State(*row[:size]), row[size:])], row[1])
+            tables = well_formed(layout, formula(layout.state(row), row[size:]))
+            return tuple(
+                places_of([tables[table][name]], row[1])[0] if tables[table] else None
+                for table, names in layout.decision_names.items()
+                for name in names
+            )
+
+        return trace_by_season(results, size + len(self.names), seasons)
 
     def release(self, state: State, values: Sequence[float]) -> float:
         """The function's release, run as Python. One that cannot be made raises `PolicyError`."""
         if not state.demand:
             return 0.0  # the only release there is, and a formula may well divide by the demand
+        answer = self._answer(state, values, None)
+        fault = fault_of(answer, state.available, state.demand)
+        if fault:
+            who, seen = f"the policy {self.name}", self.describe(state, values)
+            raise PolicyError(refusal(answer, fault, who, "this period", seen))
+        return min(max(float(answer), 0.0), state.demand, state.available)
+
+    def decisions(self, layout: Layout, state: SystemState, values: Sequence[float]) -> Decisions:
+        """As `release`, for a system."""
         try:
-            answer = self.formula(state, values)
+            return checked_decisions(layout, state, self._answer(state, values, layout))
+        except Impossible as fault:
+            seen = self.describe(state, values)
+            raise PolicyError(f"the policy {self.name} {fault}. The state was: {seen}") from None
+
+    def _answer(self, state: Any, values: Sequence[float], layout: Layout | None) -> Any:
+        try:
+            return self.formula(state, values, layout)
         except Exception as error:
             if self.function is None and isinstance(error, InputError):
                 raise PolicyError(str(error)) from error
@@ -157,13 +211,8 @@ class Definition:
                 f"the policy {self.name} raised {described(error)}. The state was: "
                 f"{self.describe(state, values)}"
             ) from error
-        fault = fault_of(answer, state.available, state.demand)
-        if fault:
-            who, seen = f"the policy {self.name}", self.describe(state, values)
-            raise PolicyError(refusal(answer, fault, who, "this period", seen))
-        return min(max(float(answer), 0.0), state.demand, state.available)
 
-    def describe(self, state: State, values: Sequence[float]) -> str:
+    def describe(self, state: State | SystemState, values: Sequence[float]) -> str:
         """A state, and the parameters in it."""
         given = assignments(dict(zip(self.names, values, strict=True)))
         return f"{state}, with {given}" if given else str(state)
@@ -185,27 +234,34 @@ def _unpacked(functions: bytes, plain: dict[str, Any]) -> Definition:
 def define(
     name: str,
     function: Callable[..., Any] | None,
-    ranges: Mapping[str, ArrayLike],
+    ranges: Mapping[str, ArrayLike | Mapping[str, ArrayLike]],
     model: Callable[..., Any] | None,
-    derive: Callable[[Definition], Any],
+    derive: Callable[[Definition, Layout | None], Any],
+    system: bool,
 ) -> Definition:
     """Check the ranges, and that both functions take the parameters by those names."""
     origin = f"register_policy: {name}"
     if not isinstance(ranges, Mapping):
         raise InputError(f'{origin}: parameters: give ranges by name, as {{"weight": (0, 1)}}')
-    parameters = tuple(_parameter(key, given, origin) for key, given in ranges.items())
+    parameters = tuple(own for key in ranges for own in _parameters(key, ranges[key], origin))
     if function is not None or model is None:
         _check_signature(function, "state", list(ranges), f"{origin}: function")
     if model is not None:
         _check_signature(model, "block", list(ranges), f"{origin}: model")
-    definition = Definition(name, function, parameters, model, derive)
+    definition = Definition(name, function, parameters, model, derive, system)
     _made_here[definition.token] = definition
     return definition
 
 
-def _parameter(name: str, given: ArrayLike, origin: str) -> Parameter:
+def _parameters(name: str, given: Any, origin: str) -> list[Parameter]:
     if not isinstance(name, str) or not name.isidentifier() or keyword.iskeyword(name):
         raise InputError(f"{origin}: parameters: {name!r} cannot name an argument in Python")
+    if isinstance(given, Mapping) and given and all(isinstance(key, str) and key for key in given):
+        return [_parameter(f"{name}[{key}]", own, origin) for key, own in given.items()]
+    return [_parameter(name, given, origin)]
+
+
+def _parameter(name: str, given: ArrayLike, origin: str) -> Parameter:
     try:
         ends = np.array(given, float)
     except (TypeError, ValueError):
@@ -213,7 +269,7 @@ def _parameter(name: str, given: ArrayLike, origin: str) -> Parameter:
     if ends.shape not in ((2,), (12, 2)) or not (np.abs(ends) <= 1e30).all():
         raise InputError(
             f"{origin}: parameters: {name}: give a range of two finite numbers, as (0, 1), or "
-            "twelve ranges from January, as [(0, 1)] * 12"
+            "twelve ranges from January, as [(0, 1)] * 12, or a table of those by name"
         )
     low, high = ends[..., 0], ends[..., 1]
     if (low > high).any():

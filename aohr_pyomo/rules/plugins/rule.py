@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import create_model, model_validator
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.calendar import STEPS
+from aohr_pyomo.records.calendar import STEPS, Step
 from aohr_pyomo.records.units import cubic_metres
 from aohr_pyomo.rules import POLICIES
 from aohr_pyomo.rules.base import Rule
@@ -19,6 +19,8 @@ from aohr_pyomo.rules.closed_form import Moment, Tables
 from aohr_pyomo.rules.plugins.definition import Definition, PolicyError, State, assignments
 from aohr_pyomo.rules.plugins.loading import INSTALLED
 from aohr_pyomo.rules.search_space import Frame, Range
+from aohr_pyomo.rules.seasons import spread
+from aohr_pyomo.study.layout import Layout, numbers_of
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.io.toml_tables import Number
@@ -35,17 +37,31 @@ class PluginRule(Rule):
 
     @model_validator(mode="before")
     @classmethod
-    def _no_single_number_for_a_year(cls, keys: Any) -> Any:
-        for name in cls.seasonal:
-            if isinstance(keys, Mapping) and isinstance(keys.get(name), int | float):
-                raise ValueError(f"{name}: give 12 values, from January")
+    def _one_entry_a_parameter(cls, given: Any) -> Any:
+        """A search names the entries of a table one by one."""
+        if not isinstance(given, Mapping):
+            return given
+        keys = dict(given)
+        for own in cls.definition.parameters:
+            if own.key and own.name in keys:
+                keys[own.argument] = keys.get(own.argument, {}) | {own.key: keys.pop(own.name)}
+        for table in cls.definition.tables:
+            names = [own.key for own in cls.definition.parameters if own.argument == table]
+            if not isinstance(keys.get(table), Mapping) or set(keys[table]) != set(names):
+                raise ValueError(f"{table}: give a table with a value for each of {names}")
+        for own in cls.definition.parameters:
+            value = keys[own.argument][own.key] if own.key else keys.get(own.name)
+            if own.is_seasonal and isinstance(value, int | float):
+                raise ValueError(f"{own.name}: give 12 values, from January")
+            if own.key and not own.is_seasonal and isinstance(value, list | tuple):
+                raise ValueError(f"{own.name}: give one number")
         return keys
 
     @model_validator(mode="after")
     def _one_value_a_season(self) -> Self:
-        step = STEPS[self.step]
+        step, parameters = STEPS[self.step], self.parameters()
         for name in self.seasonal:
-            if len(getattr(self, name)) != self.seasons or self.seasons not in (12, step.seasons):
+            if len(parameters[name]) != self.seasons or self.seasons not in (12, step.seasons):
                 each = "" if step.seasons == 12 else f", or {step.seasons} for each seasonal key"
                 raise ValueError(f"{name}: give 12 values, from January{each}")
         return self
@@ -59,17 +75,32 @@ class PluginRule(Rule):
     def outside_ranges(self) -> Iterator[str]:
         """A sentence for each parameter that is."""
         for name, low, high in self.definition.parameters:
-            values = np.array(getattr(self, name))
+            values = self.parameters()[name]
             least = low.min()
             most = high.max()
             slack = 1e-9 * (abs(least) + abs(most))
             if values.min() < least - slack or values.max() > most + slack:
                 yield f"{name}: is outside the range that was registered, {least:g} to {most:g}"
 
+    def parameters(self) -> dict[str, Floats]:
+        """With each entry of a table by itself."""
+        parameters = {}
+        for own in self.definition.parameters:
+            value = getattr(self, own.argument)
+            parameters[own.name] = np.array(value[own.key] if own.key else value, float)
+        return parameters
+
+    def at_step(self, step: Step) -> Self:
+        """With one value a season, where this rule has twelve."""
+        if self.seasons == step.seasons:
+            return self
+        joined = {name: spread(self.parameters()[name], step).tolist() for name in self.seasonal}
+        return self.model_validate(self.model_dump() | joined | {"step": step.name})
+
     @property
     def seasons(self) -> int:
         """How many values each seasonal parameter has."""
-        return len(getattr(self, self.seasonal[0])) if self.seasonal else 12
+        return len(self.parameters()[self.seasonal[0]]) if self.seasonal else 12
 
     @classmethod
     def tables(cls, parameters: Mapping[str, Floats]) -> Tables:
@@ -90,10 +121,12 @@ class PluginRule(Rule):
 
     def values_in(self, season: int) -> dict[str, float]:
         """Each parameter's value in this season."""
-        values = {name: getattr(self, name) for name in self.definition.names}
-        for name in self.seasonal:
-            values[name] = values[name][season % self.seasons]
-        return values
+        parameters = self.parameters().items()
+        return {name: float(values.flat[season % values.size]) for name, values in parameters}
+
+    def arguments_in(self, season: int) -> dict[str, Any]:
+        """The same, as the user's functions take them."""
+        return self.definition.arguments(list(self.values_in(season).values()))
 
     def decide(
         self,
@@ -107,6 +140,8 @@ class PluginRule(Rule):
         tables: Tables | None = None,
     ) -> tuple[float, int]:
         """The function's release, guarded. A user's policy has no stages."""
+        if self.decides_all:
+            raise InputError(f"{self.method} decides for a whole system; use simulate or advise")
         state = State(int(season), float(storage), float(available), float(demand), float(capacity))
         with np.errstate(all="ignore"):
             return self.definition.release(state, list(self.values_in(season).values())), 0
@@ -132,6 +167,8 @@ class PluginRule(Rule):
     def _depends_on_unit(self, study: Study) -> bool:
         """Tried on a grid of states of the study's size. Pywr may know neither size yet."""
         factor = cubic_metres(study.unit) / cubic_metres(self.unit)
+        if layout := self.definition.layout_in(study):
+            return self._system_depends_on_unit(study, layout, factor)
         capacity = float(study.capacity.max())
         if not isfinite(capacity) or capacity == 0:
             capacity = 100 / factor
@@ -147,11 +184,25 @@ class PluginRule(Rule):
                     return True
         return False
 
+    def _system_depends_on_unit(self, study: Study, layout: Layout, factor: float) -> bool:
+        rng = np.random.default_rng(0)
+        for _ in range(100):
+            state = layout.random_state(rng, study.stack("capacity").max(), study.wanted.max())
+            season, *volumes = numbers_of(state)
+            other = layout.state([season, *(factor * volume for volume in volumes)])
+            values = list(self.values_in(season).values())
+            with suppress(PolicyError):
+                here = numbers_of(self.definition.decisions(layout, state, values).values())
+                there = numbers_of(self.definition.decisions(layout, other, values).values())
+                if not np.allclose(np.divide(there, factor), here, atol=1e-7 * max(volumes)):
+                    return True
+        return False
+
     def _notices(self, study: Study) -> Iterator[str]:
         yield from super()._notices(study)
         yield from self.outside_ranges()
-        if self.definition.needs_solver:
-            yield f"{self.definition.needs_solver}. So a solver decides each period"
+        if reason := self.definition.needs_solver(study):
+            yield f"{reason}. So a solver decides each period"
         latest = POLICIES.get(self.method, type(self))
         if issubclass(latest, PluginRule) and latest.definition.token != self.definition.token:
             yield (
@@ -185,17 +236,20 @@ def policy_for(definition: Definition) -> type[PluginRule]:
     """The class of this definition's rules."""
     keys: dict[str, Any] = {}
     for own in definition.parameters:
-        is_taken = own.name in (*TAKEN, *PluginRule.model_fields, *PluginRule.__class_vars__)
-        if is_taken or hasattr(PluginRule, own.name) or own.name.startswith(("_", "model_")):
+        name = own.argument
+        is_taken = name in (*TAKEN, *PluginRule.model_fields, *PluginRule.__class_vars__)
+        if is_taken or hasattr(PluginRule, name) or name.startswith(("_", "model_")):
             raise InputError(
-                f"register_policy: {definition.name}: parameters: {own.name!r} has a meaning in "
+                f"register_policy: {definition.name}: parameters: {name!r} has a meaning in "
                 "every rule; give the parameter another name"
             )
-        keys[own.name] = (tuple[Number, ...] if own.is_seasonal else Number, ...)
+        kind = tuple[Number, ...] if own.is_seasonal else Number
+        keys[name] = (dict[str, Number | tuple[Number, ...]] if own.key else kind, ...)
     policy = create_model(definition.name, __base__=PluginRule, **keys)
     policy.definition = definition
     policy.method = definition.name
     policy.title = f"the policy {definition.name}"
+    policy.decides_all = definition.system
     policy.seasonal = definition.seasonal_names
     return policy
 

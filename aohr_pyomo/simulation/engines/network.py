@@ -10,10 +10,9 @@ import numpy as np
 from aohr_pyomo._compiled.compiler import bound_kernel, compiled_or_plain
 from aohr_pyomo._compiled.lanes import LANES
 from aohr_pyomo._compiled.states import Counters, new_states
-from aohr_pyomo.errors import InputWarning
+from aohr_pyomo.errors import InputError, InputWarning
 from aohr_pyomo.rules.base import Rule
 from aohr_pyomo.rules.closed_form import Cues, Tables
-from aohr_pyomo.rules.storage_targets import default_levels
 from aohr_pyomo.simulation.engines.guard import guard_of
 from aohr_pyomo.simulation.engines.network_kernel import History, Results, Runs, run_network
 from aohr_pyomo.simulation.engines.trace import Trace, blank_trace
@@ -78,7 +77,8 @@ class Network:
         self, study: Study, cues: Cues, rough: bool = False, brief: float | None = None
     ) -> None:
         self.links = links_of(study, cues.inflow)
-        if self.links.tangled:
+        self._is_tangled = self.links.tangled
+        if self._is_tangled:
             warnings.warn(TANGLED, InputWarning, stacklevel=2)
             study = study.with_joint_demand()
             cues = cues._replace(shares=None)
@@ -147,9 +147,8 @@ class Network:
             batch = compiled_or_plain(prepare, lanes)
             self._batches = {shape: batch} if keeps == "tallies" else {}
         refill(batch.policy.candidates, tables)
-        given = targets.shape[2]
-        batch.runs.intercept[:, :given] = targets[:, 0]
-        batch.runs.slope[:, :given] = targets[:, 1]
+        batch.runs.intercept[:] = targets[:, 0]
+        batch.runs.slope[:] = targets[:, 1]
         batch.tallies.clear()
         batch.against.clear()
         batch.run()
@@ -160,17 +159,19 @@ class Network:
     ) -> _Batch:
         study, cues = self.study, self.cues
         members, periods, reservoirs = cues.inflow.shape
-        intercept, slope = np.hstack([np.zeros((2, reservoirs)), default_levels(study)])
+        columns = reservoirs + len(study.transfers)
         groups = -(-members * count // lanes)
-        guard = guard_of(kind, tables, study.seasons, lanes)
+        if kind.decides_all and self._is_tangled:
+            raise InputError(f"{kind.method} cannot decide for each demand. {TANGLED}")
+        guard = self.guard = guard_of(kind, tables, study.seasons, lanes, study)
         policy = guard.policy
         expected = cues.inflow[:0] if cues.expected is None else cues.expected
         runs = Runs(
             inflow=np.ascontiguousarray(cues.inflow, float),
             expected=np.ascontiguousarray(expected, float),
             signal=np.ascontiguousarray(guard.cues_for(cues).signal, float),
-            intercept=np.tile(intercept, (count, 1)),
-            slope=np.tile(slope, (count, 1)),
+            intercept=np.zeros((count, columns)),
+            slope=np.zeros((count, columns)),
             initial=np.array([reservoir.initial for reservoir in study.reservoirs], float),
             first_stage=int(stage),
             first_stage_began=-float(cues.months_in_stage),
@@ -184,10 +185,19 @@ class Network:
         trace = blank_trace(study, cues, periods if keeps == "trace" else 0)
         out = Results(tallies.states, against.states, histories.states, endings, trace)
         system = system_of(study, self.links, cues, lanes)
-        links = None if study.is_simple else self.links
+        links = None if study.is_simple and not kind.decides_all else self.links
         suppliers = self.links.suppliers
         run = bound_kernel(
-            run_network, lanes, system, links, suppliers, policy, runs, self._yardsticks, out
+            run_network,
+            lanes,
+            system,
+            links,
+            suppliers,
+            policy,
+            guard.table,
+            runs,
+            self._yardsticks,
+            out,
         )
         guarded = partial(guard.run, run, study)
         return _Batch(guarded, policy, runs, tallies, against, histories, trace)

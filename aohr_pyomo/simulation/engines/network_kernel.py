@@ -19,6 +19,7 @@ from aohr_pyomo.simulation.performance.tally import (
     start_stages,
 )
 from aohr_pyomo.simulation.physics.allocation import Demands
+from aohr_pyomo.simulation.physics.decided import operate_as_decided
 from aohr_pyomo.simulation.physics.mass_balance import Reservoirs
 from aohr_pyomo.simulation.physics.period import mark_running_dry, operate
 from aohr_pyomo.simulation.physics.policy import Policy, load
@@ -185,11 +186,12 @@ def run_network(
     links: SupplyLinks | None,
     suppliers: Subsets,
     policy: Policy,
+    table: Floats | None,
     runs: Runs,
     yardsticks: Yardsticks,
     out: Results,
 ) -> None:
-    """Make every run, and add it to the results."""
+    """Make every run, and add it to the results. Only a policy for a system has a `table`."""
     period, reservoirs, demands = system.period, system.reservoirs, system.demands
     edges, periods, stages = yardsticks.year_edges, runs.inflow.shape[1], len(yardsticks.thresholds)
     inflow_known = len(runs.expected) == 0
@@ -201,7 +203,12 @@ def run_network(
         for year in range(len(edges) - 1):
             for t in range(edges[year], edges[year + 1]):
                 _read_inflows(period, reservoirs, runs, t)
-                operate(system, links, policy, None, t, inflow_known, runs.rough, traced)
+                if table is None:
+                    operate(system, links, policy, None, t, inflow_known, runs.rough, traced)
+                elif links is not None:
+                    operate_as_decided(
+                        system, links, policy, table, t, inflow_known, runs.rough, traced
+                    )
                 mark_running_dry(period, reservoirs, demands, suppliers)
                 shortage = _count(tally, period, reservoirs, demands, yardsticks, t)
                 if policy.has_stages:

@@ -146,9 +146,9 @@ def make_transfers(
         period, reservoirs, demands = system.period, system.reservoirs, system.demands
         open_transfers(terms, period, t)
         if not inflow_known:
-            _swap_all(system)
+            swap_all(system)
             follow_controls(controls, period, reservoirs, demands, terms.transfers, t)
-            _swap_all(system)
+            swap_all(system)
         follow_controls(controls, period, reservoirs, demands, terms.transfers, t)
 
 
@@ -295,14 +295,15 @@ def operate(
 @inline_part
 def foresee_water(system: System, links: SupplyLinks | None, t: int) -> Lanes:
     """The water that there would be, were each inflow the one expected."""
-    _swap_all(system)
+    swap_all(system)
     water = find_water(system.period, system.reservoirs, links, t)
-    _swap_all(system)
+    swap_all(system)
     return water
 
 
 @inline_part
-def _swap_all(system: System) -> None:
+def swap_all(system: System) -> None:
+    """Put every expected inflow in place of the one that comes, or back again."""
     for reservoir in system.reservoirs:
         swap_with_expected(reservoir, system.terms)
 
