@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aohr_pyomo.calibration.conditions import Charges, Condition
+from aohr_pyomo.calibration.placing import Placing
 from aohr_pyomo.calibration.record_run import run_rule
 from aohr_pyomo.calibration.shape import Shape
 from aohr_pyomo.calibration.threads import threaded_scorer
@@ -15,24 +16,18 @@ from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.closed_form import Cues, Tables
 from aohr_pyomo.rules.search_space import Frame, Range, Space
 from aohr_pyomo.rules.seasons import spread, twelve
-from aohr_pyomo.rules.storage_targets import (
-    by_reservoir,
-    default_targets,
-    emptying_none,
-    targets_of,
-)
 from aohr_pyomo.search.tracker import Cost, Tracker
 from aohr_pyomo.simulation.performance.limits import Limit, limits_of, total_penalty
 from aohr_pyomo.simulation.performance.scores import Scores, side_by_side
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.study.pooling import pooled
+from aohr_pyomo.study.pooling import can_pool, pooled
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.settings import Settings
 
 if TYPE_CHECKING:
     from aohr_pyomo.verification.solver_loop import Extend
 
-ENDS, SMOOTH = "target_ends", "smooth"
+SMOOTH = "smooth"
 # Using up a tenth of a limit's margin weighs as much as a fifth more MSI, so it is seldom done.
 MARGIN_WEIGHT = 2.0
 # These keep a smooth search near its first guess, unless the inflows give a reason to leave it.
@@ -72,32 +67,25 @@ class Problem:
 
     @property
     def is_system(self) -> bool:
-        """Whether there are several reservoirs, whose targets are searched too."""
+        """Whether the study has several nodes."""
         return len(self.study.reservoirs) > 1
+
+    @cached_property
+    def _placing(self) -> Placing:
+        is_plan = self.shape is not None and self.policy.remember is not None
+        return Placing(self.study, self.policy, is_plan or bool(self.study.limits.reserve))
 
     @cached_property
     def space(self) -> Space:
         """The parameters that the search varies."""
-        study, least = self.study, 1 - self.study.limits.max_shortage
+        least = 1 - self.study.limits.max_shortage
         if self.shape:
             ranges = [Range(SMOOTH, (self.shape.size,), -0.5, 0.5)]
         else:
             capacity = twelve(self.curve_ceiling)
             penalties = self.settings.space.penalties
             ranges = self.policy.ranges(Frame(capacity, self.curves, least, penalties))
-        if self.is_system:
-            # Each target is searched by its values for an empty and a full system.
-            ends = self._ends(default_targets(study))
-            reach = self._total / 2
-            ranges.append(Range(ENDS, ends.shape, ends - reach, ends + reach))
-        return Space(ranges)
-
-    @cached_property
-    def _total(self) -> float:
-        return float(self.study.capacity.max())
-
-    def _ends(self, targets: Floats) -> Floats:
-        return np.array([targets[0], targets[0] + targets[1] * self._total])
+        return Space([*ranges, *self._placing.ranges()])
 
     @cached_property
     def _fixed(self) -> dict[str, Floats]:
@@ -105,19 +93,14 @@ class Problem:
         return {"exponent": np.array([self.settings.space.exponent])} if has_one else {}
 
     def _decode(self, points: Floats) -> tuple[dict[str, Floats], Floats]:
-        """The parameters, and the targets as (candidate, intercept or slope, reservoir)."""
+        """The policy's parameters, and each candidate's `targets_of`."""
         parameters = self.space.decode(points)
         if self.shape:
             parameters |= self._shaped(self.shape.decode(parameters.pop(SMOOTH)))
         else:
             parameters |= self._fixed
-        if not self.is_system:
-            return parameters, np.empty(0)
-        empty, full = parameters.pop(ENDS)
-        is_plan = self.shape is not None and self.policy.remember is not None
-        if is_plan or self.study.limits.reserve:
-            empty, full = emptying_none(self.study, empty, full)
-        return parameters, np.array([empty, (full - empty) / self._total]).transpose(2, 0, 1)
+        targets = self._placing.take(parameters, points.shape[1])
+        return parameters, targets
 
     def _shaped(self, parameters: dict[str, Floats]) -> dict[str, Floats]:
         """A pooled store has its triggers at the same shares of capacity as the system has."""
@@ -146,17 +129,15 @@ class Problem:
         """The rule that a point stands for."""
         parameters, targets = self._decode(point[:, None])
         content: dict[str, Any] = {name: v[..., 0].tolist() for name, v in parameters.items()}
-        if self.is_system:
-            content["targets"] = by_reservoir(self.study, targets[0])
+        content |= self._placing.keys(targets[0])
         given = dict(self.given)
         return self.policy(**self.shape.written(content, given) if self.shape else content | given)
 
     def point_of(self, rule: Rule) -> Floats:
         """The point nearest to a rule."""
-        ends = {ENDS: self._ends(targets_of(rule, self.study))} if self.is_system else {}
         own = rule.parameters()
         own |= {name: twelve(own[name]) for name in own.keys() & set(rule.seasonal)}
-        point = self.space.encode(own | ends)
+        point = self.space.encode(own | self._placing.values_in(rule))
         if self.shape:
             point[: self.shape.size] = 0.5 + self.shape.encode(rule)
         return point
@@ -263,6 +244,11 @@ class Problem:
         rules = [self.rule_at(point) for point in points.T]
         runs = [run_rule(study, rule, self.settings, self.solver, self.extend) for rule in rules]
         return side_by_side([run.scores for run in runs])
+
+    @property
+    def can_pool(self) -> bool:
+        """Whether `pooled` is like enough to start on."""
+        return can_pool(self.study) and not self.policy.decides_all
 
     def pooled(self) -> "Problem":
         """The serving reservoirs as one store with one demand: a fast stand-in to start on."""

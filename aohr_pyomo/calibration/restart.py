@@ -20,6 +20,8 @@ AREA_COST = 2
 """The cost of a month with an area table, beside the plain kernel's."""
 PER_MONTH = 20_000
 """A short record has few droughts to fit, and needs no more evaluations than this a month."""
+UNAIDED = 2
+"""A system that cannot be pooled has no head start, and gets this many times the evaluations."""
 BY_SOLVER = 120
 """The default budget with a solver in the loop."""
 MIN_STEPS = 2000
@@ -54,11 +56,19 @@ def default_evaluations(problem: Problem, search: str) -> int:
     months = problem.inflows[..., 0].size
     area = not problem.is_system and problem.study.reservoirs[0].area
     affordable = own.max_months // (months * (AREA_COST if area else 1))
-    return max(min(own.evaluations, affordable, PER_MONTH * months), 1)
+    usual = min(own.evaluations, affordable, PER_MONTH * months)
+    return max(
+        usual if problem.can_pool else int(min(UNAIDED * _affordable(problem), 1) * usual), 1
+    )
 
 
 def direct_share(problem: Problem) -> float:
     """The share of a system's evaluations made on the system itself, the rest being pooled."""
+    return _affordable(problem) if problem.can_pool else 1.0
+
+
+def _affordable(problem: Problem) -> float:
+    """The share of one reservoir's evaluations that a system can be given."""
     if problem.study.is_simple or problem.solver:
         return 1.0
     with_area = any(reservoir.area for reservoir in problem.study.reservoirs)

@@ -25,11 +25,11 @@ def check_promised(study: Study, method: str) -> None:
     problems = []
     has_budget = study.limits.max_cost is not None
     for k, stage in enumerate(study.stages, 1):
-        switched = [supply for supply in study.supplies if supply.stage == k]
-        actions = [f"switches on {supply.name}" for supply in switched]
+        switched = [works for works in study.works if works.stage == k]
+        actions = [f"switches on {works.name}" for works in switched]
         if stage.min_release:
             actions.append("lowers a minimum release")
-        is_priced = any(supply.cost for supply in switched)
+        is_priced = any(works.cost for works in switched)
         if actions and not stage.every_years and not (has_budget and is_priced):
             cure = "add it, or limits.max_cost" if is_priced else "add it"
             problems.append(

@@ -1,9 +1,12 @@
 """A rule in words: how to apply it by hand, and why it releases what it does."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar, TypedDict
 
-from aohr_pyomo.rules.closed_form import Moment, OperatingPolicy
+import numpy as np
+
+from aohr_pyomo.rules.closed_form import Levels, Moment, OperatingPolicy
 from aohr_pyomo.study.actions import standing_terms
 from aohr_pyomo.study.gauge import in_words
 from aohr_pyomo.study.model import Study
@@ -45,7 +48,17 @@ class RuleInWords(OperatingPolicy):
     def instructions(self, study: Study) -> Iterator[str]:
         """How to apply the rule by hand, beside the tables of its triggers, actions and targets."""
         yield from self._steps_in(study)
-        yield from standing_terms(study)
+        yield from standing_terms(self._with_own_levels(study))
+
+    def _with_own_levels(self, study: Study) -> Study:
+        """The study with the rule's value in place of each level that is "fit"."""
+        transfers = []
+        for transfer in study.transfers:
+            own = dict(self.transfers.get(transfer.name, Levels()))
+            fitted = (key for key in transfer.fitted if own[key] is not None)
+            levels = {key: np.full(study.periods, own[key]) for key in fitted}
+            transfers.append(transfer.with_series(**levels))
+        return replace(study, transfers=tuple(transfers))
 
     def _steps_in(self, study: Study) -> Iterator[str]:
         yield from self._steps(study.calendar.noun)

@@ -239,6 +239,7 @@ class RuleCurvesRule(ZonedRule):
         """Its own cuts, with whatever else the study's stages do."""
         cuts = self.monthly_cuts(study)
         names = self.stages_in(study)
+        study = self._with_own_levels(study)
         return {name: actions_in_words(study, k + 1, cuts[k]) for k, name in enumerate(names)}
 
     def curve_names_in(self, study: Study) -> list[str]:

@@ -14,10 +14,10 @@ POOLED = "all reservoirs together"
 
 
 def can_pool(study: Study) -> bool:
-    """Whether one store can stand in: it has no transfer into it or out of it, and no licence."""
-    serves = dict(zip(study.names, study.serving.tolist(), strict=True))
-    within = all(serves[one.donor] and serves[one.receiver] for one in study.transfers)
-    return within and not study.licences and not (study.junctions & study.serving).any()
+    """Whether one store can stand in: it cannot for a transfer, a licence or a junction."""
+    return (
+        not study.transfers and not study.licences and not (study.junctions & study.serving).any()
+    )
 
 
 def pooled(study: Study) -> Study:

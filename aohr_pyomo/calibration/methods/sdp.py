@@ -18,6 +18,8 @@ class SdpJob(MethodJob):
     def __init__(self, request: Request) -> None:
         if len(request.study.reservoirs) > 1:
             raise InputError("method: sdp is for one reservoir; use another method for a system")
+        for name in request.study.licences:
+            raise InputError(f"method: sdp cannot keep the licence of {name}; use another method")
         ensemble = request.traces()
         super().__init__(request, request.problem(SdpRule, ensemble), ensemble)
 
@@ -47,7 +49,7 @@ class SdpJob(MethodJob):
 
 
 def _suits(study: Study) -> bool:
-    return len(study.reservoirs) == 1 and study.periods >= study.seasons
+    return len(study.reservoirs) == 1 and not study.licences and study.periods >= study.seasons
 
 
 SDP = Method("sdp", SdpJob, options=("sdp",), by_default=_suits)

@@ -327,7 +327,7 @@ class YearlyCost(Limit):
 
 def has_costs(study: Study) -> bool:
     """Whether any of its water has a price."""
-    return any(supply.cost for supply in study.supplies)
+    return any(works.cost for works in study.works)
 
 
 def limits_of(study: Study, on_ensemble: bool = False) -> list[Limit]:
