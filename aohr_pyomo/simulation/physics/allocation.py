@@ -85,14 +85,15 @@ def _may_take(
 def _draw_in_turn(reservoirs: Reservoirs, demands: Demands, links: SupplyLinks, d: int) -> None:
     """Take from each source all that the other demands can do without."""
     demand, sources = demands[d], links.sources[d]
-    last_source = len(sources) - 1
-    while not sources[last_source]:
-        last_source -= 1
-    for i in range(last_source + 1):
+    last = len(sources) - 1
+    while not sources[links.draw_order[last]]:
+        last -= 1
+    for turn in range(last + 1):
+        i = links.draw_order[turn]
         if sources[i]:
             taken = demand.owed
             # The last source can spare what is still owed, or the others would have given more.
-            if i < last_source and some(taken > 0):
+            if turn < last and some(taken > 0):
                 taken = _may_take(reservoirs, demands, links, d, i)
             reservoirs[i].supply += taken
             demand.owed -= taken

@@ -56,6 +56,8 @@ class SupplyLinks(NamedTuple):
     """Whether no reservoir lies below every source."""
     has_outlet_limits: bool
     has_licences: bool
+    draw_order: Ints
+    """The reservoirs, with those under a licence last, so that none is used up needlessly."""
     trial_sources: Flags
     """Room for a kernel to work in."""
 
@@ -87,6 +89,7 @@ def links_of(study: Study, inflows: Floats | None = None) -> SupplyLinks:
     if any(may_sink) or any(is_limited) or not (whole_system or at_outlets):
         covers = covers[:0]
     wants = study.wanted.T > 0
+    licensed = [reservoir.licence is not None for reservoir in study.reservoirs]
     return SupplyLinks(
         sources=each.sources,
         all_sources=groups.sources[-1],
@@ -99,7 +102,8 @@ def links_of(study: Study, inflows: Floats | None = None) -> SupplyLinks:
         must_pass=wants @ (draws_below & ~named),
         all_serve=bool(study.serving.all()),
         has_outlet_limits=any(is_limited),
-        has_licences=any(reservoir.licence for reservoir in study.reservoirs),
+        has_licences=any(licensed),
+        draw_order=np.argsort(licensed, kind="stable"),
         trial_sources=np.zeros(len(below), bool),
     )
 
