@@ -12,7 +12,7 @@ from aohr_pyomo.pywr_link.parameter import AohrRuleParameter
 from support import flat_rule
 
 
-def rough(step="month", known=True, demands=None):
+def rough(step="month", known=True, demands=None, **keys):
     """Negative inflow, rain, evaporation, a minimum release, a flood limit and idle months."""
     rng, days = np.random.default_rng(5), pd.date_range("2003-01-01", "2006-12-31")
     swing = np.where(days.year == 2005, 0.15, 1.4) * (1 + 0.8 * np.cos(days.dayofyear / 58))
@@ -28,7 +28,9 @@ def rough(step="month", known=True, demands=None):
     }
     demands = demands or {"town": {"target": [9, 9, 0, 11, 12, 14, 16, 15, 12, 10, 9, 9]}}
     span = {} if step == "month" else {"start": "2004-01", "end": "2005-08"}
-    return aohr.make_study({"lake": reservoir}, demands, step=step, inflow_known=known, **span)
+    return aohr.make_study(
+        {"lake": reservoir | keys}, demands, step=step, inflow_known=known, **span
+    )
 
 
 def volumes(model, study, node):

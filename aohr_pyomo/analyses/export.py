@@ -5,6 +5,7 @@ from pathlib import Path
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.pywr_link import model
+from aohr_pyomo.pywr_link.network_model import whole_network
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import rule_for, rule_text
 from aohr_pyomo.rules.plugins.loading import FILES, INSTALLED
@@ -45,7 +46,7 @@ def export(study: Study, rule: Rule | str | Path, *, to: str = "pywr", out: str 
     """Write a Pywr model that gives the releases that `simulate` gives. Returns an `Export`.
 
     Arguments:
-        study: a study of one reservoir.
+        study: the study, with any network.
         rule: a `Rule`, the path of a rule file, or "sop" for the standard operating policy.
         to: the kind of model, which must be "pywr".
         out: the folder to write to.
@@ -64,15 +65,21 @@ def export(study: Study, rule: Rule | str | Path, *, to: str = "pywr", out: str 
         check_writable(path, inputs)
     # What has no effect here has had its notice, and would draw one at each run of the model.
     forecast = None if study.inflow_known else rule.forecast
-    plain = rule.model_copy(update={"targets": {}, "forecast": forecast, "step": study.step})
-    series = model.series_of(study)
+    plain = rule.model_copy(update={"forecast": forecast, "step": study.step})
+    if len(study.reservoirs) > 1 or study.licences or rule.decides_all:
+        series, document = whole_network(study)
+        included = model.INCLUDED.format(module="network_parameter")
+    else:
+        series, document = model.lone_reservoir(study)
+        included = model.INCLUDED.format(module="parameter")
+        plain = plain.model_copy(update={"targets": {}})
     plugin = FILES.get(type(rule))
     running = RUNS_PLUGIN.format(folder=str(plugin.parent), file=str(plugin)) if plugin else ""
     texts = {
         out / model.RULE: rule_text(plain),
         out / model.SERIES: as_csv(series),
-        out / model.INCLUDE: model.INCLUDED + running,
-        out / model.MODEL: as_json(model.document_of(study, series)),
+        out / model.INCLUDE: included + running,
+        out / model.MODEL: as_json(document),
     }
     write_files(texts)
     notices = rule.stage_notices(study)

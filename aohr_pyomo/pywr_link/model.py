@@ -1,4 +1,4 @@
-"""A study of one reservoir as a Pywr model: its JSON document and its table of series."""
+"""A Pywr model of one reservoir, and the parts that a network's model shares with it."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -10,9 +10,10 @@ from aohr_pyomo.pywr_link.spec import FLOWS, OUTLET
 from aohr_pyomo.pywr_link.terms import keys_of
 from aohr_pyomo.records.calendar import DAY, MONTH
 from aohr_pyomo.records.units import cubic_metres
-from aohr_pyomo.study.model import Study
+from aohr_pyomo.simulation.physics.supply_links import links_of
+from aohr_pyomo.study.model import Reservoir, Study
 from aohr_pyomo.study.terms import has_terms
-from aohr_pyomo.support.arrays import Ints
+from aohr_pyomo.support.arrays import Floats, Ints
 
 # The files of an exported folder.
 MODEL = "model.json"
@@ -21,7 +22,7 @@ RULE = "rule.toml"
 INCLUDE = "aohr_parameter.py"
 INCLUDED = '''"""Pywr runs this file as it loads the model, and so learns the rule's parameters."""
 
-import aohr_pyomo.pywr_link.parameter  # noqa: F401
+import aohr_pyomo.pywr_link.{module}  # noqa: F401
 '''
 """The text of the file INCLUDE."""
 # Pywr serves the lowest cost first: the order of the water balance.
@@ -40,10 +41,10 @@ Json = dict[str, Any]
 
 def refusals(study: Study) -> Iterator[str]:
     """Each reason why the study cannot be written as a Pywr model."""
-    if len(study.reservoirs) > 1:
+    if links_of(study).tangled:
         yield (
-            f"reservoirs: {', '.join(study.names)} are a system, and only a rule for one reservoir "
-            "can be exported; pool them into one, or export a study of each"
+            "demands: their sources overlap in so many ways that only a solver can share a "
+            "shortage; merge demands that have nearly the same sources"
         )
     edges = _edges(study)
     first, last = MONTH.containing(np.array([edges[0], edges[-1] - 1])) // 12
@@ -61,13 +62,29 @@ def _edges(study: Study) -> Ints:
     return study.calendar.first_day(study.start + np.arange(study.periods + 1))
 
 
-def series_of(study: Study) -> pd.DataFrame:
-    """Flows per day, a row a timestep. Pywr has no steps like our weeks and ten days, so each of
-    those becomes its days, at an even flow.
-    """
-    (lake,) = study.reservoirs
+def days_in(study: Study) -> Ints:
+    """Those of each period."""
+    return np.diff(_edges(study))
+
+
+def by_timestep(study: Study, columns: dict[str, Floats]) -> pd.DataFrame:
+    """Pywr has no steps like our weeks and ten days, so each of those becomes its days."""
     edges = _edges(study)
-    lengths = np.diff(edges)
+    if study.calendar == MONTH:
+        return pd.DataFrame({"date": DAY.labels(edges[:-1]), **columns})
+    daily = {key: np.repeat(values, days_in(study)) for key, values in columns.items()}
+    return pd.DataFrame({"date": DAY.labels(np.arange(edges[0], edges[-1])), **daily})
+
+
+def with_room(capacity: Floats) -> Floats:
+    """With none at all, Pywr would hold the volume as it is."""
+    return capacity.clip(min=1e-13 * capacity.max())
+
+
+def series_of(study: Study) -> pd.DataFrame:
+    """Flows per day, a row a timestep."""
+    (lake,) = study.reservoirs
+    lengths = days_in(study)
     columns = {"inflow": lake.inflow / lengths}
     optional = {
         "loss": lake.loss,
@@ -86,12 +103,8 @@ def series_of(study: Study) -> pd.DataFrame:
     for demand in study.demands:
         columns[f"demand_{demand.name}"] = demand.target / lengths
     if np.ptp(lake.capacity) > 0:
-        # With no room at all, Pywr would hold the volume as it is.
-        columns["capacity"] = lake.capacity.clip(min=1e-13 * lake.capacity.max())
-    if study.calendar == MONTH:
-        return pd.DataFrame({"date": DAY.labels(edges[:-1]), **columns})
-    daily = {key: np.repeat(values, lengths) for key, values in columns.items()}
-    return pd.DataFrame({"date": DAY.labels(np.arange(edges[0], edges[-1])), **daily})
+        columns["capacity"] = with_room(lake.capacity)
+    return by_timestep(study, columns)
 
 
 def _lowers_release(study: Study) -> bool:
@@ -99,47 +112,70 @@ def _lowers_release(study: Study) -> bool:
     return follows_inflow or any(stage.min_release for stage in study.stages)
 
 
-class _Network:
-    """A reservoir and the nodes around it, each with a recorder."""
+class Graph:
+    """Pywr's nodes and edges, with a recorder for each node."""
 
-    def __init__(self, lake: str, keys: Json) -> None:
-        self.nodes: list[Json] = [{"name": lake, "type": "storage", **keys}]
+    def __init__(self) -> None:
+        self.nodes: list[Json] = []
         self.edges: list[list[str]] = []
-        self.recorders = {f"volume of {lake}": {"type": "numpyarraystoragerecorder", "node": lake}}
-        self._lake = lake
+        self.recorders: Json = {}
 
-    def add_catchment(self, name: str, **keys: object) -> None:
-        """A node that flows into the reservoir."""
-        self.edges.append([self._add(name, "catchment", keys), self._lake])
-
-    def add_output(self, name: str, **keys: object) -> None:
-        """A node that takes from the reservoir."""
-        self.edges.append([self._lake, self._add(name, "output", keys)])
-
-    def add_backed_demand(self, name: str, release: Json, supplies: dict[str, Json]) -> None:
-        """A demand that takes a release through a link, and each supply from a node of its own."""
-        demand = self._add(name, "output", {"max_flow": f"demand_{name}", "cost": DEMAND})
-        link = self._add(f"release to {name}", "link", {"max_flow": release})
-        self.edges += [[self._lake, link], [link, demand]]
-        for supply, allowed in supplies.items():
-            self.edges.append([self._add(supply, "input", {"max_flow": allowed}), demand])
-
-    def _add(self, name: str, kind: str, keys: Json) -> str:
+    def add(self, name: str, kind: str, keys: Json) -> str:
+        """Returns the node's name, which is lengthened if it is taken."""
         while any(node["name"] == name for node in self.nodes):
             name += "_"
         self.nodes.append({"name": name, "type": kind, **keys})
-        self.recorders[f"flow of {name}"] = {"type": "numpyarraynoderecorder", "node": name}
+        measure, recorder = ("volume", "storage") if kind == "storage" else ("flow", "node")
+        kind = f"numpyarray{recorder}recorder"
+        self.recorders[f"{measure} of {name}"] = {"type": kind, "node": name}
         return name
 
 
-def document_of(study: Study, series: pd.DataFrame) -> Json:
+def storage_keys(lake: Reservoir, capacity: str) -> Json:
+    """`capacity` names the parameter to use if it varies."""
+    if np.ptp(lake.capacity) == 0:
+        return {"max_volume": float(lake.capacity[0]), "initial_volume": lake.initial}
+    share = lake.initial / with_room(lake.capacity)[0]
+    return {"max_volume": capacity, "initial_volume": lake.initial, "initial_volume_pc": share}
+
+
+class _Network(Graph):
+    """A reservoir and the nodes around it."""
+
+    def __init__(self, lake: str, keys: Json) -> None:
+        super().__init__()
+        self._lake = self.add(lake, "storage", keys)
+
+    def add_catchment(self, name: str, **keys: object) -> None:
+        """A node that flows into the reservoir."""
+        self.edges.append([self.add(name, "catchment", keys), self._lake])
+
+    def add_output(self, name: str, **keys: object) -> None:
+        """A node that takes from the reservoir."""
+        self.edges.append([self._lake, self.add(name, "output", keys)])
+
+    def add_backed_demand(self, name: str, release: Json, supplies: dict[str, Json]) -> None:
+        """A demand that takes a release through a link, and each supply from a node of its own."""
+        demand = self.add(name, "output", {"max_flow": f"demand_{name}", "cost": DEMAND})
+        link = self.add(f"release to {name}", "link", {"max_flow": release})
+        self.edges += [[self._lake, link], [link, demand]]
+        for supply, allowed in supplies.items():
+            self.edges.append([self.add(supply, "input", {"max_flow": allowed}), demand])
+
+
+def lone_reservoir(study: Study) -> tuple[pd.DataFrame, Json]:
+    """The content of series.csv and of model.json."""
+    series = series_of(study)
+    return series, document_of(study, series, _network(study, series), _rule(study, series))
+
+
+def document_of(study: Study, series: pd.DataFrame, network: Graph, rule: Json) -> Json:
     """The content of model.json, which reads `series` from its own file."""
     parameters: Json = {
         column: {"type": "dataframe", "table": "series", "column": column}
         for column in series.columns.drop("date")
     }
-    parameters["rule"] = _rule(study, series)
-    network = _network(study, series)
+    parameters["rule"] = rule
     table = {
         "url": SERIES,
         "index_col": "date",
@@ -169,12 +205,7 @@ def document_of(study: Study, series: pd.DataFrame) -> Json:
 def _network(study: Study, series: pd.DataFrame) -> _Network:
     (lake,) = study.reservoirs
     seasonal = "capacity" in series
-    storage: Json = {"max_volume": float(lake.capacity[0]), "initial_volume": lake.initial}
-    if seasonal:
-        storage["max_volume"] = "capacity"
-        storage["initial_volume_pc"] = lake.initial / series["capacity"][0]
-    storage["cost"] = STORAGE
-    network = _Network(lake.name, storage)
+    network = _Network(lake.name, storage_keys(lake, "capacity") | {"cost": STORAGE})
     for demand in study.demands:
         release = _decided("release", demand=demand.name)
         supplies = _supplies_to(study, demand.name)

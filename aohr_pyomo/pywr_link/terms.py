@@ -52,7 +52,7 @@ def keys_of(study: Study) -> dict[str, object]:
     if lake.min_release_inflow_share is not None:
         keys["min_release_inflow_share"] = lake.min_release_inflow_share
     if study.stages:
-        keys["stages"] = [_stage_keys(study, stage) for stage in study.stages]
+        keys["stages"] = [stage_keys(study, stage) for stage in study.stages]
     if study.supplies:
         keys["supplies"] = {supply.name: _supply_keys(study, supply) for supply in study.supplies}
     if study.triggers.months:
@@ -60,7 +60,8 @@ def keys_of(study: Study) -> dict[str, object]:
     return keys
 
 
-def _stage_keys(study: Study, stage: Stage) -> dict[str, object]:
+def stage_keys(study: Study, stage: Stage) -> dict[str, object]:
+    """Those that bear on a release."""
     names = [demand.name for demand in study.demands]
     cuts = dict(zip(names, stage.monthly_cuts or stage.cuts, strict=True))
     keys: dict[str, object] = {"name": stage.name, "cut": cuts}

@@ -31,18 +31,23 @@ def step_through(
     system = system_of(study, links, cues, lanes=1)
     load_targets(system, targets)
     trace = blank_trace(study, cues, study.periods)
-    expected = cues.inflow if cues.expected is None else cues.expected
     period = system.period
     period.stage = stage
     for t in range(study.periods):
-        period.signal = float(cues.signal[0, t])
-        for i, reservoir in enumerate(system.reservoirs):
-            reservoir.inflow = float(cues.inflow[0, t, i])
-            reservoir.expected_inflow = float(expected[0, t, i])
+        read_inflows(system, cues, t)
         operate(system, links, None, operator, t, cues.expected is None, rough=False, routed=True)
         mark_running_dry(period, system.reservoirs, system.demands, links.suppliers)
         record(trace, system, t)
     return trace
+
+
+def read_inflows(system: System, cues: Cues, t: int) -> None:
+    """Those of the first member, with the rule's signal."""
+    expected = cues.inflow if cues.expected is None else cues.expected
+    system.period.signal = float(cues.signal[0, t])
+    for i, reservoir in enumerate(system.reservoirs):
+        reservoir.inflow = float(cues.inflow[0, t, i])
+        reservoir.expected_inflow = float(expected[0, t, i])
 
 
 def load_targets(system: System, targets: Floats) -> None:
