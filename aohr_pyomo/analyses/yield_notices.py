@@ -197,6 +197,12 @@ def _budget(run: Run, group: set[str], as_wanted: bool) -> Budget:
     for supply in study.supplies:
         if supply.to in receivers:
             backup += run.columns[f"supplied_{supply.name}"]
+    for transfer in study.transfers:
+        moved = run.columns[f"transfer_{transfer.name}"]
+        if transfer.receiver in group:
+            inflow += (1 - transfer.loss) * moved
+        if transfer.donor in group:
+            loss += moved
     return Budget(
         reservoirs=[lake.name for lake in lakes],
         inflow=yearly(study, inflow),

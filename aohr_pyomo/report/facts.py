@@ -161,7 +161,8 @@ def _of_rule(
         )
         for k, level in enumerate(run.stages)
     }
-    costs = [use.mean_cost for use in run.supplies if use.mean_cost is not None]
+    uses = [*run.supplies, *run.transfers]
+    costs = [use.mean_cost for use in uses if use.mean_cost is not None]
     record_cost = sum(costs) if costs else None
     daily_demand = study.demand.mean() * study.seasons / 365.25
     return RuleFacts(

@@ -12,7 +12,7 @@ from aohr_pyomo.calibration.fit import Fit
 from aohr_pyomo.report import derived, summaries, yield_text
 from aohr_pyomo.report.comparison import Report
 from aohr_pyomo.report.figures import (
-    record_figures,
+    network_figure,
     result_figures,
     rule_figures,
     style,
@@ -86,7 +86,7 @@ FIGURES: dict[str, Callable[[Any], dict[str, Figure]]] = {
     "Run": _figures_of_run,
     "StorageYield": lambda result: {"yield": yield_figure.yield_curve(result)},
     "Stress": lambda result: {"stress": result_figures.stress_grid(result)},
-    "Study": lambda study: {"system": record_figures.system_diagram(study)},
+    "Study": lambda study: {"system": network_figure.system_diagram(study)},
     "Verification": lambda result: {
         name: rule_figures.mismatch(found) for name, found in result.smallest.items()
     },

@@ -135,9 +135,9 @@ def storage_targets(rule: Rule, study: Study) -> Iterator[Table]:
     """How full a system keeps each reservoir, at several totals."""
     capacity = full(study) * study.serving
     stores = np.flatnonzero(capacity)
-    if len(stores) < 2:
+    if len(stores) < 2 or rule.decides_all:
         return
-    intercepts, slopes = targets_of(rule, study)
+    intercepts, slopes = targets_of(rule, study)[:, : len(capacity)]
     headings, columns = [], []
     for total in capacity.sum() * np.array(TOTALS):
         headings.append(f"{share_full(study, total):.0%}")

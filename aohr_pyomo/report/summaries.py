@@ -42,6 +42,7 @@ def _terms(run: Run) -> Summary:
         "least_storage": least_storage(run.study, run.columns),
         "stages": list(map(asdict, run.stages)),
         "supplies": list(map(asdict, run.supplies)),
+        "transfers": list(map(asdict, run.transfers)),
         "actions": run.rule.actions(run.study) if run.rule else {},
     }
 
@@ -143,6 +144,7 @@ def of_holdout(holdout: "Holdout") -> Summary:
                 "test": run.metrics,
                 "limits_broken_in_test": run.broken if run.rule else [],
                 "supplies_in_test": list(map(asdict, run.supplies)),
+                "transfers_in_test": list(map(asdict, run.transfers)),
             }
             for name, run in holdout.test.items()
         },

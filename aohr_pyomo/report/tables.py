@@ -110,11 +110,11 @@ def as_rate(study: Study, part: Part, field: str, yearly: float) -> str:
 
 
 def supplies(runs: Mapping[str, Run]) -> Iterator[Table]:
-    """Each backup supply's volume and cost under each of these runs, if the study has any."""
+    """Each supply's and transfer's volume and cost under each of these runs, if the study has any."""
     records = []
     for name, run in runs.items():
-        for use in run.supplies:
-            record = {"Supply": use.name, "Rule": name} if len(runs) > 1 else {"Supply": use.name}
+        for use in (*run.supplies, *run.transfers):
+            record = {"Name": use.name, "Rule": name} if len(runs) > 1 else {"Name": use.name}
             record["Mean year"] = number(use.mean_volume)
             record["Worst year"] = number(use.worst_volume)
             record["Worst year began"] = use.worst_year or "–"
@@ -123,7 +123,9 @@ def supplies(runs: Mapping[str, Run]) -> Iterator[Table]:
                 record["Cost, worst year"] = number(use.worst_cost)
             records.append(record)
     if records:
-        yield Table.of(records, f"Backup supplies on the record ({run.study.unit})")
+        kinds = {"backup supplies": run.supplies, "transfers": run.transfers}
+        what = " and ".join(kind for kind, uses in kinds.items() if uses).capitalize()
+        yield Table.of(records, f"{what} on the record ({run.study.unit})")
 
 
 def breaking_points(stress: "Stress") -> Table:

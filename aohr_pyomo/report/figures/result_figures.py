@@ -103,16 +103,17 @@ def over_observed(run: Run, reserve: float | None = None) -> Figure:
 def reservoir_storage(runs: Mapping[str, Run], period: slice) -> Figure:
     """A panel for each reservoir, with its storage under each run."""
     study = next(iter(runs.values())).study
-    if len(study.names) < 4:
+    lakes = [node for node in study.reservoirs if not node.is_junction]
+    if len(lakes) < 4:
         columns = 1
-    elif len(study.names) < 13:
+    elif len(lakes) < 13:
         columns = 2
     else:
         columns = 4
-    rows = ceil(len(study.names) / columns)
+    rows = ceil(len(lakes) / columns)
     figure, all_axes = panels(rows, columns, height=1 + 1.4 * rows, sharex=True)
     looks = lines_of(runs)
-    for axes, lake in zip(all_axes, study.reservoirs, strict=False):
+    for axes, lake in zip(all_axes, lakes, strict=False):
         for name, run in runs.items():
             axes.plot(run.table[f"storage_{lake.name}"].to_numpy()[period], **looks[name])
         hatch_filled(axes, study, period, left=-0.5, width=1)

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from aohr_pyomo.report import advice, caveats, paper
 from aohr_pyomo.report.comparison import Report
-from aohr_pyomo.report.figures import record_figures, result_figures, rule_figures
+from aohr_pyomo.report.figures import network_figure, record_figures, result_figures, rule_figures
 from aohr_pyomo.report.figures.style import as_image
 from aohr_pyomo.report.pages.html import fill
 from aohr_pyomo.report.storage import lowest_drought
@@ -41,8 +41,8 @@ def comparison_figures(report: Report) -> dict[str, Figure]:
     if comparison.stress:
         drawn["stress"] = result_figures.stress_grid(comparison.stress)
     if len(study.reservoirs) > 1 or study.supplies:
-        drawn["system"] = record_figures.system_diagram(study)
-    if len(study.reservoirs) > 1:
+        drawn["system"] = network_figure.system_diagram(study)
+    if (~study.junctions).sum() > 1:
         shown = {"bound": comparison.bound, chosen: run_of(chosen)}
         drawn["reservoirs"] = result_figures.reservoir_storage(shown, period)
     return drawn
