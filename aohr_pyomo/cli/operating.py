@@ -61,6 +61,15 @@ StageSince = Annotated[
 ]
 
 
+LicenceUsed = Annotated[
+    Values,
+    _named(
+        "Give the volume taken under a yearly licence since it was last renewed. By default all "
+        "of it is taken to be left."
+    ),
+]
+
+
 def _texts(flag: str, items: list[str]) -> str | dict[str, str]:
     """A bare value, or values by name from repeated flags or from one list with commas."""
     is_list = len(items) == 1 and items[0].count("=") > 1
@@ -138,6 +147,7 @@ def advise(
     ] = None,
     stage: Stage = None,
     stage_since: StageSince = None,
+    licence_used: LicenceUsed = None,
 ) -> None:
     """Say how much to release this period, and why.
 
@@ -165,6 +175,7 @@ def advise(
         demand=_values("--demand", demand),
         stage=stage,
         stage_since=stage_since,
+        licence_used=_values("--licence-used", licence_used),
         ensemble=forecast,
     )
     from aohr_pyomo.report import accounts
@@ -183,6 +194,7 @@ def outlook(
     months: Annotated[int, Option(help="Look this many months ahead.")] = 12,
     stage: Stage = None,
     stage_since: StageSince = None,
+    licence_used: LicenceUsed = None,
     ensemble: Annotated[
         int | None,
         Option(
@@ -232,6 +244,7 @@ def outlook(
             months=months,
             stage=stage,
             stage_since=stage_since,
+            licence_used=_values("--licence-used", licence_used),
             ensemble=traces,
             last_month_inflow=_values("--last-month-inflow", last_month_inflow),
             seed=seed,
