@@ -26,6 +26,8 @@ from aohr_pyomo.support.arrays import Flags, Floats
 SLOW_SHARES = np.linspace(0, 0.9, 31)
 SLOW_YEARS = np.array([0.5, 1, 2, 4, 8])
 YEARLY_LAGS = (0.0, 0.4)
+TURN_EVIDENCE = 6.0
+"""The chi-squared, at 5% for its two more choices, by which a year with a turn must fit better."""
 USUAL_SHARE, USUAL_YEARS = 0.15, 2
 # Sites that the record shows in lockstep may still be given flows that are not.
 LEAST_ERROR = 1e-3
@@ -268,6 +270,7 @@ def _slow_part(
         variance, yearly_lag, made = map(np.array, zip(*drawn, strict=True))
         apart = np.arcsin(np.sqrt(made)) - np.arcsin(np.sqrt(without_flow))
         misses += 4 * (apart**2).max(axis=1)
+        misses += (np.ptp(slow_lags, axis=1) > 0) * TURN_EVIDENCE / len(years)
     misses += np.log(variance / totals.var()) ** 2 / 2
     misses += (yearly_lag - correlation(totals[follows + 1], totals[follows])) ** 2
     best = misses.argmin()
