@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import ceil
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from aohr_pyomo.ensembles.stretches import matched, places_in_common_years
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import MONTH, begins_season
 from aohr_pyomo.study.filled import recorded_months
-from aohr_pyomo.study.model import Study
+from aohr_pyomo.study.model import PARTS, Study
 from aohr_pyomo.study.parts import Part
 from aohr_pyomo.support.arrays import Floats, Ints, frozen
 from aohr_pyomo.support.counts import count
@@ -77,8 +77,9 @@ class Ensemble:
         import pandas as pd  # slow to load, and `advise` does without it
 
         flows = _joining_leap_days(study.stack("inflow")[None], study.season)
-        record = statistics_of(flows, study.start, study.calendar)
-        own = statistics_of(self.inflows, self.start, study.calendar)
+        sites = study.has_inflow if study.has_inflow.any() else slice(None)
+        record = statistics_of(flows[..., sites], study.start, study.calendar)
+        own = statistics_of(self.inflows[..., sites], self.start, study.calendar)
         return pd.DataFrame({"record": record, "ensemble": own}).rename_axis("statistic")
 
 
@@ -105,12 +106,10 @@ def _with_leap_days_joined(study: Study) -> Study:
         }
         return part.with_series(**flows)
 
-    return replace(
-        joined,
-        reservoirs=tuple(map(with_flows_of, joined.reservoirs, study.reservoirs)),
-        demands=tuple(map(with_flows_of, joined.demands, study.demands)),
-        supplies=tuple(map(with_flows_of, joined.supplies, study.supplies)),
-    )
+    tables: dict[str, Any] = {}
+    for table in (kind.table for kind in PARTS):
+        tables[table] = tuple(map(with_flows_of, getattr(joined, table), getattr(study, table)))
+    return replace(joined, **tables)
 
 
 def generate(study: Study, years: int, *, traces: int | None = None, seed: int = 0) -> Ensemble:
@@ -170,14 +169,14 @@ def monthly_totals(study: Study) -> tuple[Floats, int]:
 
 
 def monthly_inflows(study: Study) -> list[Floats]:
-    """The record's inflows to the serving reservoirs in each calendar month, from January.
+    """The record's inflows that can reach a demand in each calendar month, from January.
 
     Those of years that were mostly filled are left out.
     """
     flows, start = monthly_totals(study)
     months = start + np.arange(len(flows))
     recorded = recorded_months(study, months)
-    totals = flows[:, study.serving].sum(axis=1)
+    totals = flows[:, study.feeding].sum(axis=1)
     return [totals[recorded & (months % 12 == month)] for month in range(12)]
 
 

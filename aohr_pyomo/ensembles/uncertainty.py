@@ -31,7 +31,7 @@ SEED_OFFSET = 2**32
 
 def _record(study: Study) -> tuple[int, float]:
     """Its whole, recorded years, and the spread of their inflows as a share of the mean."""
-    flows = study.stack("inflow")[common_years(study)][:, study.serving].sum(axis=1)
+    flows = study.stack("inflow")[common_years(study)][:, study.feeding].sum(axis=1)
     filled = mostly_filled(study)[common_years(study)].reshape(-1, study.seasons)
     years = flows.reshape(-1, study.seasons)[~filled.any(axis=1)]
     if len(years) < 2 or not years.any():
