@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.calendar import MONTH, NAMES
+from aohr_pyomo.records.calendar import MONTH, NAMES, begins_season
 from aohr_pyomo.study.model import Demand, Part, Reservoir, Series, Study
 from aohr_pyomo.support.arrays import Floats, Ints
 
@@ -180,14 +180,18 @@ def as_it_stands(study: Study) -> tuple[Study, list[str]]:
     return standing if changed else study, changed
 
 
+def _yearly(study: Study, series: Floats) -> Floats:
+    """Without 29 February. Years are counted back from the end, so that the last is whole."""
+    common = series[begins_season(study.season)]
+    return common[-study.whole_years * study.seasons :].reshape(-1, study.seasons).sum(axis=1)
+
+
 def _has_changed(study: Study, series: Floats) -> bool:
     """Weather forgets itself from year to year. A trend does not, and a set figure repeats."""
-    edges = study.year_edges
-    # The last year counts even if it is not whole, so years are counted back from the end.
-    ends = study.periods - (edges[: study.whole_years + 1])
-    totals = np.add.reduceat(series, ends[:0:-1]) / np.diff(ends[::-1])
-    # Leap years move a rate's total by a few parts in a thousand.
-    if np.ptp(totals) <= 0.005 * np.abs(totals).max():
+    days = study.calendar.days(study.start + np.arange(study.periods))
+    totals, rates = _yearly(study, series), _yearly(study, series / days)
+    # Leap years move the total of a fixed rate, and the rate of a fixed total.
+    if any(np.ptp(own) <= 0.005 * np.abs(own).max() for own in (totals, rates)):
         return False
     steps = np.abs(np.diff(totals))
     repeats = np.median(steps) <= 0.005 * np.abs(totals).mean()
