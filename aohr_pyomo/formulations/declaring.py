@@ -2,9 +2,12 @@
 
 import sys
 from collections.abc import Callable
-from typing import TypeVar
+from functools import wraps
+from typing import Any, TypeVar
 
 from pyomo.core.base.block import declare_custom_block
+
+from aohr_pyomo.errors import InputError
 
 Data = TypeVar("Data", bound=type)
 
@@ -16,9 +19,28 @@ def declare_block(name: str) -> Callable[[Data], Data]:
     """
 
     def declare(data: Data) -> Data:
+        data.build = _by_index(data.build)  # type: ignore[attr-defined]
         declare_custom_block(name, rule="build")(data)
         block = getattr(sys.modules[data.__module__], name)
         block.__doc__ = data.__doc__
         return data
 
     return declare
+
+
+def _by_index(build: Callable[..., None]) -> Callable[..., None]:
+    """An argument of an indexed block may be a dictionary, as for any Pyomo component."""
+
+    @wraps(build)
+    def build_one(block: Any, *index: object, **arguments: Any) -> None:
+        for name, given in arguments.items():
+            if isinstance(given, dict):
+                if block.index() not in given:
+                    raise InputError(
+                        f"{name}: a dictionary is by the block's index, and this one lacks "
+                        f"{block.index()!r}; give values by period as a list"
+                    )
+                arguments[name] = given[block.index()]
+        build(block, *index, **arguments)
+
+    return build_one

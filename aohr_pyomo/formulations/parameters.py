@@ -1,6 +1,6 @@
 """What users hand to a block: its arguments, and later changes to its mutable parameters."""
 
-from typing import Protocol, TypeAlias, runtime_checkable
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,26 @@ def entries(given: Series) -> list[Expr]:
     if isinstance(given, list | tuple | range):
         return [entry for part in given for entry in entries(part)]
     return [given]
+
+
+def in_order(series: Any) -> Any:
+    """From its first date, if it has dates."""
+    return series.sort_index() if _is_dated(series) else series
+
+
+def lined_up(name: str, given: Any, inflow: Any) -> Any:
+    """A dated Series of pandas for the dates of the inflow, if that is one too."""
+    if not (_is_dated(given) and _is_dated(inflow)):
+        return given
+    missing = inflow.index[~inflow.index.isin(given.index)]
+    if len(missing) or given.index.has_duplicates:
+        fault = f"has no value for {missing[0]}" if len(missing) else "has a date twice"
+        raise InputError(f"{name}: {fault}; date it as the inflow is, or give a plain list")
+    return given.loc[inflow.index]
+
+
+def _is_dated(series: Any) -> bool:
+    return hasattr(getattr(series, "index", None), "year")
 
 
 def can_change(entry: object) -> bool:

@@ -9,7 +9,15 @@ from pyomo.core.base.block import BlockData
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.formulations.declaring import declare_block
-from aohr_pyomo.formulations.parameters import Expr, Series, can_change, entries, numbers
+from aohr_pyomo.formulations.parameters import (
+    Expr,
+    Series,
+    can_change,
+    entries,
+    in_order,
+    lined_up,
+    numbers,
+)
 from aohr_pyomo.formulations.routing import check_links, check_new_link
 from aohr_pyomo.study.model import AreaTable
 from aohr_pyomo.support.arrays import Floats
@@ -34,7 +42,8 @@ class ReservoirBlockData(BlockData):
         max_release: the most that may go to demands. It does not limit the outflow.
         depth, area: net evaporation as a volume for each km2, and the `AreaTable` it acts on.
         scale: a typical volume; by default the mean inflow.
-    The first six may also be a model's own Param, Var or expressions.
+    The first six may also be a model's own Param, Var or expressions. Dated Series of pandas are
+    lined up with the inflow's dates. For an indexed block, any may be a dictionary by index.
 
     Components, by period from 0:
         storage: at the period's end.
@@ -64,6 +73,12 @@ class ReservoirBlockData(BlockData):
         scale: float | None = None,
     ) -> None:
         """Pyomo calls this as the block joins a model; the class describes the arguments."""
+        inflow = in_order(inflow)
+        capacity = lined_up("capacity", capacity, inflow)
+        loss = lined_up("loss", loss, inflow)
+        min_release = lined_up("min_release", min_release, inflow)
+        max_release = lined_up("max_release", max_release, inflow)
+        depth = lined_up("depth", depth, inflow)
         count = len(entries(inflow))
         periods = pyo.RangeSet(0, count - 1)
         self.periods = periods
