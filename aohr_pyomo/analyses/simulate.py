@@ -9,6 +9,7 @@ from aohr_pyomo.rules.given_controllers import RuleOrController, rule_or_control
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.io.inputs import files_of
+from aohr_pyomo.support.notices import Weight, as_notice
 from aohr_pyomo.support.settings import Settings, load_settings, name_unused_settings
 
 if TYPE_CHECKING:
@@ -43,4 +44,5 @@ def simulate(
     run = run_rule(study, rule, settings, solver, extend)
     name_unused_settings(settings, solvers_for(study, solver))
     on_rule = rule.stage_notices(study, extended=extend is not None)
-    return replace(run, notices=(*on_rule, *run.notices), inputs=inputs)
+    caveats = [one for one in study.notices if as_notice(one).weight == Weight.CAVEAT]
+    return replace(run, notices=(*caveats, *on_rule, *run.notices), inputs=inputs)
