@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 STUDY_HELP = (
     "Give a study file, such as `aohr init` writes, or the name of a bundled study: flatbrook, "
-    "flatbrook-stages, xujiahe-like or three-lakes."
+    "flatbrook-stages, xujiahe-like, three-lakes, two-basins or joint-demand."
 )
 """The help for a study, whether or not the command needs one."""
 OWN_METHOD = "You can also name a policy from --plugin."
