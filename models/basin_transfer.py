@@ -15,10 +15,3 @@ def model(block, target, weight, pumping):
 
 ranges = {"target": {"north": (0, 1), "south": (0, 1)}, "weight": (0.001, 1), "pumping": (0.001, 1)}
 aohr.register_policy("pumped", parameters=ranges, model=model, system=True)
-
-if __name__ == "__main__":
-    study = aohr.load_study("two-basins")
-    rule = aohr.make_rule("pumped", target={"north": 0.6, "south": 0.8}, weight=0.02, pumping=0.1)
-    check = aohr.verify(study, rule, cases=20, solver="highs")
-    print(*check.findings)
-    assert check.passed

@@ -15,10 +15,3 @@ def model(block, target, weight):
 
 ranges = {"target": {"west": (0, 1), "east": (0, 1)}, "weight": (0.001, 1)}
 aohr.register_policy("joint", parameters=ranges, model=model, system=True)
-
-if __name__ == "__main__":
-    study = aohr.load_study("joint-demand")
-    rule = aohr.make_rule("joint", target={"west": 0.6, "east": 0.6}, weight=0.02)
-    check = aohr.verify(study, rule, cases=20, solver="highs")
-    print(*check.findings)
-    assert check.passed

@@ -17,7 +17,11 @@ PAGES = [
 pytestmark = needs_ipopt
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("models/*.py")), ids=lambda path: path.stem)
+# The plugins for systems only register a policy, and tests/derivation/test_systems.py runs them.
+SCRIPTS = [path for path in sorted(ROOT.glob("models/*.py")) if "print(" in path.read_text("utf-8")]
+
+
+@pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)
 def test_model_runs(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out

@@ -1,5 +1,6 @@
 """`calibrate`: the best rule of a method for a record or an ensemble."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,10 +15,11 @@ from aohr_pyomo.calibration.record_run import solvers_for
 from aohr_pyomo.calibration.runner import calibrate_all
 from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.errors import InputError, LimitsError
-from aohr_pyomo.rules import Rule
+from aohr_pyomo.rules import Rule, SopRule
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.rules.zoned import ZonedRule
 from aohr_pyomo.simulation.performance.limits import (
+    Breach,
     LevelOfService,
     breaches_on_traces,
     in_a_sentence,
@@ -104,14 +106,18 @@ def calibrate(
     return replace(fit, notices=tuple(notices), inputs=inputs)
 
 
+def _breaks_a_promise(broken: Iterable[Breach]) -> bool:
+    return any(isinstance(breach.limit, LevelOfService) for breach in broken)
+
+
 def _check_promises(job: MethodJob, fit: Fit) -> None:
-    """Refuse a plan that breaks a level of service with no doubt about the river's mean."""
+    """Refuse promises that neither the plan nor never cutting keeps, on rivers like the record."""
     if fit.feasible:
         return
-    problem = job.problem
-    scores = ensemble_scores(problem.study, problem.inflows, fit.run.rule or fit.rule)
-    broken = breaches_on_traces(problem.study, scores)
-    if any(isinstance(breach.limit, LevelOfService) for breach in broken):
+    study, inflows = job.problem.study, job.problem.inflows
+    broken = breaches_on_traces(study, ensemble_scores(study, inflows, fit.run.rule or fit.rule))
+    unrationed = breaches_on_traces(study, ensemble_scores(study, inflows, SopRule()))
+    if _breaks_a_promise(broken) and _breaks_a_promise(unrationed):
         sentences = [
             "stages: no plan was found that keeps the promises in every_years and the study's "
             f"other limits. Under the nearest, {in_a_sentence(broken)}.",

@@ -110,7 +110,7 @@ def as_rate(study: Study, part: Part, field: str, yearly: float) -> str:
 
 
 def supplies(runs: Mapping[str, Run]) -> Iterator[Table]:
-    """Each supply's and transfer's volume and cost under each of these runs, if the study has any."""
+    """Each supply's and transfer's volume and cost under each of these runs."""
     records = []
     for name, run in runs.items():
         for use in (*run.supplies, *run.transfers):

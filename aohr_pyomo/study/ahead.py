@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from aohr_pyomo.errors import InputError
-from aohr_pyomo.records.calendar import MONTH, NAMES, begins_season
+from aohr_pyomo.records.calendar import MONTH, NAMES
 from aohr_pyomo.study.model import Demand, Part, Reservoir, Series, Study
-from aohr_pyomo.support.arrays import Floats, Ints
+from aohr_pyomo.support.arrays import Flags, Floats, Ints
 
 
 def period_named(study: Study, when: int | str) -> tuple[int, bool]:
@@ -76,10 +76,8 @@ class _Outside:
 
     def _by_leap_year(self, series: Floats) -> float | None:
         """Where the last years differ only in being leap years, as a rate makes them."""
-        step = self.study.calendar
         near = self.same[:9]
-        dates = np.append(self.study.start + near, self.period)
-        leap = MONTH.days(MONTH.containing(step.first_day(dates)) // 12 * 12 + 1) == 29
+        leap = _in_leap_year(self.study, np.append(self.study.start + near, self.period))
         alike = series[near[leap[:-1] == leap[-1]]]
         other = series[near[leap[:-1] != leap[-1]]]
         steady = all(len(own) > 1 and np.ptp(own) == 0 for own in (alike, other))
@@ -180,18 +178,28 @@ def as_it_stands(study: Study) -> tuple[Study, list[str]]:
     return standing if changed else study, changed
 
 
-def _yearly(study: Study, series: Floats) -> Floats:
-    """Without 29 February. Years are counted back from the end, so that the last is whole."""
-    common = series[begins_season(study.season)]
-    return common[-study.whole_years * study.seasons :].reshape(-1, study.seasons).sum(axis=1)
+def _in_leap_year(study: Study, periods: Ints) -> Flags:
+    february = MONTH.containing(study.calendar.first_day(periods)) // 12 * 12 + 1
+    return MONTH.days(february) == 29
+
+
+def _follows_the_calendar(study: Study, series: Floats) -> bool:
+    """Whether it differs between years only as a leap year differs from a common one."""
+    kind = 2 * study.season + _in_leap_year(study, study.start + np.arange(study.periods))
+    _, first, of_kind = np.unique(kind, return_index=True, return_inverse=True)
+    return np.allclose(series, series[first][of_kind], rtol=1e-9, atol=0)
 
 
 def _has_changed(study: Study, series: Floats) -> bool:
     """Weather forgets itself from year to year. A trend does not, and a set figure repeats."""
-    days = study.calendar.days(study.start + np.arange(study.periods))
-    totals, rates = _yearly(study, series), _yearly(study, series / days)
-    # Leap years move the total of a fixed rate, and the rate of a fixed total.
-    if any(np.ptp(own) <= 0.005 * np.abs(own).max() for own in (totals, rates)):
+    if _follows_the_calendar(study, series):
+        return False
+    edges = study.year_edges
+    # The last year counts even if it is not whole, so years are counted back from the end.
+    ends = study.periods - (edges[: study.whole_years + 1])
+    totals = np.add.reduceat(series, ends[:0:-1]) / np.diff(ends[::-1])
+    # Leap years move a rate's total by a few parts in a thousand.
+    if np.ptp(totals) <= 0.005 * np.abs(totals).max():
         return False
     steps = np.abs(np.diff(totals))
     repeats = np.median(steps) <= 0.005 * np.abs(totals).mean()

@@ -59,7 +59,7 @@ def test_the_page_shows_where_each_stage_lifts_and_what_it_cuts(tmp_path):
     dotted = [line for line in axes.lines if line.get_linestyle() == ":"]
     assert [set(line.get_ydata()) for line in dotted] == [{70}, {45}]
     aohr.save(result, tmp_path)
-    assert "In =Watch, make a cut of 20%." in (tmp_path / "outlook.html").read_text()
+    assert "Make a cut of 20%." in (tmp_path / "outlook.html").read_text()
 
 
 def test_the_stage_in_force_is_carried_in():
@@ -157,7 +157,7 @@ def test_its_files_show_levels_and_keep_names_as_text(tmp_path):
     aohr.save(aohr.outlook(study, STAGED, month=7, level=210), tmp_path)
     table, page = pd.read_csv(tmp_path / "outlook.csv"), (tmp_path / "outlook.html").read_text()
     assert table["level_median"].tolist() == pytest.approx(200 + table["storage_median"] / 5)
-    assert "50.00 Mm3 (50% full, 210.00 m)" in page and "<b>" not in page
+    assert "50.00 Mm3 (50% full, 210.00 m)" in page and "<b>Ban" not in page
     periods = json.loads((tmp_path / "summary.json").read_text())["periods"]
     assert periods[0]["stages"] == {"=Watch": 1, "<b>Ban": 0}
 

@@ -61,11 +61,12 @@ def test_compare_runs_at_each_step(step, known, tmp_path):
     assert result.verified
     for name in methods:
         rule = aohr.load_rule(tmp_path / f"{name}.toml")
-        assert rule.step == step and (name == "sdp" or rule.seasons == 12)
+        assert rule.step == ("month" if name == "plan" and known else step)
+        assert name == "sdp" or rule.seasons == 12 or (name == "plan" and not known)
         assert aohr.simulate(study, rule).metrics == result.fits[name].metrics
         assert result.bound.metrics.msi <= result.fits[name].metrics.msi
-    page = (tmp_path / "report.html").read_text()
-    assert f"set {'knowing' if known else 'without knowing'} that {study.calendar.noun}" in page
+    page = (tmp_path / "evidence.html").read_text()
+    assert f"is set {'knowing' if known else 'without knowing'} its inflow" in page
 
 
 @pytest.mark.parametrize("rule", ["sop", RISING, wet_rule(), flat_rule("rule-curves")])

@@ -265,7 +265,9 @@ def test_the_command_prints_and_saves_the_same_curve(tmp_path):
     line = ["yield", "three-lakes", "--reliability", "0.95", "--out", str(tmp_path)]
     text, printed = (CliRunner().invoke(app, line + more).stdout for more in ([], ["--json"]))
     printed, saved = json.loads(printed), json.loads((tmp_path / "summary.json").read_text("utf-8"))
-    assert f"{printed['factor']:.2%} of today's" in text and "95% of months" in text
+    assert f"{printed['factor']:.2%} of today's" in text and "95% of months" in " ".join(
+        text.split()
+    )
     assert (
         saved["capacity"] == printed["capacity"] == pytest.approx(sum(saved["capacities"].values()))
     )

@@ -45,6 +45,7 @@ LINES = {
     "yield": "study.toml",
     "export": "study.toml --rule aohr.toml --out out",
 }
+NAMED_TABLES = "reservoirs|junctions|demands|supplies|transfers|stages|targets|forecast|options"
 LAKE = "study.reservoirs.a"
 ZONES = {"curves": [[50] * 12, [25] * 12], "rationing": [0.8, 0.5]}
 RULES = {
@@ -152,9 +153,7 @@ def key(name, value, line=None, beside=None, says=None, **more):
     file = name.partition(".")[0]
     line = line or ("simulate" if file == "study" else f"simulate --rule {file}.toml")
     line = line_of(line + " --settings settings.toml" * (file == "settings"))
-    covers = re.sub(
-        r"\.(reservoirs|demands|targets|forecast|stages|supplies|options)\.\w+", r".\1", name
-    )
+    covers = re.sub(rf"\.({NAMED_TABLES})\.\w+", r".\1", name)
     runs = [(line, (beside or {}) | change) for change in ({}, {name: value})]
     yield Row(covers, *runs, says, **more)
 

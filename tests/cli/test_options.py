@@ -43,6 +43,32 @@ LASTING = {
 }
 CURVES = "simulate --rule rule-curves.toml"
 WELLS = {"study.supplies": {"wells": {"capacity": 2, "to": "town"}}}
+LICENCE = {f"{LAKE}.licence": {"volume": 100}}
+WELLS_LICENCE = {"study.supplies.wells.licence": {"volume": 9}}
+WEIR_LICENCE = {"study.junctions.weir.licence": {"volume": 5}}
+CANAL = {"from": "weir", "to": "a", "capacity": 3, "licence": {"volume": 20}}
+NETWORK = LASTING | {
+    "study.junctions": {"weir": {"inflow": 3}, "ford": {"inflow": 1}},
+    "study.transfers": {"canal": CANAL},
+    "study.demands.town.sources": ["a"],
+}
+NETWORK_CHANGES = {
+    "junctions.weir.inflow": 1,
+    "junctions.weir.loss": 2,
+    "junctions.weir.min_release": 2,
+    "junctions.ford.downstream": "a",
+    "transfers.canal.from": "ford",
+    "transfers.canal.capacity": 1,
+    "transfers.canal.loss": 0.5,
+    "transfers.canal.keep": 2,
+    "transfers.canal.fill_to": 20,
+    "transfers.canal.stage": "ban",
+    "transfers.canal.cost": 5,
+    "transfers.canal.licence.volume": 5,
+    "transfers.canal.licence.month": 7,
+}
+FROM_WEIR = {"study.demands.town.sources": ["a", "weir"]}
+FITTED = {"study.transfers.canal.keep": "fit", "study.transfers.canal.fill_to": "fit"}
 STAGES = {"study.stages": [{"name": "ban", "cut": 0.1}]}
 BOUNDED = {"study.stages": [{"name": "ban", "cut": 0.1, "trigger": {"min": 1}}]}
 PLAN = "calibrate --method plan"
@@ -292,6 +318,23 @@ TABLE = [
     key("study.supplies.wells.to", "a", beside=WELLS),
     key("study.supplies.wells.cost", 3, beside=WELLS),
     key("study.supplies.wells.stage", "ban", CURVES, LASTING | WELLS),
+    key("study.supplies.wells.licence.volume", 5, beside=WELLS | WELLS_LICENCE),
+    key("study.supplies.wells.licence.month", 7, beside=WELLS | WELLS_LICENCE),
+    key(f"{LAKE}.licence.volume", 60, beside=LICENCE),
+    key(f"{LAKE}.licence.month", 7, beside=LICENCE),
+    option("advise outlook", "--licence-used 99", "--licence-used 0", keys=LICENCE),
+    option("advise outlook", "--licence-used 99", says="--licence-used" + IDLE),
+    [
+        row
+        for name, value in NETWORK_CHANGES.items()
+        for row in key(f"study.{name}", value, CURVES, NETWORK)
+    ],
+    key("study.junctions.weir.max_release", 0.5, beside=NETWORK | FROM_WEIR),
+    key("study.junctions.weir.licence.volume", 9, beside=NETWORK | FROM_WEIR | WEIR_LICENCE),
+    key("study.junctions.weir.licence.month", 7, beside=NETWORK | FROM_WEIR | WEIR_LICENCE),
+    key("study.transfers.canal.to", "b", beside=NETWORK | SYSTEM),
+    key("aohr.transfers.canal.keep", 2, beside=NETWORK | FITTED),
+    key("aohr.transfers.canal.fill_to", 20, beside=NETWORK | FITTED),
     key("study.triggers.months", [5], CURVES),
     key("study.triggers.reservoirs", ["a"], CURVES, SYSTEM),
     each(ALL_RULES, "format", 2, says="reads format 1"),
@@ -420,7 +463,7 @@ TABLE = [
     option("verify", "--out checks"),
     option("derive", "--out derived"),
     option("derive", "--method shiau"),
-    option("derive", "study.toml", "--out derived"),
+    option("derive", "missing.toml", says="missing.toml"),
     # What a plugin that registers a policy does is in tests/plugins.
     option(TAKE_A_POLICY, "--plugin empty.py", says="registered no policy"),
 ]
@@ -451,7 +494,8 @@ def tables_in(annotation):
 
 
 def keys_of(model, prefix):
-    for name, field in model.model_fields.items():
+    for own, field in model.model_fields.items():
+        name = field.alias or own
         tables = list(tables_in(field.annotation))
         if SeriesFile in tables:
             # Every series takes the same forms, so one series stands for all.

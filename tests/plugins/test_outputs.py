@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import aohr_pyomo as aohr
 from aohr_pyomo.calibration.methods import METHODS
 from aohr_pyomo.cli import app
-from aohr_pyomo.report import summaries
+from aohr_pyomo.report.accounts import account_of
 from aohr_pyomo.rules import POLICIES
 
 from support import lake, river
@@ -56,7 +56,7 @@ def test_a_rule_that_no_solver_checked_is_not_called_verified(command, tmp_path)
     assert code == 0 and said["verified"] is False
     assert said["methods"]["sop"]["verified"] is True
     assert "without a model" in said["methods"]["carryover"]["why_not_verified"]
-    page = (tmp_path / "aohr-out/report.html").read_text()
+    page = (tmp_path / "aohr-out/evidence.html").read_text()
     assert "Verified: sop. " in page and "carryover is not verified: it was registered" in page
     assert "failed its check" not in page and "a given rule" not in page
     assert "no: it was registered" in (tmp_path / "aohr-out/comparison.csv").read_text()
@@ -67,14 +67,14 @@ def test_a_yardstick_alone_is_not_verified_and_spoils_nothing_beside_a_rule():
     registered()
     result = compared("carryover", "sdp")
     assert result.verified
-    assert summaries.of_comparison(result)["methods"]["sdp"]["verified"] is False
+    assert account_of(result).summary["methods"]["sdp"]["verified"] is False
 
 
 def test_a_comparison_says_where_a_formula_fails():
     registered(slipped)
     result = compared("carryover")
     assert result.failed_a_check and not result.verified
-    assert "failed its check" in summaries.of_comparison(result)["recommendation"][0]
+    assert "failed-check" in account_of(result).summary["caveats"]
     assert "smallest failing state of carryover is 200" in " ".join(result.verification_summary)
 
 

@@ -28,7 +28,7 @@ from aohr_pyomo._compiled.lanes import (
 )
 from aohr_pyomo._compiled.states import Counters
 from aohr_pyomo.errors import InputWarning
-from aohr_pyomo.simulation.engines import network, network_kernel
+from aohr_pyomo.simulation.engines import network
 from aohr_pyomo.simulation.scoring import scorer
 
 from support import flat_rule, random_rule, random_tree, rough_lake
@@ -100,8 +100,12 @@ def test_plain_python_and_the_compiled_kernel_agree(seed, monkeypatch):
     monkeypatch.setattr(network, "BRIEF", np.inf)
     plain = aohr.simulate(study, rule).table.drop(columns="date")
     assert plain.to_numpy() == pytest.approx(fast.to_numpy(), rel=1e-9, abs=1e-9, nan_ok=True)
-    # With and without links between reservoirs, and stages' terms: not one for each study or rule.
-    assert str(list(compiler._results)).count(repr(network_kernel.run_network)) <= 4
+    kernels = len(compiler._results)
+    monkeypatch.undo()
+    other = random_tree(rng, 150, 1 + seed % 3) if seed > 2 else rough_lake(rng, 110)
+    aohr.simulate(other, random_rule(rng, "aohr", other.capacity.max()))
+    # A kernel is compiled for each kind of study, and not for each study or rule.
+    assert len(compiler._results) == kernels or other.is_simple != study.is_simple
 
 
 def python(code, **keys):

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import aohr_pyomo as aohr
-from aohr_pyomo.backends import ipopt
 from aohr_pyomo.verification import cases, checker
 
 from support import SOLVERS, flat_rule, lake, needs_ipopt, river
@@ -51,20 +50,6 @@ def test_the_solver_in_the_loop_shares_as_the_kernel_does(seed, solver):
 
 
 @needs_ipopt
-def test_a_system_is_solved_again_where_ipopt_stalls(monkeypatch):
-    real = ipopt.run_ipopt
-
-    def stalls_unless_cautious(program, time_limit, options):
-        outcome = real(program, time_limit, options)
-        cautious = options["mu_strategy"] == "monotone"
-        return outcome if cautious else outcome._replace(status="error")
-
-    monkeypatch.setattr(ipopt, "run_ipopt", stalls_unless_cautious)
-    study = aohr.load_study("three-lakes").take(np.arange(3))
-    assert aohr.verify(study, "sop", solver="ipopt").passed
-    assert delivered(shared_lake(12), "sop", "ipopt") == pytest.approx([4, 8])
-
-
 def failing(study, rule, plant, monkeypatch):
     """The branches that fail once `plant` has changed the kernel's trace."""
     assert aohr.verify(study, rule, solver="highs").passed

@@ -25,8 +25,8 @@ class Formula(NamedTuple):
     """A policy as a function of a row of numbers, of which the first is the season.
 
     `results` gives `size` numbers or raises `PolicyError`, and `traced` is the same on symbols.
-    `examples` has a row of inputs for each lane. A derived formula, unlike a user's function, cannot
-    change behind our back, and so has a `key` under which its code is kept.
+    `examples` has a row of inputs for each lane. A derived formula reads no variable of the
+    user's, so its code can be kept, under its `key`.
     """
 
     name: str
