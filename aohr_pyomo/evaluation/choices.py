@@ -26,7 +26,7 @@ class Choice:
     run: Run
     outcome: Outcome
     limits_missed: tuple[Breach, ...]
-    """Those of the study."""
+    """The study's, and those that today's rule sets."""
     fit: Fit | None = None
 
     def is_safer_than(self, other: "Choice") -> bool:
@@ -39,9 +39,7 @@ def choice_of(
 ) -> Choice:
     """A rule, judged as the contest's own are."""
     missed = contest.missed_by(Performance(name, scores_under(contest.study, run), outcome.scores))
-    return Choice(
-        name, role, run, outcome, tuple(one for one in missed if not one.limit.set_by), fit
-    )
+    return Choice(name, role, run, outcome, missed, fit)
 
 
 def truly_safer(

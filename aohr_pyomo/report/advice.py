@@ -73,7 +73,8 @@ def _keep_today(facts: Facts) -> list[str]:
             f"Changing to {called(other)} would {gain}, but {_gravest(other.less_safe)}.",
         ]
     why_not = f"The best alternative, {called(other)}, brings {_shortages(facts)}."
-    if other.missed or other.less_safe:
+    is_no_better = facts.change is not None and facts.change > 0
+    if (other.missed or other.less_safe) and not is_no_better:
         breach = _gravest(other.less_safe or other.missed)
         why_not = f"The best alternative, {called(other)}, is ruled out: {breach}."
     elif today.cuts.chance is None:

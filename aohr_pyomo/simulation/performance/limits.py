@@ -18,7 +18,7 @@ SLACK = 1e-12
 ON_RECORD = "on the record"
 ON_FRESH_YEARS = "on fresh synthetic years"
 ON_TRACES = "on the traces that were given"
-IN_HOLDOUTS = "on years that it was not fitted to"
+IN_HOLDOUTS = "when refitted to half of the record and run over the rest"
 FALL_WEIGHT = 0.4
 """What a search pays for spending the whole reserve."""
 ALL_BUT_EMPTY = 1e-6
