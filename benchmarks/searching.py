@@ -60,5 +60,5 @@ def scoring(
     targets = np.repeat(package.placement.default_targets(study)[None], count, axis=0)
     targets[:, 0] += 0.03 * study.capacity.max() * rng.normal(size=targets[:, 0].shape)
     inflows = study.stack("inflow") * np.linspace(1, 0.9, traces)[:, None, None]
-    cues = package.rules.SopRule().cues(study, inflows)
-    return partial(package.scoring.scorer(study, cues, policy, **how), tables, targets)
+    forcing = package.rules.SopRule().forcing(study, inflows)
+    return partial(package.scoring.scorer(study, forcing, policy, **how), tables, targets)

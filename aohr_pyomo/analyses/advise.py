@@ -26,10 +26,10 @@ from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.ensembles.stretches import stretches
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import MpcRule, Rule, RuleCurvesRule
-from aohr_pyomo.rules.closed_form import Cues, Moment
+from aohr_pyomo.rules.closed_form import Forcing, Moment
 from aohr_pyomo.rules.files import operating_rule
 from aohr_pyomo.rules.seasons import month_before
-from aohr_pyomo.simulation.physics.period import ROUNDING
+from aohr_pyomo.simulation.physics.period import DUST_SHARE
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study import gauge
 from aohr_pyomo.study.ahead import ahead
@@ -95,12 +95,12 @@ def advise(
     if isinstance(rule, MpcRule):
         no_effect("mpc has no wetness", recent_inflow=recent_inflow is not None)
         run, on_plan = _by_mpc(study, now, rule, dated, inflow, last_inflow, ensemble)
-        cues = rule.cues(run.study)
+        forcing = rule.forcing(run.study)
     else:
-        cues = _cues(study, now, rule, inflow, last_inflow, recent_inflow)
+        forcing = _forcing(study, now, rule, inflow, last_inflow, recent_inflow)
         if stage is None:
             check_stage_not_needed(now, rule)
-        run, on_plan = run_from_today(now, rule, before, cues), []
+        run, on_plan = run_from_today(now, rule, before, forcing), []
     is_forecast = inflow is None or not study.inflow_known
     row = {name: float(values[0]) for name, values in run.columns.items() if name != "date"}
     row = _without_rounding(study, row)
@@ -114,7 +114,7 @@ def advise(
         available=row["available"] + (delivered - row["release"]),
         demand=row["demand"],
         capacity=float(rule.curve_capacity(now)[0]),
-        signal=float(cues.signal[0, 0]),
+        signal=float(forcing.signal[0, 0]),
         stage=before.stage,
     )
     if isinstance(rule, RuleCurvesRule):
@@ -137,7 +137,7 @@ def advise(
         percent_full=gauge.to_percent(study, row["storage"], np.full(len(study.names), True)),
         level=_level(study, 0, row["storage"]) if len(study.reservoirs) == 1 else None,
         curves=tuple(rule.curves_at(moment.season, moment.capacity, moment.signal).tolist()),
-        expected_inflow=float(cues.inflow.sum()) if is_forecast else None,
+        expected_inflow=float(forcing.inflow.sum()) if is_forecast else None,
         delivered=delivered,
         min_release=row["min_release"],
         supplies={supply.name: row[f"supplied_{supply.name}"] for supply in study.supplies},
@@ -160,7 +160,7 @@ def advise(
 
 def _without_rounding(study: Study, row: dict[str, float]) -> dict[str, float]:
     """The row, with 0 for any volume that is only what arithmetic has left over."""
-    rounding = ROUNDING * gauge.full(study).sum()
+    rounding = DUST_SHARE * gauge.full(study).sum()
     volumes = [name for name in row if name.startswith((*FLOWS, "available", "transfer"))]
     return row | {name: 0.0 for name in volumes if abs(row[name]) <= rounding}
 
@@ -194,14 +194,14 @@ def _by_mpc(
     return plan_today(study, now, rule, Told(dated, this, before, forecast))
 
 
-def _cues(
+def _forcing(
     study: Study,
     now: Study,
     rule: Rule,
     inflow: Volumes | None,
     last: Volumes | None,
     recent: Volumes | None,
-) -> Cues:
+) -> Forcing:
     """The period's inflow is the one given or expected, and the rule looks back on the others."""
     step, noun = now.calendar, now.calendar.noun
     if inflow is not None:
@@ -240,9 +240,9 @@ def _cues(
         else:
             flows[1:-1] = total / before
     seeing = replace(now, inflow_known=inflow is not None)
-    cues = rule.cues(seeing, flows[None], len(flows) - 1)
-    seen = cues.inflow if cues.expected is None else cues.expected
-    return cues._replace(inflow=seen, expected=None if now.inflow_known else seen)
+    forcing = rule.forcing(seeing, flows[None], len(flows) - 1)
+    seen = forcing.inflow if forcing.expected is None else forcing.expected
+    return forcing._replace(inflow=seen, expected=None if now.inflow_known else seen)
 
 
 def _check_past(study: Study, option: str, given: Floats, periods: Ints) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aohr_pyomo.calibration.rolling_horizon import Planner, cues_for, scenarios_of, span_edges
+from aohr_pyomo.calibration.rolling_horizon import Planner, forcing_for, scenarios_of, span_edges
 from aohr_pyomo.ensembles.coming import Coming
 from aohr_pyomo.ensembles.ensemble import Ensemble
 from aohr_pyomo.ensembles.river import MEMORY_MONTHS, Scenarios
@@ -63,7 +63,7 @@ def plan_today(study: Study, now: Study, rule: MpcRule, told: Told) -> tuple[Run
         return planner.decide(system, links, t, spans, inflows, expected[0])
 
     today = replace(now.with_inflows(expected), inflow_known=True)
-    run = finish_run(today, rule, under_control(today, decide, cues_for(today, expected)))
+    run = finish_run(today, rule, under_control(today, decide, forcing_for(today, expected)))
     return run, list(_reasons(study, rule, source))
 
 

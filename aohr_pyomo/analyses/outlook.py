@@ -31,7 +31,7 @@ from aohr_pyomo.rules import Rule
 from aohr_pyomo.rules.files import operating_rule
 from aohr_pyomo.rules.seasons import month_length
 from aohr_pyomo.simulation.performance.metrics import FAILURE
-from aohr_pyomo.simulation.physics.period import ROUNDING
+from aohr_pyomo.simulation.physics.period import DUST_SHARE
 from aohr_pyomo.simulation.scoring import histories
 from aohr_pyomo.study import gauge
 from aohr_pyomo.study.ahead import ahead
@@ -270,8 +270,8 @@ def _caveat(time: Coming) -> str:
 
 def _events(coming: Study, rule: Rule, before: InForce, flows: Floats) -> Events:
     """A rule's own stages are declared; under any other, the study's are reached by shortages."""
-    cues = rule.cues(coming, flows, month_length(coming.calendar))
-    seen = histories(coming, cues._replace(months_in_stage=before.months), rule, before.stage)
+    forcing = rule.forcing(coming, flows, month_length(coming.calendar))
+    seen = histories(coming, forcing._replace(months_in_stage=before.months), rule, before.stage)
     stages = {name: seen.stage > k for k, name in enumerate(rule.stages_in(coming))}
     if not stages:
         least_cuts = cuts_by_month(coming)[month_of_cut(coming)].min(axis=2)
@@ -333,7 +333,7 @@ def _add_storage(
 ) -> None:
     """The percentiles of the `counted` reservoirs' storage, and of their level if there is one."""
     full = gauge.total_full(study, counted)
-    storage = np.where(storage > ROUNDING * full, storage, 0.0)
+    storage = np.where(storage > DUST_SHARE * full, storage, 0.0)
     for name, percentile in PERCENTILES.items():
         table[f"{prefix}storage_{name}"] = np.percentile(storage, percentile, axis=0)
     median = table[f"{prefix}storage_median"].to_numpy()
@@ -350,6 +350,6 @@ def _minimum_release_notices(
     """As `advise` says of its one period, for the `worst` trace."""
     if not coming.stack("min_release").any():
         return
-    cues = rule.cues(coming, worst[None], month_length(coming.calendar))
-    if misses_minimum_release(run_from_today(coming, rule, before, cues)):
+    forcing = rule.forcing(coming, worst[None], month_length(coming.calendar))
+    if misses_minimum_release(run_from_today(coming, rule, before, forcing)):
         yield "In the worst case a reservoir has too little water to make its minimum release."

@@ -12,7 +12,7 @@ from aohr_pyomo.calibration.record_run import run_rule
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import DAY, MONTH, Step
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.closed_form import Cues
+from aohr_pyomo.rules.closed_form import Forcing
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study import gauge
 from aohr_pyomo.study.actions import months_in_words
@@ -130,13 +130,13 @@ def with_licences_used(now: Study, used: gauge.Volumes | None) -> Study:
     )
 
 
-def run_from_today(now: Study, rule: Rule, before: InForce, cues: Cues) -> Run:
-    """The coming periods on the one trace in `cues`."""
-    inflows = zip(now.reservoirs, cues.inflow[0].T, strict=True)
+def run_from_today(now: Study, rule: Rule, before: InForce, forcing: Forcing) -> Run:
+    """The coming periods on the one trace in `forcing`."""
+    inflows = zip(now.reservoirs, forcing.inflow[0].T, strict=True)
     lakes = tuple(replace(lake, inflow=frozen(inflow)) for lake, inflow in inflows)
-    cues = cues._replace(months_in_stage=before.months)
+    forcing = forcing._replace(months_in_stage=before.months)
     study = replace(now, reservoirs=lakes)
-    return run_rule(study, rule, load_settings(), stage=before.stage, cues=cues)
+    return run_rule(study, rule, load_settings(), stage=before.stage, forcing=forcing)
 
 
 def misses_minimum_release(run: Run) -> bool:
@@ -161,7 +161,7 @@ def _starts(now: Study) -> Floats:
 def first_stage(now: Study, rule: Rule, before: InForce) -> int:
     """The stage of the first period, which no inflow has a say in."""
     first = replace(now.take(np.array([0])), inflow_known=True)
-    return int(run_from_today(first, rule, before, rule.cues(first)).columns["stage"][0])
+    return int(run_from_today(first, rule, before, rule.forcing(first)).columns["stage"][0])
 
 
 def check_stage_not_needed(now: Study, rule: Rule) -> None:

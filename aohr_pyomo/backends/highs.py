@@ -5,7 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from aohr_pyomo.backends.programs.arrays import Options, Outcome, Problem, sum_at
+from aohr_pyomo.backends.programs.arrays import Options, Problem, Solved, sum_at
 from aohr_pyomo.errors import InputError, SolverError
 
 # The QP solver fails, or cycles, on entries and slopes near 1e-5, but not once they are magnified.
@@ -22,7 +22,7 @@ STATUS = {
 """Our word for each of HiGHS's endings. Any other is an error."""
 
 
-def run_highs(program: Problem, time_limit: float, options: Options) -> Outcome:
+def run_highs(program: Problem, time_limit: float, options: Options) -> Solved:
     """HiGHS's own answer, unchecked. A problem that it would misread is refused."""
     if not program.is_quadratic:
         raise SolverError(
@@ -52,7 +52,7 @@ def run_highs(program: Problem, time_limit: float, options: Options) -> Outcome:
         if status.name in STATUS and status.name != "kIterationLimit":
             break
     solution = highs.getSolution()
-    return Outcome(
+    return Solved(
         STATUS.get(status.name, "error"),
         highs.modelStatusToString(status),
         np.array(solution.col_value) / zoom,

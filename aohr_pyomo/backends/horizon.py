@@ -6,7 +6,7 @@ import numpy as np
 
 from aohr_pyomo.backends.area_losses import Segments, envelope, touching
 from aohr_pyomo.backends.network_program import Flow, NetworkProgram
-from aohr_pyomo.backends.programs.arrays import Outcome
+from aohr_pyomo.backends.programs.arrays import Solved
 from aohr_pyomo.backends.programs.assembly import OBJECTIVE
 from aohr_pyomo.formulations.drying import Drying, deficits
 from aohr_pyomo.study.model import Study
@@ -90,7 +90,7 @@ class HorizonModel(NetworkProgram):
         self.add(self.balance, missing, -1.0)
         self.add(OBJECTIVE, missing, 1.0)
 
-    def plan(self, outcome: Outcome, cost: float) -> Plan:
+    def plan(self, outcome: Solved, cost: float) -> Plan:
         """A solver's answer in the study's unit."""
         draws = np.zeros((*self.ratio.shape, len(self.study.reservoirs)))
         for k, arc in self.network.of("draw").items():

@@ -6,7 +6,7 @@ from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
-from aohr_pyomo.backends.programs.arrays import Options, Outcome, Problem, Setting, sum_at
+from aohr_pyomo.backends.programs.arrays import Options, Problem, Setting, Solved, sum_at
 from aohr_pyomo.backends.programs.presolve import Reduced
 from aohr_pyomo.errors import InputError, SolverError
 from aohr_pyomo.support.arrays import Flags, Floats, Ints
@@ -140,7 +140,7 @@ def _takes(name: str, setting: Setting) -> bool:
     return True
 
 
-def run_ipopt(program: Problem, time_limit: float, options: Options) -> Outcome:
+def run_ipopt(program: Problem, time_limit: float, options: Options) -> Solved:
     """Ipopt's own answer from `program.start`, unchecked."""
     cyipopt = _cyipopt()
     typed = {name: _typed(name, setting) for name, setting in options.items()}
@@ -148,7 +148,7 @@ def run_ipopt(program: Problem, time_limit: float, options: Options) -> Outcome:
     kept = reduced.kept
     if reduced.broken:
         message = "a constraint whose variables are all fixed does not hold"
-        return Outcome("infeasible", message, program.start, np.zeros(program.rows))
+        return Solved("infeasible", message, program.start, np.zeros(program.rows))
     if (reduced.lower == reduced.upper).all():
         return program.judged(reduced.lower, reduced.duals(reduced.lower, np.zeros(kept.sum())))
     problem = cyipopt.Problem(
@@ -177,4 +177,4 @@ def run_ipopt(program: Problem, time_limit: float, options: Options) -> Outcome:
         message = "Time limit reached"
     elif isinstance(message, bytes):
         message = message.decode()
-    return Outcome(status, message, x, reduced.duals(x, -found["mult_g"]))
+    return Solved(status, message, x, reduced.duals(x, -found["mult_g"]))

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.constraint import ConstraintData
 
-from aohr_pyomo.backends.programs.arrays import Options, Outcome
+from aohr_pyomo.backends.programs.arrays import Options, Solved
 from aohr_pyomo.backends.programs.from_pyomo import Program
 from aohr_pyomo.backends.solve import check_solver, failure, solve_checked
 from aohr_pyomo.errors import InfeasibleError
@@ -44,7 +44,7 @@ class _Candidate(NamedTuple):
     cost: float
     piece: Piece
     program: Program
-    outcome: Outcome
+    outcome: Solved
 
 
 def program_of(piece: Piece) -> Program:
@@ -55,7 +55,7 @@ def program_of(piece: Piece) -> Program:
 
 def _outcomes(
     block: OnePeriodData, piece: Piece, program: Program, solver: str, settings: Settings
-) -> Iterator[Outcome]:
+) -> Iterator[Solved]:
     """From set starting points, so that no answer depends on the one before."""
     program.start = np.zeros(program.size).clip(program.lower, program.upper)
     outcome = solve_checked(program, solver, settings)

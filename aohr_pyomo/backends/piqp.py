@@ -4,7 +4,7 @@ import numpy as np
 import piqp
 from scipy.sparse import csc_matrix, csr_array
 
-from aohr_pyomo.backends.programs.arrays import Options, Outcome, Problem
+from aohr_pyomo.backends.programs.arrays import Options, Problem, Solved
 from aohr_pyomo.errors import InputError
 
 STATUS = {
@@ -16,7 +16,7 @@ STATUS = {
 """Our word for each of PIQP's endings. Any other is an error."""
 
 
-def run_piqp(program: Problem, time_limit: float, options: Options) -> Outcome:
+def run_piqp(program: Problem, time_limit: float, options: Options) -> Solved:
     """PIQP's own answer, unchecked. It has no time limit, as its iterations are few."""
     solver = piqp.SparseSolver()
     for name, setting in options.items():
@@ -54,4 +54,4 @@ def run_piqp(program: Problem, time_limit: float, options: Options) -> Outcome:
     duals[equal] = -found.y
     duals[ranged] = found.z_l - found.z_u
     x = found.x.clip(program.lower, program.upper)
-    return Outcome(STATUS.get(status, "error"), status, x, duals)
+    return Solved(STATUS.get(status, "error"), status, x, duals)

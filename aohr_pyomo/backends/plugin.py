@@ -34,7 +34,7 @@ from pyomo.opt.results import Solution, SolverResults
 from aohr_pyomo.errors import SolverError
 
 if TYPE_CHECKING:
-    from aohr_pyomo.backends.programs.arrays import Outcome
+    from aohr_pyomo.backends.programs.arrays import Solved
     from aohr_pyomo.backends.programs.from_pyomo import Program
     from aohr_pyomo.support.arrays import Floats
 
@@ -54,7 +54,7 @@ CONDITIONS = {
 class _Loader(solution_loader.SolutionLoader):
     """Duals and reduced costs are the objective's rates of change, as with Pyomo's `highs`."""
 
-    def __init__(self, model: BlockData, program: "Program", outcome: "Outcome") -> None:
+    def __init__(self, model: BlockData, program: "Program", outcome: "Solved") -> None:
         self._pyomo_model = model
         self._program = program
         self._outcome = outcome
@@ -147,7 +147,7 @@ class Ipopt(SolverBase):
 
     def solve(self, model: BlockData, **options: object) -> Results:
         """Solve from the model's present values. `options` are those of Pyomo's `SolverConfig`."""
-        from aohr_pyomo.backends.programs.arrays import Outcome
+        from aohr_pyomo.backends.programs.arrays import Solved
         from aohr_pyomo.backends.programs.from_pyomo import Program
         from aohr_pyomo.backends.solve import attempt
         from aohr_pyomo.support.settings import load_settings
@@ -171,7 +171,7 @@ class Ipopt(SolverBase):
         with _timing(timer, "solve"), shown if config.tee else nullcontext():
             fault = _misfixed(model)
             if fault:
-                outcome = Outcome("infeasible", fault, program.start, 0 * program.constant[:-1])
+                outcome = Solved("infeasible", fault, program.start, 0 * program.constant[:-1])
             else:
                 outcome = attempt(program, "ipopt", limit, chosen | config.solver_options.value())
 

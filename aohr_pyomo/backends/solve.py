@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aohr_pyomo.backends.programs.arrays import Options, Outcome, Problem
+from aohr_pyomo.backends.programs.arrays import Options, Problem, Solved
 from aohr_pyomo.backends.programs.polish import polish
 from aohr_pyomo.errors import InfeasibleError, InputError, SolverError
 from aohr_pyomo.support.arrays import Floats
@@ -42,7 +42,7 @@ def check_solver(solver: str) -> None:
 
 def attempt(
     program: Problem, solver: str, time_limit: float, options: Options, exact: bool = True
-) -> Outcome:
+) -> Solved:
     """The solver's answer, polished if the solver converged.
 
     Polish never rescues a failure, since first-order conditions hold at a maximum too. An answer
@@ -51,7 +51,7 @@ def attempt(
     no_duals = np.zeros(program.rows)
     if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
         message = "a lower bound is above its upper bound"
-        return Outcome("infeasible", message, program.start, no_duals)
+        return Solved("infeasible", message, program.start, no_duals)
     if program.size == 0:
         return program.judged(program.start, no_duals)
     outcome = _run(program, solver, time_limit, options)
@@ -72,7 +72,7 @@ def attempt(
     return best
 
 
-def _run(program: Problem, solver: str, time_limit: float, options: Options) -> Outcome:
+def _run(program: Problem, solver: str, time_limit: float, options: Options) -> Solved:
     """Each solver's library is slow to import, so it waits until it is used."""
     if solver == "highs":
         from aohr_pyomo.backends.highs import run_highs
@@ -96,7 +96,7 @@ def settings_table(solver: str) -> str:
     return solver if solver in DIRECT else "pyomo"
 
 
-def _climbs(program: Problem, x: Floats, polished: Outcome) -> bool:
+def _climbs(program: Problem, x: Floats, polished: Solved) -> bool:
     """Whether Newton's steps went uphill by more than it cost to become feasible."""
     before = program.values(x)
     after = program.values(polished.x)[-1]
@@ -111,7 +111,7 @@ def solve_checked(
     settings: Settings,
     options: Options | None = None,
     exact: bool = True,
-) -> Outcome:
+) -> Solved:
     """As `attempt`, for well-scaled models: the solver's word alone is not enough."""
     own = getattr(settings, settings_table(solver))
     time_limit = own.time_limit if isinstance(own, SolverSettings) else np.inf
@@ -124,7 +124,7 @@ def solve_checked(
     return outcome
 
 
-def failure(model: "BlockData | None", solver: str, outcome: Outcome) -> SolverError:
+def failure(model: "BlockData | None", solver: str, outcome: Solved) -> SolverError:
     """The error for a failed solve, with any Pyomo model saved for a look."""
     cause = CAUSES.get(outcome.status, "try another solver")
     if model is not None and outcome.status not in CAUSES:

@@ -7,7 +7,7 @@ from math import inf
 
 from aohr_pyomo.backends import ipopt
 from aohr_pyomo.backends.horizon import HorizonModel, Plan
-from aohr_pyomo.backends.programs.arrays import Outcome, Problem
+from aohr_pyomo.backends.programs.arrays import Problem, Solved
 from aohr_pyomo.backends.solve import failure, settings_table, solve_checked
 from aohr_pyomo.errors import InfeasibleError
 from aohr_pyomo.formulations.drying import Drying
@@ -124,7 +124,7 @@ class Planner:
         problem: Problem,
         options: Mapping[str, float] | None = None,
         exact: bool = True,
-    ) -> Outcome:
+    ) -> Solved:
         self.called.add(settings_table(solver))
         started = time.perf_counter()
         outcome = solve_checked(problem, solver, self.settings, options, exact)

@@ -15,9 +15,9 @@ from aohr_pyomo.backends.programs.arrays import (
     Bounds,
     LinearTerms,
     Options,
-    Outcome,
     Problem,
     QuadraticTerms,
+    Solved,
 )
 from aohr_pyomo.errors import SolverError
 from aohr_pyomo.support.arrays import Floats
@@ -52,9 +52,7 @@ def check_installed(solver: str) -> None:
     ).with_status("not installed")
 
 
-def run_through_pyomo(
-    program: Problem, solver: str, time_limit: float, options: Options
-) -> Outcome:
+def run_through_pyomo(program: Problem, solver: str, time_limit: float, options: Options) -> Solved:
     """The solver's own answer, unchecked. It is not asked for duals, which some cannot give."""
     model = _model(program)
     duals = np.zeros(program.rows)
@@ -65,13 +63,13 @@ def run_through_pyomo(
         if status == "optimal" and len(results.solution):
             model.solutions.load_from(results)
     except Exception as error:  # each vendor has errors of its own
-        return Outcome(_status_of(error), _in_a_line(error), program.start, duals)
+        return Solved(_status_of(error), _in_a_line(error), program.start, duals)
     # A variable that is in no row and has no cost gets no value.
     x = np.array([variable.value or 0.0 for variable in model.x.values()])
     x = x.clip(program.lower, program.upper)
     if status == "optimal":
         duals = run_highs(_linearised(program, x), time_limit, {}).duals
-    return Outcome(status, str(ending), x, duals)
+    return Solved(status, str(ending), x, duals)
 
 
 def _linearised(program: Problem, x: Floats) -> Problem:

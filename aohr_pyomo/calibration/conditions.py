@@ -7,7 +7,7 @@ import numpy as np
 
 from aohr_pyomo.calibration.threads import threaded_scorer
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.closed_form import Cues, Tables
+from aohr_pyomo.rules.closed_form import Forcing, Tables
 from aohr_pyomo.simulation.performance.limits import (
     Limit,
     Reliability,
@@ -63,11 +63,11 @@ class Condition:
         """Whether it has one history, and so few droughts that each must be survived."""
         return len(self.inflows) == 1
 
-    def charges(self, cues: Cues, policy: type[Rule], rough: bool, threads: int) -> Charges:
+    def charges(self, forcing: Forcing, policy: type[Rule], rough: bool, threads: int) -> Charges:
         """What candidates pay under this condition."""
         if self.is_record:
-            return self._on_record(cues, policy)
-        score = threaded_scorer(self.study, cues, policy, rough, not rough, threads)
+            return self._on_record(forcing, policy)
+        score = threaded_scorer(self.study, forcing, policy, rough, not rough, threads)
 
         def on_traces(tables: Tables, targets: Floats) -> tuple[Floats, Floats]:
             scores = score(tables, targets)
@@ -75,10 +75,10 @@ class Condition:
 
         return on_traces
 
-    def _on_record(self, cues: Cues, policy: type[Rule]) -> Charges:
+    def _on_record(self, forcing: Forcing, policy: type[Rule]) -> Charges:
         # The best rule only just survives the record's worst drought, so a rough score won't do.
-        score = scorer(self.study, cues, policy, finishing=True)
-        distance = self._distance(cues, policy)
+        score = scorer(self.study, forcing, policy, finishing=True)
+        distance = self._distance(forcing, policy)
 
         def on_record(tables: Tables, targets: Floats) -> tuple[Floats, Floats]:
             missed_by = total_penalty(self.limits, score(tables, targets))
@@ -88,7 +88,7 @@ class Condition:
 
         return on_record
 
-    def _distance(self, cues: Cues, policy: type[Rule]) -> Callable[[Tables, Floats], Floats]:
+    def _distance(self, forcing: Forcing, policy: type[Rule]) -> Callable[[Tables, Floats], Floats]:
         """How much more water a rule would have needed.
 
         An empty reservoir has the same worst shortage whether the rule missed by a little or by a
@@ -101,10 +101,10 @@ class Condition:
         room = study.stack("capacity").max(axis=0) * study.serving
         each_reservoir = study.demand.mean() * room / (room.sum() or 1.0)
         extra = EXTRA_WATER[:, None, None] * each_reservoir
-        wetter = cues._replace(
-            inflow=cues.inflow + extra,
-            expected=None if cues.expected is None else cues.expected + extra,
-            signal=np.repeat(cues.signal, len(EXTRA_WATER), axis=0),
+        wetter = forcing._replace(
+            inflow=forcing.inflow + extra,
+            expected=None if forcing.expected is None else forcing.expected + extra,
+            signal=np.repeat(forcing.signal, len(EXTRA_WATER), axis=0),
         )
         score = scorer(study, wetter, policy, rough=True)
 

@@ -13,7 +13,7 @@ from aohr_pyomo.calibration.record_run import run_rule
 from aohr_pyomo.calibration.shape import Shape
 from aohr_pyomo.calibration.threads import threaded_scorer
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.closed_form import Cues, Tables
+from aohr_pyomo.rules.closed_form import Forcing, Tables
 from aohr_pyomo.rules.search_space import Frame, Range, Space
 from aohr_pyomo.rules.seasons import spread, twelve
 from aohr_pyomo.search.tracker import Cost, Tracker
@@ -176,14 +176,14 @@ class Problem:
         return (scores.msi + LEAST_MSI) * np.exp(np.minimum(excess, 100))
 
     @cached_property
-    def _cues(self) -> Cues:
+    def _forcing(self) -> Forcing:
         if not (system := self.stands_for):
             middle = self.rule_at(np.full(self.space.size, 0.5))
-            return middle.at_step(self.study.calendar).cues(self.study, self.inflows)
-        expected, serving = system._cues.expected, system.study.serving
+            return middle.at_step(self.study.calendar).forcing(self.study, self.inflows)
+        expected, serving = system._forcing.expected, system.study.serving
         if expected is not None:
             expected = expected[:, :, serving].sum(axis=2, keepdims=True)
-        return system._cues._replace(inflow=self.inflows, expected=expected, shares=None)
+        return system._forcing._replace(inflow=self.inflows, expected=expected, shares=None)
 
     def _tables(self, points: Floats) -> tuple[Tables, Floats]:
         parameters, targets = self._decode(points)
@@ -191,7 +191,9 @@ class Problem:
 
     def _scorer(self, rough: bool, finishing: bool) -> Callable[[Tables, Floats], Scores]:
         finishing = finishing and not rough
-        return threaded_scorer(self.study, self._cues, self.policy, rough, finishing, self.threads)
+        return threaded_scorer(
+            self.study, self._forcing, self.policy, rough, finishing, self.threads
+        )
 
     def scoring(self, rough: bool = False, finishing: bool = True) -> Callable[[Floats], Scores]:
         """From points, one a column, to their scores."""
@@ -227,7 +229,7 @@ class Problem:
         if self.stands_for:
             there = there.pooled()
             condition = replace(condition, study=there.study, inflows=there.inflows)
-        return condition.charges(there._cues, self.policy, rough, self.threads)
+        return condition.charges(there._forcing, self.policy, rough, self.threads)
 
     def tracker(self, rough: bool) -> Tracker:
         """A stand-in needs no exact finish, and a solver in the loop has no rough form."""

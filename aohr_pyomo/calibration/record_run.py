@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import MpcRule, Rule
-from aohr_pyomo.rules.closed_form import Cues
+from aohr_pyomo.rules.closed_form import Forcing
 from aohr_pyomo.rules.controller import Controller, FunctionController, ReleaseSeries
 from aohr_pyomo.rules.plugins.rule import PluginRule
 from aohr_pyomo.simulation.engines.controlled import run_function, run_series
@@ -32,11 +32,11 @@ def run_rule(
     extend: "Extend | None" = None,
     *,
     stage: int = 0,
-    cues: Cues | None = None,
+    forcing: Forcing | None = None,
 ) -> Run:
     """For a rule already checked, perhaps against other years of the same study.
 
-    It may start in a `stage`, and take `cues` that look back before the study.
+    It may start in a `stage`, and take `forcing` that look back before the study.
     """
     if isinstance(rule, Controller):
         if solver:
@@ -48,12 +48,12 @@ def run_rule(
 
         if extend:
             raise InputError("extend: is for one reservoir's model; change the policy's instead")
-        return run_by_solver(study, rule, solver, settings, cues or rule.cues(study))
+        return run_by_solver(study, rule, solver, settings, forcing or rule.forcing(study))
     if solvers_for(study, solver) and not rule.decides_all:
         from aohr_pyomo.verification.solver_loop import simulate_by_solver
 
-        return simulate_by_solver(study, rule, solver, settings, extend, stage, cues)
-    return finish_run(study, rule, trace_of(study, rule, stage, cues))
+        return simulate_by_solver(study, rule, solver, settings, extend, stage, forcing)
+    return finish_run(study, rule, trace_of(study, rule, stage, forcing))
 
 
 def _run_controller(study: Study, controller: Controller) -> Run:

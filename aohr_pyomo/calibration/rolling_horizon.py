@@ -8,7 +8,7 @@ from aohr_pyomo.ensembles.river import Scenarios
 from aohr_pyomo.errors import SolverError
 from aohr_pyomo.formulations.prospect import Lookahead
 from aohr_pyomo.records.calendar import MONTH, Step, parse_month
-from aohr_pyomo.rules.closed_form import Cues
+from aohr_pyomo.rules.closed_form import Forcing
 from aohr_pyomo.rules.mpc import MpcRule
 from aohr_pyomo.simulation.engines.controlled import Decision, under_control
 from aohr_pyomo.simulation.engines.stepwise import make_flows, operated_arcs
@@ -121,11 +121,11 @@ def run_mpc(study: Study, rule: MpcRule) -> Run:
         expected[t] = inflows[:, 0].sum(axis=1).mean()
         return planner.decide(system, links, t, spans, inflows, inflow[t])
 
-    trace = under_control(study, decide, cues_for(study, inflow))
+    trace = under_control(study, decide, forcing_for(study, inflow))
     return finish_run(study, rule, trace._replace(expected=expected))
 
 
-def cues_for(study: Study, inflow: Floats) -> Cues:
+def forcing_for(study: Study, inflow: Floats) -> Forcing:
     """The physics needs an expected inflow to treat it as unknown, though mpc does not read it."""
     expected = None if study.inflow_known else np.zeros((1, *inflow.shape))
-    return Cues(inflow[None], expected, np.zeros((1, len(inflow))), shares=None)
+    return Forcing(inflow[None], expected, np.zeros((1, len(inflow))), shares=None)

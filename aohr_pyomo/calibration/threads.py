@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.closed_form import Cues, Tables
+from aohr_pyomo.rules.closed_form import Forcing, Tables
 from aohr_pyomo.simulation.performance.scores import Scores, one_after_another
 from aohr_pyomo.simulation.scoring import scorer
 from aohr_pyomo.study.model import Study
@@ -23,27 +23,29 @@ def _executor(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads)
 
 
-def _groups(study: Study, cues: Cues) -> list[Cues]:
+def _groups(study: Study, forcing: Forcing) -> list[Forcing]:
     """The work alone sets how the traces are divided, so that every sum is made in one order."""
-    traces = len(cues.inflow)
-    work = cues.inflow.size * (1 if study.is_simple else SYSTEM_COST)
+    traces = len(forcing.inflow)
+    work = forcing.inflow.size * (1 if study.is_simple else SYSTEM_COST)
     count = min(max(work // LEAST_WORK, 1), MOST_GROUPS)
     # The plain kernel runs two traces at once.
     size = 2 * -(-traces // (2 * count))
     groups = []
     for first in range(0, traces, size):
         own = slice(first, first + size)
-        expected = None if cues.expected is None else cues.expected[own]
-        signal = cues.signal[own]
-        groups.append(cues._replace(inflow=cues.inflow[own], expected=expected, signal=signal))
+        expected = None if forcing.expected is None else forcing.expected[own]
+        signal = forcing.signal[own]
+        groups.append(
+            forcing._replace(inflow=forcing.inflow[own], expected=expected, signal=signal)
+        )
     return groups
 
 
 def threaded_scorer(
-    study: Study, cues: Cues, policy: type[Rule], rough: bool, finishing: bool, threads: int
+    study: Study, forcing: Forcing, policy: type[Rule], rough: bool, finishing: bool, threads: int
 ) -> Callable[[Tables, Floats], Scores]:
     """As `scorer`, with groups of the traces run side by side."""
-    scorers = [scorer(study, own, policy, rough, finishing) for own in _groups(study, cues)]
+    scorers = [scorer(study, own, policy, rough, finishing) for own in _groups(study, forcing)]
     if len(scorers) == 1:
         return scorers[0]
     each = _executor(threads).map if threads > 1 else map

@@ -46,7 +46,7 @@ def season_of_need(study: Study, inflows: Floats) -> Floats:
     pairs = zip(study.reservoirs, study.serving, strict=True)
     lakes = tuple(_bottomless(lake, room) if serves else lake for lake, serves in pairs)
     roomy = replace(study, reservoirs=lakes, inflow_known=True)
-    storage = histories(roomy, SopRule().cues(roomy, inflows), SopRule()).storage
+    storage = histories(roomy, SopRule().forcing(roomy, inflows), SopRule()).storage
     years = sliding_window_view(storage, study.seasons + 1, axis=1)
     # A year begins with the period after that whose end storage comes first in it.
     begins = study.season[1 : years.shape[1] + 1]

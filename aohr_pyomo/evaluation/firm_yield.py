@@ -44,7 +44,7 @@ class Sizing:
         self.study, self.rule, self.settings = study, rule, settings
         self.monotone = isinstance(rule, SopRule) and study.inflow_known and len(study.names) == 1
         self._probes = 0 if self.monotone else settings.sizing.probes
-        self._cues = rule.cues(study)
+        self._forcing = rule.forcing(study)
         required = study.stack("min_release")
         self._excused = inf
         if study.limits.min_reliability == 1 and required.any() and not may_miss:
@@ -75,7 +75,7 @@ class Sizing:
 
     def broken(self, study: Study, rule: Rule) -> list[str]:
         """For a scaled study and its rule: the limits and levels that are not met, in words."""
-        network = Network(study, self._cues)
+        network = Network(study, self._forcing)
         targets = targets_of(rule, study)[None]
         each = network.scores(type(rule), rule.own_tables(), targets, charge_unmet=True)
         scores = each.pooled().of_candidate(0)
@@ -95,5 +95,5 @@ class Sizing:
         return with_storage(self.study, size), self.rule.resized(size, self.study)
 
     def _missed(self, study: Study, rule: Rule) -> float:
-        flows = trace_of(study, rule, cues=self._cues).flows
+        flows = trace_of(study, rule, forcing=self._forcing).flows
         return float((flows.min_release - flows.water).clip(min=0).sum())

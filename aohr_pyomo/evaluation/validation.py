@@ -105,7 +105,7 @@ def weigh(
 def _outcome(study: Study, inflows: Floats, rule: Rule) -> Outcome:
     scores = ensemble_scores(study, inflows, rule)
     overall = scores.pooled()
-    shortage = histories(study, rule.cues(study, inflows), rule).shortage
+    shortage = histories(study, rule.forcing(study, inflows), rule).shortage
     possible = ensemble_scores(study, far_drier(inflows), rule).pooled()
 
     def chance(share: Floats, if_far_drier: Floats) -> float:

@@ -10,8 +10,8 @@ from pywr.model import Model
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.pywr_link.ahead import Lookahead, Source
-from aohr_pyomo.pywr_link.flows import Flows, InflowCues
-from aohr_pyomo.pywr_link.period import Given, Operator, Outcome
+from aohr_pyomo.pywr_link.flows import Flows, InflowForcing
+from aohr_pyomo.pywr_link.period import Decided, Given, Operator
 from aohr_pyomo.pywr_link.spec import OUTLET, Spec
 from aohr_pyomo.pywr_link.storage import WatchedStorage
 from aohr_pyomo.pywr_link.terms import with_terms
@@ -50,7 +50,7 @@ class Decision:
     `drawdown` is the volume that must spill because the capacity has fallen.
     """
 
-    outcome: Outcome
+    outcome: Decided
     span: int | None = None
     days: float = 1.0
     drawdown: float = 0.0
@@ -74,8 +74,8 @@ class Decisions:
         rule = self._fitted_rule()
         self._operator = Operator(rule, self._study)
         scenarios = len(model.scenarios.combinations)
-        self._cues = InflowCues(rule, self._study, self._flows, self._time, scenarios)
-        self._idle = Decision(Outcome(shares=np.ones(len(demands)), used={}))
+        self._forcing = InflowForcing(rule, self._study, self._flows, self._time, scenarios)
+        self._idle = Decision(Decided(shares=np.ones(len(demands)), used={}))
         self.latest = [self._idle] * scenarios
 
     def advance(self, timestep: Timestep, scenario: ScenarioIndex) -> None:
@@ -84,7 +84,7 @@ class Decisions:
         if self._wiring.storage.out_of_season:
             self._refuse_idle_terms()
             # The inflow is still read, for the rule to look back on when the season begins.
-            self._cues.at(span, scenario)
+            self._forcing.at(span, scenario)
             self.latest[scenario.global_id] = self._idle
         elif self.latest[scenario.global_id].span != span:
             self.latest[scenario.global_id] = self._decide(span, scenario)
@@ -187,7 +187,7 @@ class Decisions:
         def volume(key: str) -> float:
             return self._flows.volume(key, span, scenario)
 
-        signal, expected = self._cues.at(span, scenario)
+        signal, expected = self._forcing.at(span, scenario)
         last = self.latest[scenario.global_id].outcome
         given = Given(
             storage=self._wiring.storage.active_storage(scenario),

@@ -10,7 +10,7 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.pywr_link.ahead import Lookahead, NotKnownAheadError, Source, value_now
 from aohr_pyomo.pywr_link.timeline import Timeline
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.closed_form import Cues
+from aohr_pyomo.rules.closed_form import Forcing
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.arrays import Floats
 
@@ -43,7 +43,7 @@ class Flows:
         return value_now(self.sources[key], scenario) * self._time.span_days[span]
 
 
-class InflowCues:
+class InflowForcing:
     """What a rule reads from the inflows: their wetness, and the inflow that it expects."""
 
     def __init__(
@@ -53,7 +53,7 @@ class InflowCues:
         self._study = study
         self._time = time
         self._source: Parameter = flows.sources["inflow"]
-        # `_cues` covers the spans from `_first` to before `_stop`.
+        # `_forcing` covers the spans from `_first` to before `_stop`.
         self._first = 0
         self._stop = 0
         self._inflow = flows.known.get("inflow", np.zeros((scenarios, study.periods)))
@@ -65,9 +65,9 @@ class InflowCues:
         if span >= self._stop:
             self._take_in(span)
         place = scenario.global_id, span - self._first
-        if self._cues.expected is None:
-            return self._cues.signal[place], None
-        return self._cues.signal[place], self._cues.expected[place][0]
+        if self._forcing.expected is None:
+            return self._forcing.signal[place], None
+        return self._forcing.signal[place], self._forcing.expected[place][0]
 
     def _take_in(self, span: int) -> None:
         """Add this timestep's inflow, which could not be read ahead."""
@@ -84,9 +84,9 @@ class InflowCues:
         spans = np.arange(first, stop)
         stretch = self._time.step.days(self._time.periods[spans]) / self._time.span_days[spans]
         inflows = (self._inflow[:, spans] * stretch)[..., None]
-        cues = self._rule.cues(self._study.take(spans), inflows)
-        if cues.expected is not None:
-            cues = cues._replace(expected=cues.expected / stretch[:, None])
-        self._cues: Cues = cues
+        forcing = self._rule.forcing(self._study.take(spans), inflows)
+        if forcing.expected is not None:
+            forcing = forcing._replace(expected=forcing.expected / stretch[:, None])
+        self._forcing: Forcing = forcing
         self._first = first
         self._stop = stop

@@ -29,8 +29,8 @@ class NetworkOperator:
         self._arcs = list(network_of(study).operated.values())
         self._links = links_of(study)
         self._guard = guard_of(type(rule), rule.own_tables(), study.seasons, 1, study)
-        self._cues = self._guard.cues_for(rule.cues(study))
-        self._system = system_of(study, self._links, self._cues, lanes=1)
+        self._forcing = self._guard.forcing_for(rule.forcing(study))
+        self._system = system_of(study, self._links, self._forcing, lanes=1)
         load(self._guard.policy.candidates, 0)
         load_targets(self._system, targets_of(rule, study))
 
@@ -44,12 +44,12 @@ class NetworkOperator:
         system, guard = self._system, self._guard
         for name, reservoir in zip(self.study.names, system.reservoirs, strict=True):
             reservoir.end = max(float(storages.get(name, 0.0)), 0.0)
-        read_inflows(system, self._cues, t)
+        read_inflows(system, self._forcing, t)
         if guard.table is None:
             steps = partial(operate, system, self._links, guard.policy, None)
         else:
             steps = partial(operate_as_decided, system, self._links, guard.policy, guard.table)
-        guard.run(partial(steps, t, self._cues.expected is None, False, True), self.study)
+        guard.run(partial(steps, t, self._forcing.expected is None, False, True), self.study)
         self.decided = t
         self._read_flows(t)
 

@@ -18,7 +18,7 @@ from numbers import Real
 
 from aohr_pyomo.pywr_link.ahead import Source, value_now
 from aohr_pyomo.pywr_link.decisions import Decisions, Wiring
-from aohr_pyomo.pywr_link.period import Outcome
+from aohr_pyomo.pywr_link.period import Decided
 from aohr_pyomo.pywr_link.spec import FLOWS, OUTLET, Spec
 from aohr_pyomo.pywr_link.storage import WatchedStorage
 from aohr_pyomo.pywr_link.terms import as_study_file
@@ -140,7 +140,7 @@ class AohrRuleParameter(Parameter):
             self._decisions.check_capacity_seen()
 
     @property
-    def outcomes(self) -> list[Outcome]:
+    def outcomes(self) -> list[Decided]:
         """The decision in force in each scenario."""
         return [decision.outcome for decision in self._run.latest]
 

@@ -40,7 +40,7 @@ class Given(NamedTuple):
     supplies: dict[str, float]
 
 
-class Outcome(NamedTuple):
+class Decided(NamedTuple):
     """`shares` is the part of each demand to release. `excess` is what would not fit at the end.
 
     `required` is the part of the minimum release to make, and `used` of each supply's capacity.
@@ -63,16 +63,16 @@ class Operator:
 
     def __init__(self, rule: Rule, study: Study) -> None:
         links = links_of(study)
-        cues = SopRule().cues(replace(study, inflow_known=True))
-        cues = cues._replace(shares=rule.shares(study), takes_cuts=rule.takes_cuts)
-        self._system = system_of(study, links, cues, lanes=1)
+        forcing = SopRule().forcing(replace(study, inflow_known=True))
+        forcing = forcing._replace(shares=rule.shares(study), takes_cuts=rule.takes_cuts)
+        self._system = system_of(study, links, forcing, lanes=1)
         self._links = None if study.is_simple else links
         self._supplies = [supply.name for supply in supplies_in_order(study)]
         self._guard = guard_of(type(rule), rule.own_tables(), rule.seasons, lanes=1)
         self._policy = self._guard.policy
         load(self._policy.candidates, 0)
 
-    def decide(self, t: int, given: Given) -> Outcome:
+    def decide(self, t: int, given: Given) -> Decided:
         """Take the steps of period `t`, as `simulate` does."""
         self._fill_in(t, given)
         period, (reservoir,) = self._system.period, self._system.reservoirs
@@ -80,7 +80,7 @@ class Operator:
         steps = partial(operate, self._system, self._links, self._policy, None, t, inflow_known)
         self._guard.run(partial(steps, rough=False, routed=False))
         allotted = np.array([demand.allotted for demand in self._system.demands])
-        return Outcome(
+        return Decided(
             shares=np.divide(allotted, given.wanted, out=0 * allotted, where=given.wanted > 0),
             used=self._used(given.supplies),
             stage=int(period.stage),

@@ -61,7 +61,7 @@ class Moment(NamedTuple):
     stage: int
 
 
-class Cues(NamedTuple):
+class Forcing(NamedTuple):
     """What the candidates of one search share, over traces of inflow.
 
     `inflow` and `expected` are (member, period, reservoir), and `expected` is None where the inflow
@@ -170,7 +170,7 @@ class OperatingPolicy(Document):
         return False
 
     def shares(self, study: Study) -> Floats | None:
-        """As `Cues.shares`: the most that each demand may get in each stage, if they differ."""
+        """As `Forcing.shares`: the most that each demand may get in each stage, if they differ."""
         return None
 
     def release(

@@ -8,7 +8,7 @@ import numpy as np
 
 from aohr_pyomo.errors import InputError
 
-ROUNDING = 1e-9
+RELEASE_SLACK = 1e-9
 """A release may miss its range by this share of the water available and the demand together."""
 
 
@@ -19,7 +19,7 @@ def fault_of(release: object, available: float, demand: float) -> str | None:
     # The first test is only for speed.
     is_number = type(release) is float or (isinstance(release, Real) and type(release) is not bool)
     volume = float(cast(float, release)) if is_number else nan
-    rounding = ROUNDING * (available + demand)
+    rounding = RELEASE_SLACK * (available + demand)
     if isnan(volume):
         return "not a number"
     if volume > available + rounding:

@@ -8,7 +8,7 @@ import numpy as np
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.records.calendar import STEPS, Step
 from aohr_pyomo.records.units import cubic_metres
-from aohr_pyomo.rules.closed_form import Cues, Levels, OperatingPolicy
+from aohr_pyomo.rules.closed_form import Forcing, Levels, OperatingPolicy
 from aohr_pyomo.rules.forecast import Forecast, expected_inflow, fit_forecast
 from aohr_pyomo.rules.seasons import spread
 from aohr_pyomo.study.actions import no_stage_notices
@@ -39,7 +39,7 @@ class RuleInStudy(OperatingPolicy):
         lines = {node.name: fit_forecast(node.inflow, study.season, step) for node in fed}
         return self.model_copy(update={"forecast": lines})
 
-    def cues(self, study: Study, inflows: Floats | None = None, lead: int = 0) -> Cues:
+    def forcing(self, study: Study, inflows: Floats | None = None, lead: int = 0) -> Forcing:
         """For traces of (member, period, reservoir), or else for the study's record.
 
         The traces begin `lead` periods before the study, for the rule to look back on.
@@ -61,7 +61,7 @@ class RuleInStudy(OperatingPolicy):
             seen = every_period[..., study.feeding].sum(axis=2)
             expected = every_period[:, lead:]
         signal = self.signal(seen, total, season, step)[:, lead:]
-        return Cues(
+        return Forcing(
             inflow=inflows[:, lead:],
             expected=expected,
             signal=signal,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aohr_pyomo.rules import AohrRule, Rule
-from aohr_pyomo.rules.closed_form import Cues
+from aohr_pyomo.rules.closed_form import Forcing
 from aohr_pyomo.rules.storage_targets import targets_of
 from aohr_pyomo.simulation.engines.network import Network
 from aohr_pyomo.simulation.engines.trace import Flows, Trace
@@ -118,9 +118,9 @@ class Run(Saveable):
         return measure_several(delivered, part.wanted, weights, yardsticks_of(part).year_edges)
 
 
-def trace_of(study: Study, rule: Rule, stage: int = 0, cues: Cues | None = None) -> Trace:
+def trace_of(study: Study, rule: Rule, stage: int = 0, forcing: Forcing | None = None) -> Trace:
     """The record under a rule's closed form, from the `stage` in force before it."""
-    network = Network(study, cues or rule.cues(study))
+    network = Network(study, forcing or rule.forcing(study))
     return network.trace(type(rule), rule.own_tables(), targets_of(rule, study)[None], stage)
 
 

@@ -77,7 +77,7 @@ class Checker:
     ) -> Iterator[Check]:
         value = np.nan
         if self.closed_form:
-            more = {name: getattr(state, name) for name in self._user_cues}
+            more = {name: getattr(state, name) for name in self._user_forcing}
             release = self.closed_form(rule, *state[:5], **more)
         elif isinstance(rule, AohrRule) and not self.extend:
             value = float(rule.water_value(*state[:6]))
@@ -90,7 +90,7 @@ class Checker:
             yield check
 
     @property
-    def _user_cues(self) -> set[str]:
+    def _user_forcing(self) -> set[str]:
         taken = signature(self.closed_form).parameters if self.closed_form else {}
         return {"signal", "stage"} & set(taken)
 
@@ -110,7 +110,7 @@ class Checker:
         system = None if study.is_simple else SystemModel(study, self.settings)
         terms = StudyTerms(study, rule, trace)
         with_terms = has_terms(study) or rule.takes_cuts
-        forecast = rule.cues(study).expected
+        forecast = rule.forcing(study).expected
         expected = None if forecast is None else forecast[0]
         dates = study.dates
         targets = targets_of(rule, study)
@@ -185,7 +185,7 @@ class Checker:
             quadratic = "ipopt" not in self.solvers or rng.random() < 0.4
             rule = random_cases.random_rule(method, capacity, rng, quadratic)
             wet = "wetness" in rule.parameters()
-            if wet and self.closed_form and "signal" not in self._user_cues:
+            if wet and self.closed_form and "signal" not in self._user_forcing:
                 continue
             model = PeriodModel(rule, self.extend)
             for state, special in random_cases.states_for(rule, capacity, rng):

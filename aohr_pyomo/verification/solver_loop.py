@@ -11,7 +11,7 @@ from aohr_pyomo.backends.period_solver import solve_period
 from aohr_pyomo.backends.solve import check_solver, solve_model
 from aohr_pyomo.errors import InputError, SolverError
 from aohr_pyomo.rules import Rule
-from aohr_pyomo.rules.closed_form import Cues, Moment
+from aohr_pyomo.rules.closed_form import Forcing, Moment
 from aohr_pyomo.rules.storage_targets import targets_of
 from aohr_pyomo.simulation.engines.guard import guard_of
 from aohr_pyomo.simulation.engines.stepwise import place_water, step_through
@@ -83,11 +83,11 @@ def simulate_by_solver(
     settings: Settings,
     extend: Extend | None = None,
     stage: int = 0,
-    cues: Cues | None = None,
+    forcing: Forcing | None = None,
 ) -> Run:
     """With no solver, the closed form sets the total release and HiGHS shares it out."""
     operator = _SolverOperator(study, rule, solver, settings, extend)
-    trace = operator.run(cues or rule.cues(study), stage)
+    trace = operator.run(forcing or rule.forcing(study), stage)
     extra = {}
     if solver:
         extra["water_value"] = operator.water_value
@@ -104,7 +104,7 @@ def solver_trace(
     extend: Extend | None = None,
 ) -> Trace:
     """The trace behind `simulate_by_solver`, from no stage."""
-    return _SolverOperator(study, rule, solver, settings, extend).run(rule.cues(study), 0)
+    return _SolverOperator(study, rule, solver, settings, extend).run(rule.forcing(study), 0)
 
 
 class _SolverOperator:
@@ -130,11 +130,11 @@ class _SolverOperator:
         self.bypass = np.zeros(study.periods)
         self._t = 0
 
-    def run(self, cues: Cues, stage: int) -> Trace:
+    def run(self, forcing: Forcing, stage: int) -> Trace:
         """The whole record. A solver's failure is given its date."""
-        self.links = links_of(self.study, cues.inflow)
-        cues = self.guard.cues_for(cues)
-        steps = partial(step_through, self.study, self.links, self, cues, self.targets, stage)
+        self.links = links_of(self.study, forcing.inflow)
+        forcing = self.guard.forcing_for(forcing)
+        steps = partial(step_through, self.study, self.links, self, forcing, self.targets, stage)
         try:
             return self.guard.run(steps, self.study)
         except SolverError as error:

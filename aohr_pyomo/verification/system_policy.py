@@ -5,7 +5,7 @@ from math import inf
 from typing import Any
 
 from aohr_pyomo.derivation.solving import system_optimum
-from aohr_pyomo.rules.closed_form import Cues
+from aohr_pyomo.rules.closed_form import Forcing
 from aohr_pyomo.rules.plugins.compiling import SystemRows
 from aohr_pyomo.rules.plugins.rule import PluginRule, policy_for
 from aohr_pyomo.rules.storage_targets import default_targets, targets_of
@@ -21,7 +21,7 @@ from aohr_pyomo.verification.plugin_cases import Trial
 def trials_of(study: Study, rule: PluginRule) -> list[Trial]:
     """The state in which the rule decides each period."""
     layout = layout_of(study)
-    network = Network(study, rule.cues(study), brief=inf)
+    network = Network(study, rule.forcing(study), brief=inf)
     network.trace(type(rule), rule.own_tables(), targets_of(rule, study)[None], 0)
     rows = SystemRows(rule.definition, layout, default_targets(study))
     states = [rows.read(inputs)[0] for inputs in network.guard.reached.values()]
@@ -29,7 +29,7 @@ def trials_of(study: Study, rule: PluginRule) -> list[Trial]:
 
 
 def run_by_solver(
-    study: Study, rule: PluginRule, solver: str, settings: Settings, cues: Cues
+    study: Study, rule: PluginRule, solver: str, settings: Settings, forcing: Forcing
 ) -> Run:
     """With the optimum of the rule's model in place of its function."""
     definition, layout = rule.definition, layout_of(study)
@@ -39,6 +39,6 @@ def run_by_solver(
         return system_optimum(definition, layout, state, parameters, settings, solver).decisions
 
     policy = policy_for(replace(definition, function=optimum))
-    network = Network(study, cues, brief=inf)
+    network = Network(study, forcing, brief=inf)
     trace = network.trace(policy, rule.own_tables(), targets_of(rule, study)[None], 0)
     return finish_run(study, rule, trace, solver)

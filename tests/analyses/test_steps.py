@@ -36,7 +36,7 @@ def test_a_rule_with_a_value_a_week_needs_weeks(tmp_path):
 def test_wetness_looks_at_the_last_thirty_days():
     flows = DAYS * 0 + 6 / 31
     flows["1980-07-10"] += 7 * 30 / 31
-    signal = wet_rule().fitted_to(at("day", flows)).cues(at("day", flows)).signal[0]
+    signal = wet_rule().fitted_to(at("day", flows)).forcing(at("day", flows)).signal[0]
     july = signal[181:222]
     # The storm stays in view for 30 days, and on the 31st the month's rate is that of 13 in 31.
     assert july[212 - 181] == pytest.approx(1)

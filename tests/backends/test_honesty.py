@@ -21,7 +21,7 @@ from pyomo.network import Arc, Port
 
 import aohr_pyomo as aohr
 from aohr_pyomo.backends import highs, ipopt
-from aohr_pyomo.backends.programs.arrays import Outcome
+from aohr_pyomo.backends.programs.arrays import Solved
 from aohr_pyomo.backends.programs.from_pyomo import Program
 from aohr_pyomo.backends.solve import attempt
 
@@ -42,7 +42,7 @@ def solve(m, **options):
 @pytest.mark.parametrize("status", ["error", "iteration limit", "time limit"])
 @pytest.mark.parametrize(("module", "solver"), [(highs, "highs"), (ipopt, "ipopt")])
 def test_a_failure_stays_one_even_at_the_optimum(module, solver, status, monkeypatch):
-    outcome = Outcome(status, "", np.array([1.0, 9.0]), np.zeros(0))
+    outcome = Solved(status, "", np.array([1.0, 9.0]), np.zeros(0))
     monkeypatch.setattr(module, f"run_{solver}", lambda *_: outcome)
     assert attempt(Program.of(bowl()), solver, 1, {}).status == status
 

@@ -28,7 +28,7 @@ def two_dry_spells(**limits):
 def test_every_engine_counts_the_falls_below_it(reserve, years, fall):
     study, rule = two_dry_spells(reserve=reserve), SopRule()
     twice = np.repeat(study.stack("inflow")[None], 2, axis=0)
-    in_a_search = scorer(study, rule.cues(study, twice), SopRule)(rule.own_tables(), np.empty(0))
+    in_a_search = scorer(study, rule.forcing(study, twice), SopRule)(rule.own_tables(), np.empty(0))
     on_traces = ensemble_scores(study, twice, rule).pooled()
     for scores in (aohr.simulate(study, rule).scores, in_a_search, on_traces):
         assert scores.years_below_reserve == years / 4

@@ -212,7 +212,7 @@ def test_a_state_that_is_only_tried_stops_nothing(months):
 def test_a_search_does_not_skip_periods_that_spill():
     aohr.register_policy("stingy", lambda state, share: share * state.demand, {"share": (0, 1)})
     study, rule = lake([50.0] * 24, 10.0, 40.0), aohr.make_rule("stingy", share=0.8)
-    scores = scorer(study, rule.cues(study), type(rule))(rule.own_tables(), np.empty(0))
+    scores = scorer(study, rule.forcing(study), type(rule))(rule.own_tables(), np.empty(0))
     assert scores.msi == pytest.approx([100 * 0.2**2])
 
 
@@ -220,7 +220,7 @@ def test_the_search_scores_what_simulate_does_with_seasons_and_losses():
     aohr.register_policy("carryover", hedge, RANGES | {"target": [(0, 1)] * 12})
     study = rough_lake(np.random.default_rng(1), months=LONG)
     rule = aohr.make_rule("carryover", target=np.linspace(0.1, 0.9, 12), weight=0.3)
-    scores = scorer(study, rule.cues(study), type(rule))(rule.own_tables(), np.empty(0))
+    scores = scorer(study, rule.forcing(study), type(rule))(rule.own_tables(), np.empty(0))
     assert scores.msi == pytest.approx([aohr.simulate(study, rule).metrics.msi])
 
 

@@ -67,7 +67,7 @@ def test_moved_curves_stay_in_order_and_within_the_reservoir():
 def test_a_month_that_is_often_dry_gets_the_mean_of_its_scores():
     table = {"gain": [[10] * 12] * 2, "scores": [-2, -1, 0, 1], "inflows": [[0, 0, 0, 4]] * 12}
     study = lake([0, 2, 4], 10, 100)
-    assert flat_rule(wetness=table).cues(study).signal[0] == pytest.approx([-1, 0, 1])
+    assert flat_rule(wetness=table).forcing(study).signal[0] == pytest.approx([-1, 0, 1])
 
 
 @pytest.mark.parametrize(

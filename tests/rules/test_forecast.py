@@ -40,7 +40,7 @@ def test_no_cue_depends_on_its_own_periods_inflow(step, fitted):
     rule = wet_rule().fitted_to(study)
     rule, flows, t = rule.forecasting(study) if fitted else rule, study.stack("inflow"), 80
     changed = flows * np.where(np.arange(len(flows)) == t, 0.1, 1)[:, None]
-    cues = rule.cues(study, np.stack([flows, changed]))
-    for own in (cues.expected, cues.signal):
+    forcing = rule.forcing(study, np.stack([flows, changed]))
+    for own in (forcing.expected, forcing.signal):
         assert own[0, : t + 1].tolist() == own[1, : t + 1].tolist()
-    assert cues.expected[0, t + 1] > cues.expected[1, t + 1]
+    assert forcing.expected[0, t + 1] > forcing.expected[1, t + 1]

@@ -137,7 +137,7 @@ def test_the_cache_follows_a_constant_from_another_layer(tmp_path):
         lakes = {"a": {"capacity": 100, "initial": 55, "inflow": 0}}
         study = aohr.make_study(lakes, {"d": {"target": 1}}, start="2000-01", end="2000-01")
         rule = aohr.make_rule("rule-curves", curves=[[60] * 12], rationing=[0.5])
-        print(scorer(study, rule.cues(study), type(rule))(rule.own_tables(), None).msr[0])
+        print(scorer(study, rule.forcing(study), type(rule))(rule.own_tables(), None).msr[0])
     """
     keys = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path)}}
     assert float(python(code, **keys)) == 0.5
@@ -183,7 +183,7 @@ def test_without_compiling_the_scores_are_the_same_and_a_notice_says_why(fault, 
     def scores():
         for study, rule in cases:
             targets = np.zeros((1, 2, len(study.reservoirs)))
-            score = scorer(study, rule.cues(study), type(rule), rough)
+            score = scorer(study, rule.forcing(study), type(rule), rough)
             yield score(rule.own_tables(), targets).msi[0]
 
     expected = list(scores())

@@ -68,7 +68,7 @@ def test_a_candidates_score_does_not_depend_on_those_beside_it():
     study = random_tree(rng, 60, 3)
     rule = random_rule(rng, "aohr", study.capacity.max())
     targets = targets_of(rule, study) + rng.normal(size=(45, 2, len(study.names))) * [[9], [0.1]]
-    score, own = scorer(study, rule.cues(study), type(rule)), rule.own_tables()
+    score, own = scorer(study, rule.forcing(study), type(rule)), rule.own_tables()
     together = score(tuple(np.repeat(table, 45, -1) for table in own), targets).msi
     assert together.tolist() == [score(own, one[None]).msi[0] for one in targets]
     assert len(set(together)) > 10
@@ -100,7 +100,7 @@ def test_however_a_demand_is_split_the_msi_is_the_same(seed):
     whole = aohr.simulate(study, rule).metrics.msi
     assert aohr.simulate(split, rule).metrics.msi == pytest.approx(whole)
     assert ensemble_scores(split, split.stack("inflow")[None], rule).msi[0] == pytest.approx(whole)
-    searched = scorer(split, rule.cues(split), type(rule), finishing=True)
+    searched = scorer(split, rule.forcing(split), type(rule), finishing=True)
     assert searched(rule.own_tables(), None).msi[0] == pytest.approx(whole)
     assert aohr.bound(split).metrics.msi == pytest.approx(aohr.bound(study).metrics.msi, abs=1e-5)
 

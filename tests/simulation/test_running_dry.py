@@ -59,6 +59,6 @@ def test_every_count_follows_the_definition(seed):
         short = table[f"delivered_{demand.name}"] < demand.target * (1 - 1e-6)
         dry |= (short & (stored <= 1e-9 * study.capacity)).to_numpy()
     assert table["ran_dry"].tolist() == dry.tolist()
-    assert histories(study, rule.cues(study), rule).ran_dry[0].tolist() == dry.tolist()
+    assert histories(study, rule.forcing(study), rule).ran_dry[0].tolist() == dry.tolist()
     years = ensemble_scores(study, study.stack("inflow")[None], rule).years_dry[0]
     assert years == dry.reshape(5, 12).any(axis=1).mean()

@@ -54,9 +54,9 @@ def test_the_search_kernel_agrees_with_the_general_one(method, curves, make, see
     # Low curves leave every candidate full at times, which is when months are skipped.
     tables = candidates(rng, policy, study, 131, curves, rng.choice([0.1, 1]))
     inflows = study.stack("inflow") * np.array([1.5, 0.7])[:, None, None]
-    cues = SopRule().cues(study, inflows)
-    fast = SingleReservoir(study, cues, policy).scores(tables)
-    slow = Network(study, cues).scores(policy, tables, np.zeros((131, 2, 1)))
+    forcing = SopRule().forcing(study, inflows)
+    fast = SingleReservoir(study, forcing, policy).scores(tables)
+    slow = Network(study, forcing).scores(policy, tables, np.zeros((131, 2, 1)))
     assert fast.msi == pytest.approx(slow.msi.mean(axis=0), abs=1e-9)
     assert fast.msr == pytest.approx(slow.msr.max(axis=0), abs=1e-9)
     for share in ("failing", "years_failing", "years_over_cap", "years_dry"):
@@ -74,9 +74,9 @@ def test_rough_scores_are_near_the_exact_ones(make, within, count, members):
     rng, policy = np.random.default_rng(0), POLICIES["taghian"]
     study = make(rng)
     inflows = study.stack("inflow") * np.linspace(1, 0.6, members)[:, None, None]
-    cues, tables = SopRule().cues(study, inflows), candidates(rng, policy, study, count)
-    rough = SingleReservoir(study, cues, policy, rough=True).scores(tables)
-    exact = SingleReservoir(study, cues, policy, finishing=True).scores(tables)
+    forcing, tables = SopRule().forcing(study, inflows), candidates(rng, policy, study, count)
+    rough = SingleReservoir(study, forcing, policy, rough=True).scores(tables)
+    exact = SingleReservoir(study, forcing, policy, finishing=True).scores(tables)
     assert exact.msi.min() > 0
     assert rough.msi == pytest.approx(exact.msi, rel=within)
     # One month that falls the other way moves these shares by a step, so they are held absolutely.
@@ -93,9 +93,9 @@ def test_daily_years_have_their_true_lengths():
     inflows[0, 364:366] = -20
     study = replace(study, limits=Limits(max_shortage=0.5))
     rule = aohr.make_rule("taghian", curves=[[0] * 12] * 2, rationing=[0.9, 0.8]).fitted_to(study)
-    cues, tables = rule.cues(study, inflows), rule.own_tables()
-    scores = scorer(study, cues, type(rule))(tables, np.empty(0))
-    general = Network(study, cues).scores(type(rule), tables, np.zeros((1, 2, 1)))
+    forcing, tables = rule.forcing(study, inflows), rule.own_tables()
+    scores = scorer(study, forcing, type(rule))(tables, np.empty(0))
+    general = Network(study, forcing).scores(type(rule), tables, np.zeros((1, 2, 1)))
     assert scores.years_over_cap[0] == general.years_over_cap[0, 0] == 0.5
     assert scores.failing[0] == 2 / 731
 
@@ -107,9 +107,9 @@ def test_stages_are_counted_alike_in_both_kernels_though_full_months_are_skipped
     study = replace(lake(river(30), 9, 40), stages=stages)
     triggers, rationing = candidates(rng, policy, study, 40)
     tables = np.hstack([triggers, np.minimum(1.5 * triggers, 40)]), rationing
-    cues = SopRule().cues(study)
-    fast = SingleReservoir(study, cues, policy, finishing=finishing).scores(tables)
-    slow = Network(study, cues).scores(policy, tables, np.zeros((40, 2, 1))).pooled()
+    forcing = SopRule().forcing(study)
+    fast = SingleReservoir(study, forcing, policy, finishing=finishing).scores(tables)
+    slow = Network(study, forcing).scores(policy, tables, np.zeros((40, 2, 1))).pooled()
     endings, returns = fast.total("stage_endings"), fast.total("stage_returns")
     assert returns.min() < returns.max() < endings.max()
     assert fast.msi == pytest.approx(slow.msi)
@@ -120,10 +120,10 @@ def test_stages_are_counted_alike_in_both_kernels_though_full_months_are_skipped
 
 def test_a_reservoir_with_a_field_that_the_fast_path_does_not_list_takes_the_general_one():
     study = lake(river(2), 9, 40)
-    cues = SopRule().cues(study)
+    forcing = SopRule().forcing(study)
     (plain,) = study.reservoirs
     later = make_dataclass(
         "Reservoir", [("pump", float, 0.0)], bases=(type(plain),), frozen=True, eq=False
     )
-    assert handles(replace(study, reservoirs=(later(**vars(plain)),)), cues)
-    assert not handles(replace(study, reservoirs=(later(**vars(plain), pump=3.0),)), cues)
+    assert handles(replace(study, reservoirs=(later(**vars(plain)),)), forcing)
+    assert not handles(replace(study, reservoirs=(later(**vars(plain), pump=3.0),)), forcing)

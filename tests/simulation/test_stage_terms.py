@@ -76,7 +76,7 @@ def test_folsoms_figures_from_each_kernel_and_through_a_solver(shared, keys, msi
         run = aohr.simulate(study, rule, solver=solver)
         assert (run.metrics.msi, run.metrics.reliability) == expected
     for finishing in (False, True):
-        kernel = SingleReservoir(study, rule.cues(study), type(rule), finishing=finishing)
+        kernel = SingleReservoir(study, rule.forcing(study), type(rule), finishing=finishing)
         scores = kernel.scores(rule.own_tables())
         assert (scores.msi[0], 1 - scores.failing[0]) == expected
 
@@ -190,10 +190,10 @@ def test_water_balances_and_every_limit_on_a_flow_holds(seed):
 def test_the_kernels_and_the_table_agree(seed):
     study, rule = any_study(np.random.default_rng(seed), seed)
     run = aohr.simulate(study, rule)
-    rule, cues = run.rule, run.rule.cues(study)
-    found = [ensemble_scores(study, cues.inflow, rule)]
-    if handles(study, cues):
-        kernel = SingleReservoir(study, cues, type(rule), finishing=True)
+    rule, forcing = run.rule, run.rule.forcing(study)
+    found = [ensemble_scores(study, forcing.inflow, rule)]
+    if handles(study, forcing):
+        kernel = SingleReservoir(study, forcing, type(rule), finishing=True)
         found.append(kernel.scores(rule.own_tables()))
     for scores in found:
         for name in ("msi", "msr", "failing", "years_dry", "years_by_stage"):

@@ -17,8 +17,8 @@ LIFTED = flat_rule("rule-curves", lift=[[70] * 12, [40] * 12])
 STAGES = (Stage("watch", (0.2,)), Stage("warning", (0.5,)), Stage("emergency", (0.7,)))
 
 
-def searched(study, rule, cues=None):
-    score = scorer(study, cues or rule.cues(study), type(rule))
+def searched(study, rule, forcing=None):
+    score = scorer(study, forcing or rule.forcing(study), type(rule))
     return score(rule.own_tables(), targets_of(rule, study)[None])
 
 
@@ -43,22 +43,22 @@ def test_a_run_may_start_within_a_stage():
     study = lake([10, 10, 10, 10], 10, 100, initial=67)
     assert trace_of(study, LIFTED).stage.tolist() == [0, 0, 0, 0]
     assert trace_of(study, LIFTED, 2).stage.tolist() == [1, 1, 0, 0]
-    kept = histories(study, LIFTED.cues(study), LIFTED, 1)
+    kept = histories(study, LIFTED.forcing(study), LIFTED, 1)
     assert kept.storage.tolist() == [[69, 71, 71, 71]]
     assert kept.shortage[0] == pytest.approx([0.2, 0.2, 0, 0])
 
 
 def test_a_planned_release_is_cut_to_the_water_and_raised_by_a_spill():
     study, rule = lake([5, 64, -96], 10, 100, initial=48), flat_rule("taghian")
-    cues = rule.cues(study)._replace(expected=np.array([[[30.0], [0.0], [0.0]]]))
-    trace = trace_of(study, rule, cues=cues)
+    forcing = rule.forcing(study)._replace(expected=np.array([[[30.0], [0.0], [0.0]]]))
+    trace = trace_of(study, rule, forcing=forcing)
     assert trace.foreseen.tolist() == [78, 43, 99]
     assert trace.planned.tolist() == [10, 8, 10]
     assert trace.release.tolist() == [10, 8, 3]
     wetter = lake([5, 66, -96], 10, 100, initial=48)
-    cues = cues._replace(inflow=wetter.stack("inflow")[None])
-    assert trace_of(wetter, rule, cues=cues).release.tolist() == [10, 9, 4]
-    assert searched(wetter, rule, cues).msi[0] == pytest.approx(100 * (0.01 + 0.36) / 3)
+    forcing = forcing._replace(inflow=wetter.stack("inflow")[None])
+    assert trace_of(wetter, rule, forcing=forcing).release.tolist() == [10, 9, 4]
+    assert searched(wetter, rule, forcing).msi[0] == pytest.approx(100 * (0.01 + 0.36) / 3)
 
 
 def test_in_a_system_a_spill_raises_the_plan_although_another_reservoir_has_room():
@@ -69,7 +69,9 @@ def test_in_a_system_a_spill_raises_the_plan_although_another_reservoir_has_room
     demands = {"town": {"target": 10, "sources": ["wet", "dry"]}}
     study = aohr.make_study(lakes, demands, start="2000-01", end="2000-01")
     rule = flat_rule("rule-curves")
-    trace = trace_of(study, rule, cues=rule.cues(study)._replace(expected=np.zeros((1, 1, 2))))
+    trace = trace_of(
+        study, rule, forcing=rule.forcing(study)._replace(expected=np.zeros((1, 1, 2)))
+    )
     assert (trace.planned[0], trace.release[0]) == (5, 9)
 
 

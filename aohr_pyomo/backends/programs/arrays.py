@@ -14,7 +14,7 @@ Options = Mapping[str, Setting]
 """A solver's own options, by name."""
 
 
-class Outcome(NamedTuple):
+class Solved(NamedTuple):
     """A solver's answer. `duals` are the minimised objective's rates of change with each bound."""
 
     status: str
@@ -189,11 +189,11 @@ class Problem:
         worst += 1e-16 * np.abs(duals).max(initial=0.0) / steepest
         return float(worst) if np.isfinite(worst) else np.inf
 
-    def judged(self, x: Floats, duals: Floats) -> Outcome:
+    def judged(self, x: Floats, duals: Floats) -> Solved:
         """The outcome when the bounds and equations leave only this point."""
         values = self.values(x)
         if not np.isfinite(values).all():
-            return Outcome("error", "a function is not defined at the only point left", x, duals)
+            return Solved("error", "a function is not defined at the only point left", x, duals)
         rows = values[:-1]
         met = np.allclose(rows, rows.clip(self.row_lower, self.row_upper), rtol=0, atol=1e-9)
-        return Outcome("optimal" if met else "infeasible", "every variable is settled", x, duals)
+        return Solved("optimal" if met else "infeasible", "every variable is settled", x, duals)

@@ -13,7 +13,7 @@ ACTIVE = 1e-9
 # This near a change of active set, a solver may rightly give the multiplier of either side.
 KINK = 1e-5
 # The point is known only to rounding, and x^m for m near 1 has a gradient that rounding moves.
-ROUNDING = 4e-15
+FLOAT_ERROR = 4e-15
 
 
 class Certificate(NamedTuple):
@@ -56,7 +56,7 @@ def certify(program: Problem, x: Floats, claimed: dict[int, float] | None = None
     normals = np.zeros((rows + 1, size))
     normals[program.jacobian_at.rows, program.jacobian_at.columns] = program.jacobian(inside)
     normals = np.vstack([normals[:-1], np.eye(size)])
-    low, high = _gradient_range(program, inside, ROUNDING * (1 + np.abs(x).max()))
+    low, high = _gradient_range(program, inside, FLOAT_ERROR * (1 + np.abs(x).max()))
     multipliers = np.zeros(rows + size)
     free = at_lower | at_upper
     active = normals[np.minimum(point - lower, upper - point) <= KINK]

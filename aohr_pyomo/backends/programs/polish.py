@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
-from aohr_pyomo.backends.programs.arrays import Outcome, Problem, sum_at
+from aohr_pyomo.backends.programs.arrays import Problem, Solved, sum_at
 from aohr_pyomo.support.arrays import Flags, Floats
 
 EXACT = 1e-13
@@ -33,7 +33,7 @@ class Stepping(NamedTuple):
     most_steps: int
 
 
-def polish(program: Problem, outcome: Outcome) -> Outcome:
+def polish(program: Problem, outcome: Solved) -> Solved:
     """The best point met, which is the given one if no step improves on it."""
     best = outcome
     least = program.residual(outcome.x, outcome.duals)

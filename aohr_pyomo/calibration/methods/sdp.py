@@ -33,7 +33,7 @@ class SdpJob(MethodJob):
         if problem.study.periods < problem.study.seasons:
             raise InputError(f"{self.request.study.name}: sdp needs a record of a year or more")
         grid = problem.settings.sdp
-        seen = SopRule(**problem.given).cues(problem.study, problem.inflows).signal
+        seen = SopRule(**problem.given).forcing(problem.study, problem.inflows).signal
         places = [*problem.study.names, *(demand.name for demand in problem.study.demands)]
         supplied = sum(always_on(problem.study, name) for name in places)
         edges, values = water_values(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aohr_pyomo.rules.guard import ROUNDING
+from aohr_pyomo.rules.guard import RELEASE_SLACK
 from aohr_pyomo.study.layout import Decisions, Layout, SystemState
 from aohr_pyomo.support.tracing import STAND_INS, Symbol, is_number
 
@@ -22,7 +22,7 @@ def checked_decisions(layout: Layout, state: SystemState, answer: Any) -> Decisi
     """With every delivery and transfer, and less any rounding. Raises `Impossible`."""
     decisions = well_formed(layout, answer)
     water = sum(abs(volume) for volume in state.available.values())
-    rounding = ROUNDING * (water + sum(state.demand.values()))
+    rounding = RELEASE_SLACK * (water + sum(state.demand.values()))
     margins = list(_margins(layout, state, decisions))
     if _least([margin for margin, _ in margins]) < -rounding:
         if isinstance(rounding, Symbol):

@@ -8,7 +8,7 @@ import numpy as np
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import SopRule
-from aohr_pyomo.rules.closed_form import Cues
+from aohr_pyomo.rules.closed_form import Forcing
 from aohr_pyomo.rules.controller import (
     Controller,
     ControllerState,
@@ -27,7 +27,7 @@ from aohr_pyomo.simulation.engines.trace import Trace
 from aohr_pyomo.simulation.physics.allocation import draw_the_rest, share
 from aohr_pyomo.simulation.physics.evaporation import area_at, mean_area_loss
 from aohr_pyomo.simulation.physics.mass_balance import store_in_one
-from aohr_pyomo.simulation.physics.period import FAILURE, ROUNDING
+from aohr_pyomo.simulation.physics.period import DUST_SHARE, FAILURE
 from aohr_pyomo.simulation.physics.storage_balancing import balance_storage
 from aohr_pyomo.simulation.physics.supply_links import SupplyLinks, links_of
 from aohr_pyomo.simulation.physics.system import System
@@ -60,16 +60,16 @@ The transfers have then followed their levels. It may put others in their place 
 """
 
 
-def under_control(study: Study, decide: Decide, cues: Cues) -> Trace:
-    """The first member of `cues`. No stage is ever in force."""
-    links = links_of(study, cues.inflow)
+def under_control(study: Study, decide: Decide, forcing: Forcing) -> Trace:
+    """The first member of `forcing`. No stage is ever in force."""
+    links = links_of(study, forcing.inflow)
     if links.tangled:
         raise InputError(
             f"{study.name}: the demands' sources overlap in too many ways for a controller; "
             "merge demands that have nearly the same sources"
         )
-    operator = _Operator(links, decide, cues.expected is None)
-    return step_through(study, links, operator, cues, targets_of(SopRule(), study))
+    operator = _Operator(links, decide, forcing.expected is None)
+    return step_through(study, links, operator, forcing, targets_of(SopRule(), study))
 
 
 class _Operator:
@@ -136,14 +136,14 @@ class _Operator:
                 reservoir.intercept = float(storage)
                 reservoir.slope = 0.0
         to_store = min(period.available - period.release, period.capacity)
-        rounding = ROUNDING * (period.capacity + period.demand)
+        rounding = DUST_SHARE * (period.capacity + period.demand)
         balance_storage(reservoirs, system.demands, links, to_store, rounding, False)
         draw_the_rest(reservoirs, system.demands, links)
 
 
 def run_function(study: Study, controller: FunctionController) -> Run:
     """Call a user's function once for each period."""
-    cues = controller.cues(study)
+    forcing = controller.forcing(study)
     dates = study.dates
     inflows = frozen(study.stack("inflow")[:, study.feeding].sum(axis=1))
 
@@ -173,7 +173,7 @@ def run_function(study: Study, controller: FunctionController) -> Run:
             )
         )
 
-    return _finished(study, controller, under_control(study, decide, cues))
+    return _finished(study, controller, under_control(study, decide, forcing))
 
 
 def run_series(study: Study, series: ReleaseSeries) -> Run:
@@ -216,7 +216,7 @@ def run_series(study: Study, series: ReleaseSeries) -> Run:
                 draws = None
         return Decision(release + period.backup, draws, storages)
 
-    run = _finished(known, series, under_control(known, decide, series.cues(known)))
+    run = _finished(known, series, under_control(known, decide, series.forcing(known)))
     notices = list(run.notices)
     if shared_anew:
         text = (

@@ -16,8 +16,8 @@ from aohr_pyomo._compiled.states import lane_table
 from aohr_pyomo._compiled.user_code.callback import Callback
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules.base import Rule
-from aohr_pyomo.rules.closed_form import Cues, Tables
-from aohr_pyomo.rules.guard import ROUNDING
+from aohr_pyomo.rules.closed_form import Forcing, Tables
+from aohr_pyomo.rules.guard import RELEASE_SLACK
 from aohr_pyomo.rules.plugins.compiling import address_of, formula_of
 from aohr_pyomo.rules.plugins.definition import Definition, PolicyError
 from aohr_pyomo.rules.plugins.rule import PluginRule
@@ -44,9 +44,9 @@ class Guard:
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
 
-    def cues_for(self, cues: Cues) -> Cues:
+    def forcing_for(self, forcing: Forcing) -> Forcing:
         """What to run the policy on."""
-        return cues
+        return forcing
 
     def run(self, kernel: Callable[[], Result], study: Study | None = None) -> Result:
         """Make a run, or a batch of them. The `study` has the dates of its periods."""
@@ -97,7 +97,7 @@ def _set_planned(period: Period, loaded: Floats) -> None:
     _run_formula(period, loaded)
     release = rows[RELEASE, 0]
     most = min(period.demand, available)
-    slack = ROUNDING * (available + period.demand)
+    slack = RELEASE_SLACK * (available + period.demand)
     doubtful = some((rows[REFERRED, 0] > 0) | (release < -slack) | (release > most + slack))
     _refer(period, loaded, doubtful and period.demand > 0)
     period.planned = min(max(rows[RELEASE, 0], 0.0), most)
@@ -153,11 +153,11 @@ class _UsersGuard(Guard):
             )
         super().__init__(Policy(decide, decide, False, candidates._replace(loaded=self._loaded)))
 
-    def cues_for(self, cues: Cues) -> Cues:
+    def forcing_for(self, forcing: Forcing) -> Forcing:
         """With the clock as their signal."""
-        self._members = len(cues.signal)
-        ticks = np.arange(cues.signal.size, dtype=float)
-        return cues._replace(signal=ticks.reshape(cues.signal.shape))
+        self._members = len(forcing.signal)
+        ticks = np.arange(forcing.signal.size, dtype=float)
+        return forcing._replace(signal=ticks.reshape(forcing.signal.shape))
 
     def run(self, kernel: Callable[[], Result], study: Study | None = None) -> Result:
         """Raise `PolicyError` for a fault in a state that was reached."""

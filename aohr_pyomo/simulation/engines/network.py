@@ -12,7 +12,7 @@ from aohr_pyomo._compiled.lanes import LANES
 from aohr_pyomo._compiled.states import Counters, new_states
 from aohr_pyomo.errors import InputError, InputWarning
 from aohr_pyomo.rules.base import Rule
-from aohr_pyomo.rules.closed_form import Cues, Tables
+from aohr_pyomo.rules.closed_form import Forcing, Tables
 from aohr_pyomo.simulation.engines.guard import guard_of
 from aohr_pyomo.simulation.engines.network_kernel import History, Results, Runs, run_network
 from aohr_pyomo.simulation.engines.trace import Trace, blank_trace
@@ -74,18 +74,18 @@ class Network:
     """
 
     def __init__(
-        self, study: Study, cues: Cues, rough: bool = False, brief: float | None = None
+        self, study: Study, forcing: Forcing, rough: bool = False, brief: float | None = None
     ) -> None:
-        self.links = links_of(study, cues.inflow)
+        self.links = links_of(study, forcing.inflow)
         self._is_tangled = self.links.tangled
         if self._is_tangled:
             warnings.warn(TANGLED, InputWarning, stacklevel=2)
             study = study.with_joint_demand()
-            cues = cues._replace(shares=None)
-            self.links = links_of(study, cues.inflow)
-        self.study, self.cues, self.rough = study, cues, rough
+            forcing = forcing._replace(shares=None)
+            self.links = links_of(study, forcing.inflow)
+        self.study, self.forcing, self.rough = study, forcing, rough
         self._brief = BRIEF if brief is None else brief
-        self._yardsticks = yardsticks_of(study, cues.declares)
+        self._yardsticks = yardsticks_of(study, forcing.declares)
         self._batches: dict[object, _Batch] = {}
 
     def scores(
@@ -131,7 +131,7 @@ class Network:
 
     def _by_run(self, rows: Floats, batch: _Batch) -> Floats:
         """As (row, member, candidate)."""
-        members = len(self.cues.inflow)
+        members = len(self.forcing.inflow)
         candidates = len(batch.runs.intercept)
         return rows[:, : members * candidates].reshape(len(rows), members, candidates)
 
@@ -142,7 +142,7 @@ class Network:
         shape = policy, tables[0].shape, tables[1].shape, len(targets)
         batch = self._batches.get(shape) if keeps == "tallies" else None
         if batch is None:
-            lanes = 1 if len(targets) * self.cues.inflow.size <= self._brief else LANES
+            lanes = 1 if len(targets) * self.forcing.inflow.size <= self._brief else LANES
             prepare = partial(self._prepare, policy, tables, len(targets), stage, keeps)
             batch = compiled_or_plain(prepare, lanes)
             self._batches = {shape: batch} if keeps == "tallies" else {}
@@ -157,24 +157,24 @@ class Network:
     def _prepare(
         self, kind: type[Rule], tables: Tables, count: int, stage: int, keeps: Keeps, lanes: int
     ) -> _Batch:
-        study, cues = self.study, self.cues
-        members, periods, reservoirs = cues.inflow.shape
+        study, forcing = self.study, self.forcing
+        members, periods, reservoirs = forcing.inflow.shape
         columns = reservoirs + len(study.transfers)
         groups = -(-members * count // lanes)
         if kind.decides_all and self._is_tangled:
             raise InputError(f"{kind.method} cannot decide for each demand. {TANGLED}")
         guard = self.guard = guard_of(kind, tables, study.seasons, lanes, study)
         policy = guard.policy
-        expected = cues.inflow[:0] if cues.expected is None else cues.expected
+        expected = forcing.inflow[:0] if forcing.expected is None else forcing.expected
         runs = Runs(
-            inflow=np.ascontiguousarray(cues.inflow, float),
+            inflow=np.ascontiguousarray(forcing.inflow, float),
             expected=np.ascontiguousarray(expected, float),
-            signal=np.ascontiguousarray(guard.cues_for(cues).signal, float),
+            signal=np.ascontiguousarray(guard.forcing_for(forcing).signal, float),
             intercept=np.zeros((count, columns)),
             slope=np.zeros((count, columns)),
             initial=np.array([reservoir.initial for reservoir in study.reservoirs], float),
             first_stage=int(stage),
-            first_stage_began=-float(cues.months_in_stage),
+            first_stage_began=-float(forcing.months_in_stage),
             rough=self.rough,
             members=np.zeros(lanes, np.int64),
         )
@@ -182,9 +182,9 @@ class Network:
         against = Counters(StageTally, groups, len(study.stages), lanes)
         histories = Counters(History, groups, periods if keeps == "histories" else 0, lanes)
         endings = new_states(StageEnding, stage_count(kind, tables), lanes)
-        trace = blank_trace(study, cues, periods if keeps == "trace" else 0)
+        trace = blank_trace(study, forcing, periods if keeps == "trace" else 0)
         out = Results(tallies.states, against.states, histories.states, endings, trace)
-        system = system_of(study, self.links, cues, lanes)
+        system = system_of(study, self.links, forcing, lanes)
         links = None if study.is_simple and not kind.decides_all else self.links
         suppliers = self.links.suppliers
         run = bound_kernel(

@@ -43,7 +43,9 @@ def follow_plan(
     sinks = np.zeros(storage.shape, bool) if sinks is None else sinks
     links = links_of(study)
     follower = _Follower(links, draws, storage, sinks, moved)
-    return step_through(study, links, follower, SopRule().cues(study), targets_of(SopRule(), study))
+    return step_through(
+        study, links, follower, SopRule().forcing(study), targets_of(SopRule(), study)
+    )
 
 
 def _one_reservoir(study: Study, draws: Floats) -> Trace:
@@ -54,7 +56,7 @@ def _one_reservoir(study: Study, draws: Floats) -> Trace:
     demand = replace(study.demands[0], target=frozen(planned))
     asked = replace(study, demands=(demand,), stages=(), supplies=into_reservoir)
     rule = SopRule()
-    network = Network(asked, rule.cues(asked), brief=BRIEF)
+    network = Network(asked, rule.forcing(asked), brief=BRIEF)
     trace = network.trace(SopRule, rule.own_tables(), np.zeros((1, 2, 1)), 0)
     made = np.divide(trace.release, planned, out=np.zeros(study.periods), where=planned > 0)
     delivered = np.minimum(draws * made + backup, study.wanted)

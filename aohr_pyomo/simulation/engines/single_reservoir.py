@@ -11,7 +11,7 @@ from aohr_pyomo._compiled.compiler import bound_kernel, compiled_or_plain
 from aohr_pyomo._compiled.lanes import LANES, SINGLE_LANES
 from aohr_pyomo._compiled.states import Counters, new_state, new_states, precision
 from aohr_pyomo.rules.base import Rule
-from aohr_pyomo.rules.closed_form import Cues, Tables
+from aohr_pyomo.rules.closed_form import Forcing, Tables
 from aohr_pyomo.rules.plugins.rule import PluginRule
 from aohr_pyomo.simulation.engines.guard import Guard, guard_of
 from aohr_pyomo.simulation.engines.single_reservoir_kernel import (
@@ -62,23 +62,23 @@ def _sets_only_what_is_handled(thing: Any) -> bool:
     return True
 
 
-def handles(study: Study, cues: Cues) -> bool:
+def handles(study: Study, forcing: Forcing) -> bool:
     """Whether this kernel can score the study: one reservoir, whose demands go short alike."""
     same_weights = len({demand.weight for demand in study.demands}) == 1
-    same_cuts = cues.shares is None and all(len(set(stage.cuts)) == 1 for stage in study.stages)
+    same_cuts = forcing.shares is None and all(len(set(stage.cuts)) == 1 for stage in study.stages)
     things = study, *study.reservoirs, *study.demands, *study.stages, *study.supplies
     known = all(map(_sets_only_what_is_handled, things))
-    if has_terms(study) or cues.takes_cuts:
+    if has_terms(study) or forcing.takes_cuts:
         return study.is_simple and known
     return len(study.reservoirs) == 1 and same_weights and same_cuts and known
 
 
-def _lake_of(study: Study, cues: Cues, lanes: int) -> Lake:
+def _lake_of(study: Study, forcing: Forcing, lanes: int) -> Lake:
     """In single precision the loss is explicit, from a few rows of the area table."""
     (reservoir,) = study.reservoirs
     demand = study.demand
-    yardsticks = yardsticks_of(study, cues.declares)
-    terms = terms_of(study, cues, lanes)
+    yardsticks = yardsticks_of(study, forcing.declares)
+    terms = terms_of(study, forcing, lanes)
     rough = lanes == SINGLE_LANES
     area = reservoir.area
     if area and rough:
@@ -91,12 +91,12 @@ def _lake_of(study: Study, cues: Cues, lanes: int) -> Lake:
     keeps_full[reservoir.capacity < yardsticks.reserve] = np.inf
     prices = {supply.name: supply.cost or 0.0 for supply in study.supplies}
     costs = [prices[name] * flows for name, flows in standing_flows(study).items()]
-    expected = cues.inflow[:0] if cues.expected is None else cues.expected
+    expected = forcing.inflow[:0] if forcing.expected is None else forcing.expected
     floats = partial(np.ascontiguousarray, dtype=precision(lanes))
     return Lake(
-        inflow=floats(cues.inflow[:, :, 0] - taken),
+        inflow=floats(forcing.inflow[:, :, 0] - taken),
         expected=floats(expected[:, :, 0] - taken),
-        signal=floats(cues.signal),
+        signal=floats(forcing.signal),
         season=study.season.copy(),
         demand=floats(demand),
         per_demand=floats(np.divide(1, demand, out=np.zeros(study.periods), where=demand > 0)),
@@ -141,19 +141,19 @@ class SingleReservoir:
     def __init__(
         self,
         study: Study,
-        cues: Cues,
+        forcing: Forcing,
         policy: type[Rule],
         rough: bool = False,
         finishing: bool = False,
     ) -> None:
-        self.study, self.cues, self.policy = study, cues, policy
+        self.study, self.forcing, self.policy = study, forcing, policy
         self._has_area = study.reservoirs[0].area is not None
         self._is_users = issubclass(policy, PluginRule)
         on_vectors = not self._is_users and takes_lanes(policy)
         self._inline = on_vectors and not finishing and (rough or not self._has_area)
         self._lanes = SINGLE_LANES if rough and self._inline else LANES
-        self._periods = len(cues.inflow) * study.periods
-        self._years = len(cues.inflow) * (len(yardsticks_of(study).year_edges) - 1)
+        self._periods = len(forcing.inflow) * study.periods
+        self._years = len(forcing.inflow) * (len(yardsticks_of(study).year_edges) - 1)
         self._batches: dict[object, _Batch] = {}
 
     def scores(self, tables: Tables) -> Scores:
@@ -183,14 +183,14 @@ class SingleReservoir:
 
     def _prepare(self, tables: Tables, lanes: int) -> _Batch:
         study, kind = self.study, self.policy
-        count, members = tables[0].shape[2], len(self.cues.inflow)
+        count, members = tables[0].shape[2], len(self.forcing.inflow)
         groups = -(-count // lanes)
         if self._inline and lanes > 1:
             margin = SINGLE if lanes == SINGLE_LANES else ON_CURVE
             variant = Variant(
                 decisions=decisions_of(kind, tables, margin),
                 has_stages=kind.remember is not None,
-                inflow_known=self.cues.expected is None,
+                inflow_known=self.forcing.expected is None,
                 has_area=self._has_area,
             )
             guard = Guard(compiled_in(kind, tables, study.seasons, lanes))
@@ -210,7 +210,7 @@ class SingleReservoir:
         # Candidates that fill only half of the lanes run on two members at once.
         two_members = lanes == SINGLE_LANES and count <= LANES and members % 2 == 0
         apart = members // 2 if two_members else 0
-        lake = _lake_of(study, guard.cues_for(self.cues), lanes)
+        lake = _lake_of(study, guard.forcing_for(self.forcing), lanes)
         if self._is_users:
             # It may ration even when full and spilling, so no period can be skipped.
             lake.keeps_full[:] = np.inf

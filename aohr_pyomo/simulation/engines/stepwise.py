@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aohr_pyomo.rules.closed_form import Cues
+from aohr_pyomo.rules.closed_form import Forcing
 from aohr_pyomo.simulation.engines.trace import Trace, blank_trace, record
 from aohr_pyomo.simulation.physics.mass_balance import gather, route, sinks_agree
 from aohr_pyomo.simulation.physics.period import Operator, find_water, mark_running_dry, operate
@@ -23,30 +23,32 @@ def step_through(
     study: Study,
     links: SupplyLinks,
     operator: Operator,
-    cues: Cues,
+    forcing: Forcing,
     targets: Floats,
     stage: int = 0,
 ) -> Trace:
-    """The first member of `cues`, under a rule's `targets_of`, from the `stage` before it."""
-    system = system_of(study, links, cues, lanes=1)
+    """The first member of `forcing`, under a rule's `targets_of`, from the `stage` before it."""
+    system = system_of(study, links, forcing, lanes=1)
     load_targets(system, targets)
-    trace = blank_trace(study, cues, study.periods)
+    trace = blank_trace(study, forcing, study.periods)
     period = system.period
     period.stage = stage
     for t in range(study.periods):
-        read_inflows(system, cues, t)
-        operate(system, links, None, operator, t, cues.expected is None, rough=False, routed=True)
+        read_inflows(system, forcing, t)
+        operate(
+            system, links, None, operator, t, forcing.expected is None, rough=False, routed=True
+        )
         mark_running_dry(period, system.reservoirs, system.demands, links.suppliers)
         record(trace, system, t)
     return trace
 
 
-def read_inflows(system: System, cues: Cues, t: int) -> None:
+def read_inflows(system: System, forcing: Forcing, t: int) -> None:
     """Those of the first member, with the rule's signal."""
-    expected = cues.inflow if cues.expected is None else cues.expected
-    system.period.signal = float(cues.signal[0, t])
+    expected = forcing.inflow if forcing.expected is None else forcing.expected
+    system.period.signal = float(forcing.signal[0, t])
     for i, reservoir in enumerate(system.reservoirs):
-        reservoir.inflow = float(cues.inflow[0, t, i])
+        reservoir.inflow = float(forcing.inflow[0, t, i])
         reservoir.expected_inflow = float(expected[0, t, i])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aohr_pyomo._compiled.lanes import in_lane, inline_part
-from aohr_pyomo.rules.closed_form import Cues
+from aohr_pyomo.rules.closed_form import Forcing
 from aohr_pyomo.simulation.physics.state import ReservoirState
 from aohr_pyomo.simulation.physics.system import System
 from aohr_pyomo.simulation.physics.terms import Terms
@@ -62,9 +62,9 @@ def flows_of(reservoirs: list[ReservoirState]) -> Flows:
     return Flows._make(np.array(column, float) for column in columns)
 
 
-def blank_trace(study: Study, cues: Cues, periods: int) -> Trace:
+def blank_trace(study: Study, forcing: Forcing, periods: int) -> Trace:
     """Room for so many periods of the first member."""
-    inflow = cues.inflow if cues.expected is None else cues.expected
+    inflow = forcing.inflow if forcing.expected is None else forcing.expected
     demands = len(study.demands)
     return Trace(
         flows=Flows._make(np.zeros((len(Flows._fields), periods, inflow.shape[2]))),
@@ -72,7 +72,7 @@ def blank_trace(study: Study, cues: Cues, periods: int) -> Trace:
         delivered=np.zeros((demands, periods)),
         backup=np.zeros((demands, periods)),
         moved=np.zeros((periods, len(study.works))),
-        signal=np.array(cues.signal[0, :periods], float),
+        signal=np.array(forcing.signal[0, :periods], float),
         expected=inflow[0, :periods].sum(axis=1, dtype=float),
         stage=np.zeros(periods),
         foreseen=np.zeros(periods),

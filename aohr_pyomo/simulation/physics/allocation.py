@@ -67,16 +67,16 @@ def _may_take(
     reservoirs: Reservoirs, demands: Demands, links: SupplyLinks, d: int, source: int
 ) -> Lanes:
     """The most that a demand can take from a source, and leave enough for any other group."""
-    choosers, trial = links.choosers, links.trial_sources
+    multi_source, trial = links.multi_source, links.trial_sources
     take_stock(reservoirs)
     for i in range(len(trial)):
         trial[i] = i == source
     most = min(demands[d].owed, within_reach(reservoirs, trial))
-    for k in range(len(choosers.sources)):
-        group = choosers.demands.flags[k]
+    for k in range(len(multi_source.sources)):
+        group = multi_source.demands.flags[k]
         if not group[d]:
             for i in range(len(trial)):
-                trial[i] = i == source or choosers.sources[k, i]
+                trial[i] = i == source or multi_source.sources[k, i]
             most = min(most, within_reach(reservoirs, trial) - owed_to(demands, group))
     return max(most, 0.0)
 

@@ -12,7 +12,7 @@ from aohr_pyomo.support.arrays import Ints
 UNBOUNDED = 1e100
 TINY = 1e-200
 """The least divisor, so that a lane with nothing to divide still gets a number."""
-ROUNDING = 4e-15
+SUM_ERROR = 4e-15
 # Halving alone would exhaust a float's digits by then.
 MAX_STEPS = 100
 
@@ -58,7 +58,7 @@ def trim(claims: Sequence[Claim], members: Ints | range, total: Lanes) -> Lanes:
             amount = min(max(aimed, 0.0), claim.allotted)
             gap -= amount
             slope += where(amount == aimed, claim.rate, 0.0)
-        moving = binding & (abs(gap) > ROUNDING * size)
+        moving = binding & (abs(gap) > SUM_ERROR * size)
         if not some(moving):
             break
         low = where(gap > 0, price, low)

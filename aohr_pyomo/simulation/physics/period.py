@@ -47,7 +47,7 @@ SETTLED = 1e-14
 SETTLED_BY_SOLVER = 1e-12
 MAX_ROUNDS = 10_000
 # Volumes below this share of the system's capacity and demand are rounding.
-ROUNDING = 1e-13
+DUST_SHARE = 1e-13
 
 
 class Operator(Protocol):
@@ -232,7 +232,7 @@ def end_storage(system: System, links: SupplyLinks | None, routed: bool) -> None
         period.release = share(reservoirs, demands, links.groups, period.release)
     routed = routed or period.may_have_sinks or links.has_licences or not links.all_serve
     to_store = min(period.available - period.release, period.capacity)
-    rounding = ROUNDING * (period.capacity + period.demand)
+    rounding = DUST_SHARE * (period.capacity + period.demand)
     balance_storage(reservoirs, demands, links, to_store, rounding, routed)
 
 

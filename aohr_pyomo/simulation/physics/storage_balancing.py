@@ -43,10 +43,10 @@ def balance_storage(
     for turns_left in range(2 * len(reservoirs), -1, -1):
         draw_from_only_sources(reservoirs, demands)
         place(reservoirs, total)
-        if len(links.covers.size):
-            _leave_enough_in_covers(reservoirs, demands, links)
-        elif len(links.choosers.sources):
-            _make_way(reservoirs, demands, links.choosers, rounding)
+        if len(links.group_suppliers.size):
+            _leave_enough_with_suppliers(reservoirs, demands, links)
+        elif len(links.multi_source.sources):
+            _make_way(reservoirs, demands, links.multi_source, rounding)
         if not routed:
             break
         draw_the_rest(reservoirs, demands, links)
@@ -92,13 +92,15 @@ def place(reservoirs: Reservoirs, total: Lanes) -> None:
 
 
 @inline_part
-def _leave_enough_in_covers(reservoirs: Reservoirs, demands: Demands, links: SupplyLinks) -> None:
+def _leave_enough_with_suppliers(
+    reservoirs: Reservoirs, demands: Demands, links: SupplyLinks
+) -> None:
     """Where each group's limit is on one set of reservoirs, they are trimmed as demands are."""
-    choosers = links.choosers
-    for k in range(len(choosers.sources)):
-        water = within_reach(reservoirs, choosers.sources[k])
-        to_keep = max(water - owed_to(demands, choosers.demands.flags[k]), 0.0)
-        trim_subset(reservoirs, links.covers, k, to_keep)
+    multi_source = links.multi_source
+    for k in range(len(multi_source.sources)):
+        water = within_reach(reservoirs, multi_source.sources[k])
+        to_keep = max(water - owed_to(demands, multi_source.demands.flags[k]), 0.0)
+        trim_subset(reservoirs, links.group_suppliers, k, to_keep)
     for reservoir in reservoirs:
         reservoir.end = reservoir.allotted
 
@@ -120,14 +122,14 @@ def _mark_feeders(reservoirs: Reservoirs, sources: Flags, is_worst: bool) -> Non
 
 @inline_part
 def _greatest_lack(
-    reservoirs: Reservoirs, demands: Demands, choosers: Groups, rounding: float
+    reservoirs: Reservoirs, demands: Demands, multi_source: Groups, rounding: float
 ) -> Lanes:
     """How much the worst-off group lacks. Marks the reservoirs that could give it."""
     take_stock(reservoirs)
     worst = rounding
-    for k in range(len(choosers.sources)):
-        sources = choosers.sources[k]
-        lack = owed_to(demands, choosers.demands.flags[k]) - within_reach(reservoirs, sources)
+    for k in range(len(multi_source.sources)):
+        sources = multi_source.sources[k]
+        lack = owed_to(demands, multi_source.demands.flags[k]) - within_reach(reservoirs, sources)
         is_worst = lack > worst
         if some(is_worst):
             worst = max(worst, lack)
@@ -136,7 +138,9 @@ def _greatest_lack(
 
 
 @part
-def _make_way(reservoirs: Reservoirs, demands: Demands, choosers: Groups, rounding: float) -> None:
+def _make_way(
+    reservoirs: Reservoirs, demands: Demands, multi_source: Groups, rounding: float
+) -> None:
     """Lower the storages until the demands that have a choice of source can all be supplied.
 
     One price falls until no group lacks water. The reservoirs that the last group needed are then
@@ -147,7 +151,7 @@ def _make_way(reservoirs: Reservoirs, demands: Demands, choosers: Groups, roundi
         reservoir.most = reservoir.end
         reservoir.is_fixed = reservoir.is_lowered = 0.0
     for _ in range((count + 1) * (count + 1)):
-        lack = _greatest_lack(reservoirs, demands, choosers, rounding)
+        lack = _greatest_lack(reservoirs, demands, multi_source, rounding)
         kept = others = just_lowered = 0.0
         for reservoir in reservoirs:
             just_lowered += reservoir.is_lowered

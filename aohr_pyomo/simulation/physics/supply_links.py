@@ -44,9 +44,9 @@ class SupplyLinks(NamedTuple):
     """For each demand, the reservoirs whose water can reach it."""
     groups: Groups
     """From the smallest to that of all demands."""
-    choosers: Groups
+    multi_source: Groups
     """The groups of those demands that have a choice of source."""
-    covers: Subsets
+    group_suppliers: Subsets
     """The suppliers of each of those groups; no rows if others may compete for them from below."""
     wanted_below: Flags
     """(period, reservoir): whether a demand wants water from below it."""
@@ -64,7 +64,7 @@ class SupplyLinks(NamedTuple):
     @property
     def tangled(self) -> bool:
         """Whether sources overlap in too many ways. The groups are then incomplete."""
-        return max(len(self.groups.sources), len(self.choosers.sources)) > MAX_GROUPS
+        return max(len(self.groups.sources), len(self.multi_source.sources)) > MAX_GROUPS
 
 
 def links_of(study: Study, inflows: Floats | None = None) -> SupplyLinks:
@@ -74,7 +74,7 @@ def links_of(study: Study, inflows: Floats | None = None) -> SupplyLinks:
     may_sink = _may_sink(study, study.stack("inflow") if inflows is None else inflows)
     sources = tuple(frozenset(np.flatnonzero(row).tolist()) for row in named)
     is_limited = tuple(limited(study).tolist())
-    each, groups, choosers = _groups(tuple(below.tolist()), may_sink, is_limited, sources)
+    each, groups, multi_source = _groups(tuple(below.tolist()), may_sink, is_limited, sources)
 
     suppliers = named.copy()
     draws_below = np.zeros_like(named)
@@ -83,11 +83,11 @@ def links_of(study: Study, inflows: Floats | None = None) -> SupplyLinks:
         suppliers[:, i] |= suppliers[:, below[i]]
 
     has_choice = each.sources.sum(axis=1) > 1
-    covers = choosers.demands.flags @ suppliers
-    whole_system = len(covers) == 1 and (covers[0] == study.serving).all()
+    group_suppliers = multi_source.demands.flags @ suppliers
+    whole_system = len(group_suppliers) == 1 and (group_suppliers[0] == study.serving).all()
     at_outlets = (below[each.sources[has_choice].any(axis=0)] == NOWHERE).all()
     if any(may_sink) or any(is_limited) or not (whole_system or at_outlets):
-        covers = covers[:0]
+        group_suppliers = group_suppliers[:0]
     wants = study.wanted.T > 0
     licensed = [reservoir.licence is not None for reservoir in study.reservoirs]
     return SupplyLinks(
@@ -96,8 +96,8 @@ def links_of(study: Study, inflows: Floats | None = None) -> SupplyLinks:
         only_source=np.where(has_choice, NOWHERE, each.sources.argmax(axis=1)),
         suppliers=_subsets(suppliers),
         groups=groups,
-        choosers=choosers,
-        covers=_subsets(covers),
+        multi_source=multi_source,
+        group_suppliers=_subsets(group_suppliers),
         wanted_below=wants @ draws_below,
         must_pass=wants @ (draws_below & ~named),
         all_serve=bool(study.serving.all()),
@@ -210,13 +210,13 @@ def _groups(
     rivers = _Rivers(below, may_sink, limited, sources)
     everyone = frozenset(range(len(sources)))
     singles = [frozenset([d]) for d in everyone]
-    choosers = _union(one for one in singles if len(rivers.sources_of(one)) > 1)
-    if choosers or any(may_sink) or any(limited):
+    multi_source = _union(one for one in singles if len(rivers.sources_of(one)) > 1)
+    if multi_source or any(may_sink) or any(limited):
         groups = rivers.overlapping(everyone)
     else:
         groups = {rivers.served_within(catchment) for catchment in rivers.catchment}
     return (
         rivers.as_groups(singles),
         rivers.as_groups(groups - {frozenset()} | {everyone}),
-        rivers.as_groups(rivers.overlapping(choosers)),
+        rivers.as_groups(rivers.overlapping(multi_source)),
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aohr_pyomo._compiled.states import new_state, new_states
-from aohr_pyomo.rules.closed_form import Cues
+from aohr_pyomo.rules.closed_form import Forcing
 from aohr_pyomo.simulation.physics.evaporation import Areas, areas_of
 from aohr_pyomo.simulation.physics.state import NOWHERE, DemandState, Period, ReservoirState
 from aohr_pyomo.simulation.physics.supply_links import SupplyLinks
@@ -84,7 +84,7 @@ def reservoirs_of(study: Study, lanes: int) -> list[ReservoirState]:
     )
 
 
-def system_of(study: Study, links: SupplyLinks, cues: Cues, lanes: int) -> System:
+def system_of(study: Study, links: SupplyLinks, forcing: Forcing, lanes: int) -> System:
     """Ready for its first period, for so many runs side by side."""
     weights = [float(demand.weight) for demand in study.demands]
     demands = new_states(
@@ -94,12 +94,12 @@ def system_of(study: Study, links: SupplyLinks, cues: Cues, lanes: int) -> Syste
         series=series_of(study),
         areas=areas_of([reservoir.area for reservoir in study.reservoirs]),
         shares=np.empty((0, 0))
-        if cues.shares is None
-        else np.ascontiguousarray(cues.shares, float),
+        if forcing.shares is None
+        else np.ascontiguousarray(forcing.shares, float),
         has_stages=bool(study.stages) and len(weights) > 1,
-        terms=terms_of(study, cues, lanes),
+        terms=terms_of(study, forcing, lanes),
         controls=controls_of(study),
-        period=new_state(Period, lanes, stage_began=-cues.months_in_stage),
+        period=new_state(Period, lanes, stage_began=-forcing.months_in_stage),
         reservoirs=reservoirs_of(study, lanes),
         demands=demands,
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from aohr_pyomo._compiled.lanes import Lanes, inline_part, where
 from aohr_pyomo._compiled.states import new_states
-from aohr_pyomo.rules.closed_form import Cues
+from aohr_pyomo.rules.closed_form import Forcing
 from aohr_pyomo.simulation.physics.state import (
     NOWHERE,
     ArcState,
@@ -54,13 +54,13 @@ class Terms(NamedTuple):
     """Both are (period, arc), with the supplies first."""
 
 
-def terms_of(study: Study, cues: Cues, lanes: int) -> Terms | None:
+def terms_of(study: Study, forcing: Forcing, lanes: int) -> Terms | None:
     """None for a study without terms, whose kernels are compiled without them."""
-    if not (of_study.has_terms(study) or cues.takes_cuts):
+    if not (of_study.has_terms(study) or forcing.takes_cuts):
         return None
     network = network_of(study)
     cuts = of_study.cuts_by_month(study)
-    cuts = cuts if cues.takes_cuts else np.zeros_like(cuts[:, :1])
+    cuts = cuts if forcing.takes_cuts else np.zeros_like(cuts[:, :1])
     inflow_shares = [reservoir.min_release_inflow_share for reservoir in study.reservoirs]
     arcs = _arc_states(study, network, lanes)
     node_licences = [network.licence_on(network.draws_on(i)) for i in range(len(network.nodes))]
