@@ -9,7 +9,7 @@ import numpy as np
 from aohr_pyomo.analyses.today import InForce, curve_storage, least_months
 from aohr_pyomo.records.calendar import NAMES
 from aohr_pyomo.rules import RuleCurvesRule
-from aohr_pyomo.rules.in_words import Findings
+from aohr_pyomo.rules.base import Findings
 from aohr_pyomo.simulation.physics.terms import NEARLY
 from aohr_pyomo.study import gauge, terms
 from aohr_pyomo.study.actions import cut_in_words, months_in_words, trigger_months

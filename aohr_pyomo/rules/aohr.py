@@ -8,8 +8,8 @@ from pydantic import model_validator
 
 from aohr_pyomo._compiled.lanes import on_lanes, where
 from aohr_pyomo.records.calendar import Step
+from aohr_pyomo.rules.base import Findings
 from aohr_pyomo.rules.closed_form import Exponent, Keys, Moment, Now, Seasons, Tables, Values
-from aohr_pyomo.rules.in_words import Findings
 from aohr_pyomo.rules.search_space import Frame, Range
 from aohr_pyomo.rules.seasons import recent
 from aohr_pyomo.rules.wetness import Wetness, describe_move
