@@ -57,7 +57,7 @@ class Derivation(Saveable):
     _definition: Definition | None = field(repr=False)
 
     def __str__(self) -> str:
-        count = f"{len(self.pieces)} piece{'s' * (len(self.pieces) > 1)}"
+        count = "1 piece" if len(self.pieces) == 1 else f"{len(self.pieces)} pieces"
         pieces = [f"{k}. {piece}" for k, piece in enumerate(self.pieces, 1)]
         return "\n\n".join([f"The rule of {self.method} has {count}.", *pieces])
 
@@ -156,12 +156,15 @@ def derive(method: str, study: Study | None = None) -> Derivation:
     definition = policy.definition if issubclass(policy, PluginRule) else None
     layout = definition and definition.layout_in(study)
     if definition is None:
-        form, notice = ClosedForm(built_in_problem(policy.method)), AS_IN_THE_PAPER
+        form = ClosedForm(built_in_problem(policy.method))
+        notice = AS_IN_THE_PAPER
     elif definition.model is None:
         raise InputError(f"{method} has no model to derive a rule from; give register_policy one")
     else:
-        form, notice = definition.derived(layout).form(), TIES
-    state, files = _typical_state(study, layout), files_of(study)
+        form = definition.derived(layout).form()
+        notice = TIES
+    state = _typical_state(study, layout)
+    files = files_of(study)
     return Derivation(
         policy.method, form.described(), (notice,), form, state, definition, inputs=files
     )

@@ -197,7 +197,8 @@ def _pivot(table: Any, row: int, column: int) -> None:
     factors = table[:, column].copy()
     table[:, column] = Fraction(0)
     # Most entries are 0, and arithmetic on fractions is slow.
-    rows, columns = np.flatnonzero(factors), np.flatnonzero(solved)
+    rows = np.flatnonzero(factors)
+    columns = np.flatnonzero(solved)
     table[np.ix_(rows, columns)] += np.outer(factors[rows], solved[columns])
     table[row] = solved
 

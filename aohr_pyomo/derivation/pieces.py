@@ -77,7 +77,8 @@ class Pieces:
 
     def cover(self, states: Floats) -> list[Found]:
         """A piece for each of these states, which is added if it is new."""
-        unknowns, branches = self.polynomials.unknowns(states), self._branches_of(states)
+        unknowns = self.polynomials.unknowns(states)
+        branches = self._branches_of(states)
         owners = np.full(states.shape[1], -1)
         tried = 0
         while (left := np.flatnonzero(owners < 0)).size:
@@ -132,7 +133,8 @@ class Pieces:
         for _ in range(HALVINGS):
             middle = (inner + outer) / 2
             is_in = met_at(middle).all(axis=0)
-            inner, outer = np.where(is_in, middle, inner), np.where(is_in, outer, middle)
+            inner = np.where(is_in, middle, inner)
+            outer = np.where(is_in, outer, middle)
         return np.stack([inner, outer], axis=2).reshape(len(states), -1)
 
     def _piece_at(self, state: Floats, branch: int) -> Found:

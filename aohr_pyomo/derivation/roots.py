@@ -77,7 +77,8 @@ class Roots:
             if rises is None:
                 raise NoClosedForm("a constraint may limit the release from either side")
             (lows if rises else highs).append(sympy.cancel(-slack.subs(RELEASE, 0) / rate))
-        low, high = sympy.Max(*lows), sympy.Min(*highs)
+        low = sympy.Max(*lows)
+        high = sympy.Min(*highs)
         conditions = [one for one in [*conditions, low <= high] if one is not sympy.true]
         return Interval(case.name, low, high, conditions, case.cost.xreplace(named))
 

@@ -89,7 +89,8 @@ def _limited(part: str, name: str) -> Json:
 
 def _graph(study: Study) -> Graph:
     """The nodes and demands come first, so that they keep their own names."""
-    graph, network = Graph(), network_of(study)
+    graph = Graph()
+    network = network_of(study)
     ends = []
     for node in study.reservoirs:
         if node.is_junction:

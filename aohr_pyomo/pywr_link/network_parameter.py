@@ -13,7 +13,7 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.pywr_link.ahead import Lookahead, NotKnownAheadError
 from aohr_pyomo.pywr_link.network_period import FLOWS, NetworkOperator
 from aohr_pyomo.pywr_link.timeline import Timeline
-from aohr_pyomo.records.calendar import MONTH, STEPS
+from aohr_pyomo.records.calendar import STEPS
 from aohr_pyomo.rules.files import rule_for
 from aohr_pyomo.study.load import build_study
 from aohr_pyomo.study.model import Study
@@ -61,8 +61,8 @@ class AohrNetworkParameter(Parameter):
         first = studies[0]
         if self._time.periods.tolist() != list(range(first.start, first.start + first.periods)):
             raise InputError(
-                f"aohrnetwork: the model must run over whole {first.calendar.noun}s, by "
-                f"{'month or by ' * (first.calendar == MONTH)}day; check its timestepper"
+                f"aohrnetwork: the model must run over whole {first.calendar.noun}s; check the "
+                "start, the end and the timestep of its timestepper"
             )
         self._operators = [NetworkOperator(study, rule_for(study, self._rule)) for study in studies]
 

@@ -137,7 +137,8 @@ def _cost(rule: RuleFacts, baseline: RuleFacts) -> str:
 
 
 def _gain(facts: Facts) -> str:
-    own, theirs = often(facts.chosen.dry), often(facts.baseline.dry)
+    own = often(facts.chosen.dry)
+    theirs = often(facts.baseline.dry)
     against = f"against {theirs.removeprefix('in ')} with no rationing"
     if not facts.baseline.is_today:
         return f"The supply then runs dry {own}, {against}."

@@ -24,7 +24,8 @@ def account(rule: "Derivation") -> Account:
         }
         for piece in rule.pieces
     ]
-    latex, python = rule.latex(), rule.python()
+    latex = rule.latex()
+    python = rule.python()
     summary = {"method": rule.method, "pieces": pieces, "latex": latex, "python": python}
     details: list[Part] = [Heading("LaTeX"), Verbatim(latex), Heading("Python"), Verbatim(python)]
     return Account([Verbatim(rule)], details, rule.notices, summary)

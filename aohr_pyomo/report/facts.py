@@ -211,7 +211,8 @@ def years_dry(run: Run) -> int:
 
 def first_trigger(study: Study, rule: Rule) -> Trigger:
     """Where rationing begins, over the seasons in which it may."""
-    stages, counted = rule.stages_in(study), rule.curve_reservoirs(study)
+    stages = rule.stages_in(study)
+    counted = rule.curve_reservoirs(study)
     curve = rule.at_step(study.calendar).storage_curves[0]
     if stages:
         curve = curve[seasons_of_change(study)]

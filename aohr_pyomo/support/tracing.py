@@ -218,8 +218,10 @@ def _asks_for_a_type(*_: object) -> NoReturn:
     raise Untraceable("it asks for a type")
 
 
-_min, _max = _extreme(min), _extreme(max)
-_exp, _log = _either("exp", math.exp), _either("log", math.log)
+_min = _extreme(min)
+_max = _extreme(max)
+_exp = _either("exp", math.exp)
+_log = _either("log", math.log)
 _MATH: dict[str, Callable[..., Any]] = {
     **{name: _either(name, getattr(math, name)) for name in ("sqrt", "sin", "cos", "copysign")},
     "exp": _exp,

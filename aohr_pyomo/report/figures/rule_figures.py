@@ -66,7 +66,8 @@ def rule_curves(
 def _curves_through_the_year(axes: Axes, fit: Fit, capacity: Floats, other: Rule | None) -> None:
     """With their lift curves, how they move with wetness, or how far the record lets them move."""
     study, rule = fit.run.study, fit.run.rule or fit.rule
-    names, own = rule.curve_names_in(study), rule.parameters()
+    names = rule.curve_names_in(study)
+    own = rule.parameters()
     seasons = np.arange(study.seasons)
     # A month's tick is where its value in the rule's table stands.
     at_starts = fit.rule.stands_at_starts(study.calendar)
@@ -99,9 +100,11 @@ def _curves_through_the_year(axes: Axes, fit: Fit, capacity: Floats, other: Rule
 
 def _triggers_on_set_dates(axes: Axes, study: Study, rule: Rule, other: Rule | None) -> None:
     """A mark for each stage in each month of decision, since no other value is ever used."""
-    names, seasons = rule.curve_names_in(study), seasons_of_change(study)
+    names = rule.curve_names_in(study)
+    seasons = seasons_of_change(study)
     capacity = study.greatest_by_season(study.trigger_capacity)[seasons]
-    triggers, lifts = rule.curves_at(seasons, capacity), rule.parameters().get("lift")
+    triggers = rule.curves_at(seasons, capacity)
+    lifts = rule.parameters().get("lift")
     theirs = other.curves_at(seasons, capacity) if other else np.empty(0)
     for k, colour in enumerate(stage_colours(len(names))):
         places = np.arange(len(seasons)) + 0.8 * ((k + 0.5) / len(names) - 0.5)

@@ -73,7 +73,8 @@ def _margins(layout: Layout, state: SystemState, decisions: Decisions) -> Iterat
         d: [draw.tail for draw in layout.of("draw") if draw.name == d] for d in layout.demands
     }
     delivered = decisions["delivered"]
-    left, outlet = dict(state.available), dict(state.max_release)
+    left = dict(state.available)
+    outlet = dict(state.max_release)
     for transfer in layout.of("transfer"):
         flow = decisions["transfer"][transfer.name]
         left[transfer.tail] -= flow

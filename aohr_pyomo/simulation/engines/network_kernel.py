@@ -96,7 +96,8 @@ def _start_group(system: System, policy: Policy, runs: Runs, first: int) -> None
 @inline_part
 def _load_levels(terms: Terms | None, runs: Runs, first: int) -> None:
     if terms is not None:
-        candidates, nodes = len(runs.intercept), len(runs.initial)
+        candidates = len(runs.intercept)
+        nodes = len(runs.initial)
         for k in range(len(terms.transfers)):
             for lane in range(len(runs.members)):
                 run = in_lane(terms.transfers[k], lane)

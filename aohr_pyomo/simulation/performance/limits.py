@@ -285,7 +285,8 @@ class LeastStorage(Limit):
 
     def in_breach(self, value: float) -> str:
         """The two least storages."""
-        own, theirs = self._storage(value), self._storage(self.most)
+        own = self._storage(value)
+        theirs = self._storage(self.most)
         return f"its storage falls to {own} {self.unit}, against {theirs} under {self.set_by}"
 
     def promise(self) -> str:

@@ -95,7 +95,9 @@ def _find_water(system: System, links: SupplyLinks) -> None:
 def _decide(
     system: System, links: SupplyLinks, policy: Policy, rows: Floats, transfers: int
 ) -> None:
-    period, nodes, demands = system.period, len(system.reservoirs), len(system.demands)
+    period = system.period
+    nodes = len(system.reservoirs)
+    demands = len(system.demands)
     _find_water(system, links)
     zero = 0.0 * period.available
     season = 1 + demands + 2 * nodes + transfers
