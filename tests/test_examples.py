@@ -1,10 +1,14 @@
 """The files in models/ and the Python in the docs run, with their own assertions."""
 
+import doctest
+import inspect
 import re
 import runpy
 from pathlib import Path
 
 import pytest
+
+import aohr_pyomo as aohr
 
 from support import needs_ipopt
 
@@ -25,6 +29,19 @@ SCRIPTS = [path for path in sorted(ROOT.glob("models/*.py")) if "print(" in path
 def test_model_runs(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out
+
+
+CALLS_AND_BLOCKS = [
+    name for name in aohr.__all__ if inspect.isfunction(getattr(aohr, name)) or "Block" in name
+]
+
+
+@pytest.mark.parametrize("name", CALLS_AND_BLOCKS)
+def test_a_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(getattr(aohr, name).__doc__, {}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

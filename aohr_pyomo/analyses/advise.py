@@ -78,6 +78,13 @@ def advise(
             rule with wetness needs it at those steps.
         ensemble: a forecast's traces from `load_ensemble`, for an mpc rule to plan on.
         licence_used: what has been taken under each licence since it was renewed.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> lake, town = {"capacity": 10, "inflow": 2}, {"target": 6}
+        >>> study = aohr.make_study({"lake": lake}, {"town": town}, start="2001-01", end="2001-04")
+        >>> aohr.advise(study, "sop", month=3, storage=1, inflow=2).release
+        3.0
     """
     rule = operating_rule(study, rule, controllers=True)
     if not isinstance(ensemble, Ensemble | None):

@@ -33,6 +33,13 @@ def bound(
         max_shortage: a cap on the share of demand that may go unmet in any period.
         end_storage: the least total storage at the end of the record.
         settings: from `load_settings`, in place of the defaults.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> lake, town = {"capacity": 10, "inflow": 2}, {"target": 6}
+        >>> study = aohr.make_study({"lake": lake}, {"town": town}, start="2001-01", end="2001-04")
+        >>> aohr.bound(study).table["release"].round(3).tolist()
+        [4.5, 4.5, 4.5, 4.5]
     """
     solvers = _checked_names(solver)
     if not 0 <= max_shortage <= 1:

@@ -74,6 +74,13 @@ def calibrate(
         solver, extend: put the policy's Pyomo model in the loop, as for `simulate`.
         settings: from `load_settings`, in place of the defaults.
         workers: a `Workers`, to choose the cores or the cluster that do the work.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> fit = aohr.calibrate(study, "taghian", evaluations=5000)
+        >>> fit.metrics.msi < aohr.simulate(study, "sop").metrics.msi
+        True
     """
     settings_used = settings or load_settings()
     workers = workers or Workers()

@@ -86,6 +86,13 @@ def compare(
         ensemble: an `Ensemble`, or a number of synthetic years, to fit to. An `Ensemble` also
             takes the place of the synthetic years in the tests, which are then not independent.
         seed, search, curves, evaluations, restarts, settings, workers: as for `calibrate`.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> result = aohr.compare(study, methods=["sop", "taghian"], evaluations=2000)
+        >>> result.table["msi"].idxmin()
+        'bound'
     """
     settings = settings or load_settings()
     workers = workers or Workers()

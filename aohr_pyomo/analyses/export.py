@@ -50,6 +50,12 @@ def export(study: Study, rule: Rule | str | Path, *, to: str = "pywr", out: str 
         rule: a `Rule`, the path of a rule file, or "sop" for the standard operating policy.
         to: the kind of model, which must be "pywr".
         out: the folder to write to.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> aohr.export(study, "sop", out="pywr").model.name
+        'model.json'
     """
     if str(to).lower() != "pywr":
         raise InputError(f"to: cannot export to {to!r}; the one choice is pywr")

@@ -90,6 +90,11 @@ def front(
             of the standard operating policy, or down towards no cost.
         against: "reliability", or the "cost" of the supplies and transfers in a mean year.
         seed, search, curves, evaluations, restarts, settings, workers: as for `calibrate`.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> table = aohr.front(study, "taghian", points=2, evaluations=2000).table
     """
     points = count("points", points)
     workers = workers or Workers()

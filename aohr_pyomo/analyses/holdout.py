@@ -143,6 +143,13 @@ def holdout(
             used.
         methods, ensemble: as for `compare`.
         seed, search, curves, evaluations, restarts, settings, workers: as for `calibrate`.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> result = aohr.holdout(study, methods=["sop", "taghian"], evaluations=2000)
+        >>> list(result.test)
+        ['sop', 'taghian', 'bound']
     """
     options = Options(seed, search, curves, evaluations, restarts, settings or load_settings())
     workers = workers or Workers()

@@ -116,6 +116,13 @@ def init_study(
         ask: whether an assumed unit or a likely gap code is a question, as it is for `aohr init`,
             and not only a warning.
         reading: the settings for reading a flow file, such as `column` and the file's `unit`.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> import pandas as pd
+        >>> flows = pd.Series(5.0, pd.period_range("2001-01", "2010-12", freq="M"), name="flow")
+        >>> flows.to_csv("flows.csv", index_label="date")
+        >>> made = aohr.init_study("flows.csv", unit="Mm3", capacity=20, demand=4, out="study.toml")
     """
     files = [Path(one) for one in ([file] if isinstance(file, str | Path) else file)]
     out = Path(out)

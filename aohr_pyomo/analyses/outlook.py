@@ -140,6 +140,11 @@ def outlook(
         ensemble: a number of synthetic traces, or a forecast from `load_ensemble`.
         last_month_inflow: the total inflow of the calendar month before.
         seed: the same seed gives the same traces.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> chance = aohr.outlook(study, "sop", month=7, storage="40%").chance_cut
     """
     months = count("months", months, (1, MOST_MONTHS))
     inputs = files_of(study, rule, ensemble)

@@ -35,6 +35,13 @@ def simulate(
             its closed form.
         extend: a function that changes that model's block before the run.
         settings: from `load_settings`, in place of the defaults.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> lake, town = {"capacity": 10, "inflow": 2}, {"target": 6}
+        >>> study = aohr.make_study({"lake": lake}, {"town": town}, start="2001-01", end="2001-04")
+        >>> aohr.simulate(study, "sop").table["release"].tolist()
+        [6.0, 6.0, 4.0, 2.0]
     """
     settings = settings or load_settings()
     inputs = files_of(study, rule, settings)

@@ -94,6 +94,12 @@ def storage_yield(
         rule: a `Rule` or the path of a rule file. The study's limits and levels of service are then
             kept, with any `reliability` in place of its least reliability.
         settings: from `load_settings`, in place of the defaults.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> aohr.storage_yield(study).factor < 1  # today's demand cannot always be met
+        True
     """
     inputs = files_of(study, rule, settings)
     if not study.demand.any():

@@ -104,6 +104,11 @@ def stress(
         inflow_factors, demand_factors: what to multiply the inflow and the demand by. Every pair is
             tried.
         workers: a `Workers`, to choose the cores or the cluster that do the work.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> table = aohr.stress(study, {"sop": "sop"}, traces=5, years=10).table
     """
     inputs = files_of(study, rules, ensemble)
     if ensemble:

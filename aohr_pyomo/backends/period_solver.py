@@ -82,6 +82,15 @@ def solve_period(
         block: a `PeriodBlock`, `TaghianBlock` or `ShiauBlock` whose `set_state` has been called.
         solver: "highs", or "ipopt", which Pyomo knows as "aohr.ipopt".
         settings: from `load_settings`, in place of the defaults.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.period = aohr.TaghianBlock(curves=[[40] * 12], rationing=[0.5])
+        >>> model.period.set_state(season=0, storage=50, available=47, demand=10, capacity=100)
+        >>> round(aohr.solve_period(model.period, "highs").release, 6)
+        7.0
     """
     solver = "ipopt" if solver == "aohr.ipopt" else solver
     check_solver(solver)

@@ -24,6 +24,13 @@ def least_max_shortage(study: Study, settings: Settings | None = None) -> float:
     Arguments:
         study: from `load_study` or `make_study`.
         settings: from `load_settings`, in place of the defaults.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> lake, town = {"capacity": 10, "inflow": 2}, {"target": 6}
+        >>> study = aohr.make_study({"lake": lake}, {"town": town}, start="2001-01", end="2001-04")
+        >>> round(aohr.least_max_shortage(study), 3)
+        0.25
     """
     return _least_cap(Planner(most_generous(study), "piqp", settings or load_settings()))
 

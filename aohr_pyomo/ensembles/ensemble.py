@@ -120,6 +120,12 @@ def generate(study: Study, years: int, *, traces: int | None = None, seed: int =
         years: the years in each trace; or without `traces`, the years in all, a century to a trace.
         traces: the number of traces.
         seed: the same seed gives the same inflows.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> aohr.generate(study, 10, traces=5).inflows.shape
+        (5, 120, 1)
     """
     years = count("ensemble", years)
     traces = count("traces", traces)
@@ -230,6 +236,15 @@ def load_ensemble(
         site: in a file of several sites, part of the name of the traces to read, or "*" for all.
             For a system, a dictionary of these.
         reading: the settings for reading a flow file, such as `unit`.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> import pandas as pd
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> months = pd.period_range("2030-01", "2030-12", freq="M", name="date")
+        >>> pd.DataFrame({"m1": 20.0, "m2": 30.0}, months).to_csv("traces.csv")
+        >>> aohr.load_ensemble(study, "traces.csv", unit="Mm3").inflows.shape
+        (2, 12, 1)
     """
     read = read_ensemble(study, files, site, reading)
     season = study.calendar.season(read.start + np.arange(read.inflows.shape[1]))

@@ -58,11 +58,13 @@ class HorizonBlockData(Following):
         backup[demand, t]: what its supplies give it; it follows the capacities and `target`.
         required[name, t]: the least outflow; it follows `min_release` and `inflow`.
 
-    >>> import aohr_pyomo as aohr
-    >>> model = pyo.ConcreteModel()
-    >>> model.plan = aohr.HorizonBlock(study=aohr.load_study("two-basins"))
-    >>> model.no_canal_at_first = pyo.Constraint(expr=model.plan.transfer["canal", 0] == 0)
-    >>> model.aim = pyo.Objective(expr=model.plan.msi)
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> import aohr_pyomo as aohr
+        >>> model = pyo.ConcreteModel()
+        >>> model.plan = aohr.HorizonBlock(study=aohr.load_study("two-basins"))
+        >>> model.no_canal_at_first = pyo.Constraint(expr=model.plan.transfer["canal", 0] == 0)
+        >>> model.aim = pyo.Objective(expr=model.plan.msi)
     """
 
     def build(

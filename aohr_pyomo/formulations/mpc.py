@@ -50,6 +50,14 @@ class MpcBlockData(BlockData):
             release. It keeps a dry scenario feasible, at a price that is high where a minimum
             release is due.
         same_start: the constraints that join the scenarios.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> import pyomo.environ as pyo
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> model = pyo.ConcreteModel()
+        >>> model.plan = aohr.MpcBlock(study=study, inflows=[[5, 9], [2, 4]], period=0, storage=50)
+        >>> model.aim = pyo.Objective(expr=model.plan.cost)
     """
 
     def build(

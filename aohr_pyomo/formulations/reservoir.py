@@ -54,6 +54,16 @@ class ReservoirBlockData(BlockData):
         water_balance: the constraint above.
     `storage`, `release` and `outflow` are expressions over `scaled_storage` and so on, which are
     divided by `scale`, since solvers are reliable only on numbers near 1.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.lake = aohr.ReservoirBlock(capacity=10, initial=5, inflow=[1, 2])
+        >>> model.most = pyo.Objective(expr=model.lake.release[1], sense=pyo.maximize)
+        >>> results = pyo.SolverFactory("highs").solve(model)
+        >>> round(pyo.value(model.most), 6)
+        8.0
     """
 
     flows_into: tuple["ReservoirBlockData", ...] = ()

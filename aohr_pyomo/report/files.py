@@ -100,6 +100,11 @@ def save(result: Saveable, out: str | Path) -> None:
         result: what `compare`, `calibrate`, `simulate`, `bound`, `holdout`, `stress`, `front`,
             `outlook`, `storage_yield`, `derive` or `verify` returned.
         out: a rule file for a `Fit`, a CSV file for a `Run` or a `Bound`, and else a folder.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> aohr.save(aohr.simulate(study, "sop"), "run.csv")
     """
     out = Path(out)
     # A part of a larger result, such as one of a comparison's fits, has only its study's files.

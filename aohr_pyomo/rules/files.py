@@ -26,6 +26,12 @@ def make_rule(method: str, **keys: object) -> Rule:
     Arguments:
         method: the policy's name, such as "rule-curves", "aohr" or one that you have registered.
         keys: the other keys of a rule file, such as `curves`. Lists may be NumPy arrays.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> rule = aohr.make_rule("rule-curves", curves=[[40] * 12], rationing=[0.5])
+        >>> rule.release(season=0, storage=30, available=35, demand=10, capacity=100)
+        5.0
     """
     return checked(policy_named(method), _with_lists(keys), "rule")
 
@@ -42,7 +48,14 @@ def _with_lists(keys: dict[str, object]) -> dict[str, object]:
 
 
 def load_rule(path: str | Path) -> Rule:
-    """Read and check the rule file at `path`. Another method's keys are left out, with a notice."""
+    """Read and check the rule file at `path`. Another method's keys are left out, with a notice.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> aohr.save_rule(aohr.make_rule("sop"), "rule.toml")
+        >>> aohr.load_rule("rule.toml").method
+        'sop'
+    """
     content = read_toml(Path(path))
     check_format(content, str(path))
     needed = ["format", "method"]
@@ -62,7 +75,12 @@ def load_rule(path: str | Path) -> Rule:
 
 
 def save_rule(rule: Rule, path: str | Path) -> None:
-    """Write a `rule` to a file at `path`, which `load_rule` reads back to the last digit."""
+    """Write a `rule` to a file at `path`, which `load_rule` reads back to the last digit.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> aohr.save_rule(aohr.make_rule("sop"), "rule.toml")
+    """
     if runs_only_once(rule):
         raise InputError(f"{path}: {rule.title} has no rule file; save its run instead")
     write_text(path, rule_text(rule))

@@ -34,7 +34,14 @@ from aohr_pyomo.support.io.toml_tables import FORMAT, check_format, checked, rea
 
 
 def load_study(source: str | Path) -> Study:
-    """Read a `Study`. The `source` is the path of a study file, or the name of a bundled study."""
+    """Read a `Study`. The `source` is the path of a study file, or the name of a bundled study.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> study = aohr.load_study("xujiahe-like")
+        >>> study.whole_years
+        28
+    """
     path = Path(source)
     if not path.is_file() and not path.suffix:
         bundled = bundled_studies()
@@ -77,6 +84,13 @@ def make_study(
         limits, triggers: dictionaries of the keys of those tables.
         stages: a list of dictionaries, from the mildest stage.
         supplies, junctions, transfers: by name, a dictionary of each one's keys.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> lake, town = {"capacity": 10, "inflow": 2}, {"target": 6}
+        >>> study = aohr.make_study({"lake": lake}, {"town": town}, start="2001-01", end="2001-04")
+        >>> study.periods
+        4
     """
     content = {
         "format": FORMAT,

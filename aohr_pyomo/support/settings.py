@@ -210,7 +210,13 @@ def _defaults() -> Settings:
 
 
 def load_settings(*sources: str | Path | Mapping[str, Any]) -> Settings:
-    """The default settings, changed in turn by each TOML file or dictionary in `sources`."""
+    """The default settings, changed in turn by each TOML file or dictionary in `sources`.
+
+    Example:
+        >>> import aohr_pyomo as aohr
+        >>> aohr.load_settings({"robust": {"years": 2000}}).robust.years
+        2000
+    """
     settings = _defaults()
     files = []
     for source in sources:

@@ -31,6 +31,8 @@ def _lay_out(
                 laid_out.append("")
             in_list = False
             laid_out.append(line)
+        elif line.lstrip().startswith(">>>") and previous == "Example:":
+            laid_out += ["", line]
         elif entry and (in_list or previous.endswith(":")):
             if not in_list:
                 laid_out.append("")
