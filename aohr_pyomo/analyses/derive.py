@@ -154,7 +154,7 @@ def derive(method: str, study: Study | None = None) -> Derivation:
     """
     policy = policy_named(method)
     definition = policy.definition if issubclass(policy, PluginRule) else None
-    layout = definition and definition.layout_in(study)
+    layout = definition.layout_in(study) if definition else None
     if definition is None:
         form = ClosedForm(built_in_problem(policy.method))
         notice = AS_IN_THE_PAPER

@@ -30,7 +30,7 @@ def exact(number: float) -> Expr:
 
 FUNCTIONS = {name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")}
 FUNCTIONS["log10"] = lambda x: sympy.log(x) / sympy.log(10)
-STEPS = FUNCTIONS | {
+STEPS: dict[str, Any] = FUNCTIONS | {
     "number": exact,
     "add": operator.add,
     "subtract": operator.sub,
@@ -115,7 +115,9 @@ class _Reader:
             return self.expression(node.value)
         operands = [self.expression(operand) for operand in node.args]
         known = (meaning for kind, meaning in NODES.items() if isinstance(node, kind))
-        meaning = next(known, None) or (STEPS if node.is_fixed() else FUNCTIONS).get(node.getname())
+        meaning: Any = next(known, None) or (STEPS if node.is_fixed() else FUNCTIONS).get(
+            node.getname()
+        )
         if meaning is None:
             raise InputError(
                 f"it has {node.getname()} of a decision, which is not smooth; write that with "

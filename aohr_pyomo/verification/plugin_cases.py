@@ -155,7 +155,7 @@ class Examiner:
         if self._model is None or self._model[0] is not trial.rule:
             self._model = trial.rule, PeriodModel(trial.rule, self._extend)
         _, model = self._model
-        model.move_to(trial.t, Moment(*trial.state, signal=0.0, stage=0))
+        model.move_to(trial.t, Moment(**trial.state._asdict(), signal=0.0, stage=0))
         return model.block
 
     def checks(self, trial: Trial, release: float | None = None) -> list[tuple[str, Check]]:

@@ -20,12 +20,7 @@ def system_diagram(study: Study) -> Figure:
     last_row = max(row for _, row in nodes.values())
     first_row = (last_row - len(study.demands) + 1) / 2
     taps = {demand.name: (1.2, first_row + k) for k, demand in enumerate(study.demands)}
-    # Each supply and transfer has a row of its own, below the rest and left of what it feeds.
-    below = max(last_row, first_row + len(taps) - 1) + 1
-    works = {}
-    for k, one in enumerate(study.works):
-        column, _ = (taps | nodes)[one.to if isinstance(one, Supply) else one.receiver]
-        works[one.name] = column - 1.2, below + k
+    works = _works_places(study, nodes, taps)
     columns, rows = np.transpose([*nodes.values(), *taps.values(), *works.values()])
     figure, (axes,) = panels(height=1.3 + 0.8 * np.ptp(rows))
     axes.set(xlim=(columns.min() - 0.6, 1.8), ylim=(rows.max() + 0.5, rows.min() - 0.5))
@@ -54,7 +49,7 @@ def system_diagram(study: Study) -> Figure:
     for one in study.works:
         label = box(works[one.name], _described(study, one), GREEN)
         if isinstance(one, Transfer):
-            _arrow(axes, lakes[one.donor], label, GREEN, "-", 0.3, leaves=(0, 0.5), enters=(0.5, 1))
+            _arrow(axes, lakes[one.donor], label, GREEN, "-", leaves=(0, 0.5), enters=(1, 0.5))
             _arrow(axes, label, lakes[one.receiver], GREEN, "-")
         else:
             _arrow(axes, label, (demands | lakes)[one.to], GREEN, ":")
@@ -73,6 +68,26 @@ def _node_places(study: Study) -> dict[str, Place]:
         rows[i] = above.mean() if len(above) else headwaters
         headwaters += not len(above)
     return dict(zip(study.names, zip(columns, rows, strict=True), strict=True))
+
+
+def _works_places(
+    study: Study, nodes: dict[str, Place], taps: dict[str, Place]
+) -> dict[str, Place]:
+    """Transfers stand left of the nodes, between their ends. Supplies stand below all else."""
+    places: dict[str, Place] = {}
+    left = min(column for column, _ in nodes.values()) - 1.3
+    middles = {
+        one.name: (nodes[one.donor][1] + nodes[one.receiver][1]) / 2 for one in study.transfers
+    }
+    row = -np.inf
+    for name in sorted(middles, key=middles.__getitem__):
+        row = max(middles[name], row + 1)
+        places[name] = left, row
+    row = max(row for _, row in [*nodes.values(), *taps.values(), *places.values()])
+    for k, supply in enumerate(study.supplies, 1):
+        column, _ = (taps | nodes)[supply.to]
+        places[supply.name] = column - 1.2, row + k
+    return places
 
 
 def _described(study: Study, works: Supply | Transfer) -> str:

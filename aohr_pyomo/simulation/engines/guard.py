@@ -43,6 +43,8 @@ class Guard:
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
+        self.reached: dict[int, list[float]] = {}
+        """In a run of one lane, the inputs of a user's formula in each period."""
 
     def forcing_for(self, forcing: Forcing) -> Forcing:
         """What to run the policy on."""
@@ -133,8 +135,6 @@ class _UsersGuard(Guard):
         self._stopped_by: BaseException | None = None
         self._study: Study | None = None
         self._members = 1
-        self.reached: dict[int, list[float]] = {}
-        """In a run of one lane, the formula's inputs in each period."""
         candidates = candidates_of(tables, seasons, lanes)
         rows = 1 + self._formula.size + self._formula.examples.shape[1]
         # At least one row follows the orders, since NumPy may put an empty slice anywhere.
