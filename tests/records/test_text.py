@@ -12,6 +12,7 @@ FRENCH = 'name = "Débit à Sénas, m³/s"\nunit = "Mm3"\n'
         *((FRENCH, codec) for codec in ("utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252")),
         *((FRENCH, codec) for codec in ("utf-16-le", "utf-16-be", "utf-32-le")),
         ("Estação;Vazão\n", "cp1252"),
+        ('[a.inflow]\nfile = "page.csv"\ncolumn = "Łódź"\nencoding = "cp1251"\n', "utf-8"),
         ("Datum;Größe;Zufluß [m³/s]\n", "cp1252"),
         ("Año;Índice;Área\n", "cp1252"),
         ("日期,流量(m3/s)\n2001-01-01,12.5\n", "gbk"),

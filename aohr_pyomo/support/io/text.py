@@ -71,7 +71,8 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, s
 
 
 def _recognised(data: bytes, path: Path) -> str:
-    best = from_bytes(data, cp_isolation=UNICODE + CODE_PAGES).best()
+    # A study file's key `encoding` is about its flow file, and is no declaration of its own.
+    best = from_bytes(data, cp_isolation=UNICODE + CODE_PAGES, preemptive_behaviour=False).best()
     if best is None:
         raise InputError(
             f"{path}: this is not a text file, or its encoding is not recognised; save it as plain "
