@@ -9,7 +9,7 @@ from aohr_pyomo.rules.given_controllers import RuleOrController, rule_or_control
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.io.inputs import files_of
-from aohr_pyomo.support.notices import Weight, as_notice
+from aohr_pyomo.support.notices import as_notice
 from aohr_pyomo.support.settings import Settings, load_settings, name_unused_settings
 
 if TYPE_CHECKING:
@@ -51,5 +51,6 @@ def simulate(
     run = run_rule(study, rule, settings, solver, extend)
     name_unused_settings(settings, solvers_for(study, solver))
     on_rule = rule.stage_notices(study, extended=extend is not None)
-    caveats = [one for one in study.notices if as_notice(one).weight == Weight.CAVEAT]
-    return replace(run, notices=(*caveats, *on_rule, *run.notices), inputs=inputs)
+    # The study's other notices are about its files, and this one is about its runs.
+    outlets = [one for one in study.notices if as_notice(one).code == "yearly-outlet"]
+    return replace(run, notices=(*outlets, *on_rule, *run.notices), inputs=inputs)

@@ -44,16 +44,18 @@ class PeriodBlockData(DisjunctiveData):
 
     Pyomo's own disjunctive tools need an Objective, so give the model one of `cost`:
 
-    >>> import pyomo.environ as pyo
-    >>> model = pyo.ConcreteModel()
-    >>> model.period = PeriodBlock(
-    ...     curves=[[60]], rationing=[0.8], storage_penalties=[50, 60], shortage_penalties=[60]
-    ... )
-    >>> model.period.set_state(season=0, storage=90, available=68, demand=10, capacity=100)
-    >>> model.objective = pyo.Objective(expr=model.period.cost)
-    >>> _ = pyo.SolverFactory("gdpopt.enumerate").solve(model, nlp_solver="highs")
-    >>> round(pyo.value(model.period.release), 4)
-    9.0
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> import aohr_pyomo as aohr
+        >>> model = pyo.ConcreteModel()
+        >>> model.period = aohr.PeriodBlock(
+        ...     curves=[[60]], rationing=[0.8], storage_penalties=[50, 60], shortage_penalties=[60]
+        ... )
+        >>> model.period.set_state(season=0, storage=90, available=68, demand=10, capacity=100)
+        >>> model.objective = pyo.Objective(expr=model.period.cost)
+        >>> _ = pyo.SolverFactory("gdpopt.enumerate").solve(model, nlp_solver="highs")
+        >>> round(pyo.value(model.period.release), 4)
+        9.0
     """
 
     def build(

@@ -7,8 +7,6 @@ from typing import Any, TypeVar
 
 from pyomo.core.base.block import declare_custom_block
 
-from aohr_pyomo.errors import InputError
-
 Data = TypeVar("Data", bound=type)
 
 
@@ -34,12 +32,7 @@ def _by_index(build: Callable[..., None]) -> Callable[..., None]:
     @wraps(build)
     def build_one(block: Any, *index: object, **arguments: Any) -> None:
         for name, given in arguments.items():
-            if isinstance(given, dict):
-                if block.index() not in given:
-                    raise InputError(
-                        f"{name}: a dictionary is by the block's index, and this one lacks "
-                        f"{block.index()!r}; give values by period as a list"
-                    )
+            if isinstance(given, dict) and block.index() in given:
                 arguments[name] = given[block.index()]
         build(block, *index, **arguments)
 

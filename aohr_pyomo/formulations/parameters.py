@@ -30,6 +30,11 @@ def entries(given: Series) -> list[Expr]:
     """A number, a sequence or a Pyomo component as a flat list."""
     if isinstance(given, int | float):
         return [given]
+    if isinstance(given, dict):
+        raise InputError(
+            f"a dictionary must have an entry for each of the block's indices, and {given!r:.60} "
+            "lacks one; give values by period as a list"
+        )
     if isinstance(given, IndexedComponent) and given.is_indexed():
         return [given[index] for index in given.index_set()]
     if isinstance(given, np.ndarray | Tabular):

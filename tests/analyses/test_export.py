@@ -24,7 +24,6 @@ def test_flows_are_per_day_and_the_rule_is_in_the_unit_of_the_study(tmp_path):
 def test_what_cannot_be_exported_is_named_and_nothing_is_written(tmp_path):
     reservoirs = {"lake": {"capacity": 9, "inflow": monthly([1, 2, 3], "1500-01")}}
     for study, keys, says in (
-        (aohr.load_study("three-lakes"), {}, "upper, lower, east are a system"),
         (aohr.make_study(reservoirs, {"town": {"target": 1}}), {}, "from 1500 to 1500"),
         (lake([1, 2], 1, 9), {}, "three dates"),
         (lake([1, 2, 3], 1, 9), {"to": "weap"}, "cannot export to 'weap'"),

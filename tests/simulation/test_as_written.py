@@ -104,5 +104,5 @@ def test_an_indexed_block_takes_dictionaries_by_index():
     inflow = {1: [3, 4], 2: np.array([5, 6])}
     model.lake = aohr.ReservoirBlock([1, 2], capacity=9, initial={1: 7, 2: 8}, inflow=inflow)
     assert (model.lake[2].initial.value, model.lake[2].inflow[1].value) == (8, 6)
-    with pytest.raises(aohr.InputError, match=r"inflow: .* lacks 3"):
+    with pytest.raises(aohr.InputError, match="an entry for each of the block's indices"):
         model.more = aohr.ReservoirBlock([1, 3], capacity=9, initial=1, inflow=inflow)
