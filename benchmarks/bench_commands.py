@@ -19,12 +19,13 @@ def _copy(tree: Path, into: Path) -> Path:
 
 def main(cases: Path | None) -> None:
     with TemporaryDirectory() as scratch:
-        out, trees = Path(scratch, "out"), {"now": ROOT, "0.2.0": release()}
+        out, trees = Path(scratch, "out"), {"now": ROOT, "0.3.0": release()}
         trees = {name: _copy(tree, Path(scratch, name)) for name, tree in trees.items() if tree}
 
         def beside(label: str, *words: object, repeats: int = 1) -> list[float]:
             runs = [
-                min(process(*AOHR, *words, cwd=t) for _ in range(repeats)) for t in trees.values()
+                min(process(*AOHR, *words, cwd=tree) for _ in range(repeats))
+                for tree in trees.values()
             ]
             each = ", ".join(
                 f"{n} {s:.2f} s, {mb:.0f} MB" for n, (s, mb) in zip(trees, runs, strict=True)
@@ -47,5 +48,7 @@ def main(cases: Path | None) -> None:
                 for tree in trees.values():
                     process(*AOHR, "compare", study, "--out", out, "--evaluations", 200, cwd=tree)
             beside(f"compare {study.stem}", "compare", study, "--out", out)
+            robust = ("calibrate", study, "--method", "robust", "--out", out / "rule.toml")
+            beside(f"robust on {study.stem}", *robust)
         study = case(cases, "folsom")
         beside(f"bound {study.stem}", "bound", study, repeats=2)

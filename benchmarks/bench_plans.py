@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from bench_fleet import PLAN_DEMAND, STAGES
-from measure import case, fastest, process, show
+from measure import case, fastest, process, show, timed
 
 import aohr_pyomo as aohr
 from aohr_pyomo.study.model import Supply, Triggers
@@ -58,11 +58,15 @@ def main(cases: Path | None) -> None:
     seconds = fastest(*jobs.values(), repeats=3)
     for name, own in zip(jobs, seconds, strict=True):
         show(f"{path.stem}, {name}: {own:.3f} s, {own / seconds[0]:,.0f} simulations")
-    # On Folsom no plan keeps the cap, which makes the longest search. Here one does.
     brook = replace(with_demand(aohr.load_study("flatbrook"), PLAN_DEMAND), stages=STAGES)
     fits = [partial(aohr.calibrate, own, "plan") for own in (brook, with_all_terms(brook))]
     plain, with_terms = fastest(*fits, repeats=1)
     show(f"flatbrook, plan: {plain:.1f} s; with all the terms: {with_terms:.1f} s")
+    if cases and (cases / "london.toml").is_file():
+        london, today = aohr.load_study(cases / "london.toml"), cases / "london-today.toml"
+        aohr.calibrate(london, "plan", rule=today, evaluations=64)
+        seconds, _ = timed(partial(aohr.calibrate, london, "plan", rule=today))
+        show(f"london by week, a plan held to today's: {seconds:.1f} s")
     if not (cases and (daily := cases / "folsom-daily.toml").is_file()):
         show("The steps need a daily record, and no bundled study has one.")
         return

@@ -17,13 +17,14 @@ import numpy as np
 
 import aohr_pyomo as aohr
 
-ROOT, RELEASE = Path(__file__).resolve().parents[1], "b1e8e83"
+ROOT, RELEASE = Path(__file__).resolve().parents[1], "b839a12"
 STAND_INS = {
     "folsom": "flatbrook",
     "folsom-daily": "flatbrook",
     "nyc-pooled": "xujiahe-like",
     "nyc": "three-lakes",
     "colorado": "three-lakes",
+    "transfer": "two-basins",
 }
 
 
