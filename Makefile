@@ -43,9 +43,9 @@ docs: $(VENV)/.docs
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.run: EXTRAS = ipopt
-$(VENV)/.test: EXTRAS = ipopt,dask,test,lint
-$(VENV)/.bench: EXTRAS = ipopt,bench
+$(VENV)/.run: EXTRAS = ipopt,prove
+$(VENV)/.test: EXTRAS = ipopt,prove,dask,test,lint
+$(VENV)/.bench: EXTRAS = ipopt,prove,bench
 $(VENV)/.docs: EXTRAS = docs
 $(VENV)/.run $(VENV)/.test $(VENV)/.bench $(VENV)/.docs: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --prefer-binary --editable ".[$(EXTRAS)]"
@@ -57,6 +57,6 @@ $(OLDEST)/.ready: INSTALL = $(OLDEST)/bin/uv pip install --quiet --compile-bytec
 $(OLDEST)/.ready: pyproject.toml
 	$(PYTHON) -m venv --clear $(OLDEST)
 	$(OLDEST)/bin/python -m pip install --quiet uv
-	$(INSTALL) --resolution lowest-direct --editable ".[ipopt,dask,pywr]"
+	$(INSTALL) --resolution lowest-direct --editable ".[ipopt,prove,dask,pywr]"
 	$(INSTALL) --editable ".[test]"
 	touch $@

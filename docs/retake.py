@@ -1,6 +1,6 @@
 """Run the tutorials, and put their present output and pictures in the manual.
 
-    python docs/retake.py [engineer] [researcher] [report] [hedging] [paper]
+    python docs/retake.py [engineer] [researcher] [report] [hedging] [paper] [network]
 
 With no name it retakes them all. `report` shows what `make demo` last wrote. It needs the extra
 `test`, bash and Chromium. A page's `text` block holds the output of the code just before it, or its
@@ -159,7 +159,13 @@ def paper() -> None:
         keep(Path("figure.png"), f"paper-{number}")
 
 
-JOBS = {job.__name__: job for job in (engineer, researcher, report, hedging, paper)}
+def network() -> None:
+    """The drawing of a bundled network."""
+    aohr.figures(aohr.load_study("two-basins"))["system"].savefig("network.png", dpi=110)
+    keep(Path("network.png"), "network")
+
+
+JOBS = {job.__name__: job for job in (engineer, researcher, report, hedging, paper, network)}
 
 if __name__ == "__main__":
     for job in sys.argv[1:] or JOBS:
