@@ -28,6 +28,8 @@ STANDARD_ERRORS = 2.0
 """How far inside a limit a rule must be on one set of years, to be sure of it on another."""
 LUCK_PRICE = 0.05
 """The share of MSI that a search will pay to be that far inside a limit, and not at its edge."""
+SAFETY_PRICE = 0.15
+"""The same for a limit on safety, whose few events are most easily fitted by luck."""
 
 Charges = Callable[[Tables, Floats], tuple[Floats, Floats]]
 """From candidates' tables and targets to a share of MSI that each pays, and its violation."""
@@ -46,7 +48,8 @@ def reliance_on_luck(limits: Sequence[Limit], scores: Scores) -> Floats:
         if limit.most:
             error = np.minimum(STANDARD_ERRORS / np.sqrt(np.maximum(events, 1)), 1)
             spare = 1 - limit.statistic(scores) / limit.most
-            charge += LUCK_PRICE * (1 - spare / error).clip(0, 1)
+            price = SAFETY_PRICE if limit.is_safety else LUCK_PRICE
+            charge += price * (1 - spare / error).clip(0, 1)
     return charge
 
 
