@@ -27,7 +27,7 @@ from playwright.sync_api import sync_playwright
 import aohr_pyomo as aohr
 
 DOCS = Path(__file__).resolve().parent
-WIDTH = 88
+WIDTH = 100
 EXAMPLE = re.compile(
     r"```(?P<language>sh|python)\n(?P<code>.*?)```\n"
     r"(?:\n(?:<!-- the first (?P<first>\d+) paragraphs? -->\n)?```text\n(?P<output>.*?)```\n)?",

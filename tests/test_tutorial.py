@@ -29,7 +29,7 @@ def test_from_a_flow_file_to_a_plan_and_an_outlook(tmp_path):
         ["bash", "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    assert "Adopt the plan in place of today" in done.stdout
+    assert "Keep today's rule" in done.stdout
     assert aohr.load_rule(tmp_path / "brook/results/plan.toml").names == ("Watch", "Warning")
     assert "Watch is in force" in (tmp_path / "brook/board/outlook.html").read_text()
 
