@@ -5,7 +5,7 @@ from math import inf
 
 from aohr_pyomo.report.facts import TODAY, Facts, Frequency, RuleFacts, Trigger
 from aohr_pyomo.report.parts import Table
-from aohr_pyomo.simulation.performance.limits import Breach
+from aohr_pyomo.simulation.performance.limits import ON_RECORD, Breach
 from aohr_pyomo.simulation.physics.period import FAILURE
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.chances import chance_in_table, how_often, record_count
@@ -72,7 +72,8 @@ def _keep_today(facts: Facts) -> list[str]:
             _outlook(today),
             f"Changing to {called(other)} would {gain}, but {_gravest(other.less_safe)}.",
         ]
-    why_not = f"The best alternative, {called(other)}, brings {_shortages(facts)}."
+    only = "only " if facts.change and facts.change < 0 else ""
+    why_not = f"The best alternative, {called(other)}, brings {only}{_shortages(facts)}."
     is_no_better = facts.change is not None and facts.change > 0
     if (other.missed or other.less_safe) and not is_no_better:
         breach = _gravest(other.less_safe or other.missed)
@@ -83,14 +84,23 @@ def _keep_today(facts: Facts) -> list[str]:
     return [keep, _outlook(today), why_not]
 
 
+def _gravity(breach: Breach) -> tuple[bool, float]:
+    ratio = breach.value / breach.limit.most if breach.limit.most else inf
+    return breach.limit.is_safety and ratio > NEAR_MISS, ratio
+
+
 def _gravest(breaches: tuple[Breach, ...]) -> str:
     """The one that is furthest out, safety first. evidence.html has them all."""
+    return str(max(breaches, key=_gravity)) if breaches else "it misses a limit"
 
-    def gravity(breach: Breach) -> tuple[bool, float]:
-        ratio = breach.value / breach.limit.most if breach.limit.most else inf
-        return breach.limit.is_safety and ratio > NEAR_MISS, ratio
 
-    return str(max(breaches, key=gravity)) if breaches else "it misses a limit"
+def _keeps_the_limits(rule: RuleFacts) -> str:
+    """If not, with what it misses most."""
+    if not rule.missed:
+        return "yes"
+    breach = max(rule.missed, key=_gravity)
+    mark = "*" if breach.where == ON_RECORD else ""
+    return f"no\n{breach.limit.label}{mark}"
 
 
 def _adopt(rule: RuleFacts, baseline: RuleFacts) -> str:
@@ -220,7 +230,7 @@ def choices_table(facts: Facts, study: Study, whole: bool = True) -> Table:
         add("Cost a year", lambda rule: number(rule.cost, 2))
     add("Shortage index", lambda rule: index(rule.msi))
     if any(rule.missed for rule in rules):
-        add("Keeps the limits", lambda rule: "no" if rule.missed else "yes")
+        add("Keeps the limits", _keeps_the_limits)
     years = chosen.cuts.record_years
     caption = f"The choices (in brackets, how many of the record's {years} years; * on the record)"
     if chosen.cuts.chance is None:

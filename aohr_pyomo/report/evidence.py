@@ -13,7 +13,6 @@ from aohr_pyomo.report.facts import Facts
 from aohr_pyomo.report.parts import Heading, Part, Picture, Table
 from aohr_pyomo.simulation.performance.limits import (
     Breach,
-    LevelOfService,
     in_a_sentence,
     limits_of,
 )
@@ -82,9 +81,7 @@ def _limits_missed(comparison: "Comparison", facts: Facts) -> Iterator[Part]:
 
 
 def _subjects(breaches: Iterable[Breach]) -> str:
-    limits = (breach.limit for breach in breaches)
-    names = (limit.name if isinstance(limit, LevelOfService) else limit.code for limit in limits)
-    return ", ".join(dict.fromkeys(names))
+    return ", ".join(dict.fromkeys(breach.limit.label for breach in breaches))
 
 
 def _on_test_years(comparison: "Comparison", facts: Facts) -> Iterator[Part]:

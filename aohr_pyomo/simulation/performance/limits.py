@@ -63,6 +63,11 @@ class Limit(ABC):
         """Two limits on the same statistic have the same subject."""
         return self.code
 
+    @property
+    def label(self) -> str:
+        """Its subject in a table."""
+        return self.code
+
     def penalty(self, scores: Scores) -> Floats:
         """What a search pays for each run: 0 within the limit, and more the further beyond it."""
         return self.weight * np.maximum(self.statistic(scores) - (self.most + SLACK), 0.0)
@@ -176,6 +181,11 @@ class LevelOfService(OnceIn):
     def subject(self) -> str:
         """Each stage is a subject of its own."""
         return f"stage {self.index}"
+
+    @property
+    def label(self) -> str:
+        """The stage's name."""
+        return self.name
 
     @property
     def event(self) -> str:
