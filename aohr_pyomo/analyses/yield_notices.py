@@ -167,12 +167,8 @@ def _overdrawn(run: Run, as_wanted: bool) -> Budget | None:
 
 
 def _catchment(study: Study, sources: tuple[str, ...]) -> set[str]:
-    """These reservoirs and all above them."""
-    names = set(sources)
-    for lake in reversed(study.reservoirs):
-        if lake.downstream in names:
-            names.add(lake.name)
-    return names
+    """These nodes, and all whose water can reach them."""
+    return set(np.compress(study.reaching(sources, study.transfers), study.names).tolist())
 
 
 def _budget(run: Run, group: set[str], as_wanted: bool) -> Budget:
@@ -198,11 +194,9 @@ def _budget(run: Run, group: set[str], as_wanted: bool) -> Budget:
         if supply.to in receivers:
             backup += run.columns[f"supplied_{supply.name}"]
     for transfer in study.transfers:
-        moved = run.columns[f"transfer_{transfer.name}"]
-        if transfer.receiver in group:
-            inflow += (1 - transfer.loss) * moved
         if transfer.donor in group:
-            loss += moved
+            share_lost = transfer.loss if transfer.receiver in group else 1.0
+            loss += share_lost * run.columns[f"transfer_{transfer.name}"]
     return Budget(
         reservoirs=[lake.name for lake in lakes],
         inflow=yearly(study, inflow),

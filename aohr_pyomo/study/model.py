@@ -1,6 +1,6 @@
 """A study in memory: reservoirs, demands and limits, with one value a period in every series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -235,7 +235,7 @@ class Study:
 
         If those are all junctions, the reservoirs that feed them by a transfer serve too.
         """
-        by_river = self._reaching_demands(())
+        by_river = self.reaching(self._sources, ())
         return by_river if (by_river & ~self.junctions).any() else self.feeding
 
     @property
@@ -246,12 +246,17 @@ class Study:
     @property
     def feeding(self) -> Flags:
         """The nodes whose water can reach a demand, down the river or by transfers."""
-        return self._reaching_demands(self.transfers)
+        return self.reaching(self._sources, self.transfers)
 
-    def _reaching_demands(self, transfers: tuple[Transfer, ...]) -> Flags:
+    @property
+    def _sources(self) -> list[str]:
+        return [name for demand in self.demands for name in demand.sources]
+
+    def reaching(self, nodes: Iterable[str], transfers: tuple[Transfer, ...]) -> Flags:
+        """Those whose water can reach these nodes, down the river or by these transfers."""
         links = [(node.name, node.downstream) for node in reversed(self.reservoirs)]
         links += [(transfer.donor, transfer.receiver) for transfer in transfers]
-        reaching = {name for demand in self.demands for name in demand.sources}
+        reaching = set(nodes)
         for _ in range(2 * len(transfers) + 1):
             for tail, head in links:
                 if head in reaching:

@@ -58,6 +58,18 @@ def test_water_that_would_run_to_waste_is_used_before_a_licence():
     assert aohr.simulate(study, "sop").columns["supply_lake"] == pytest.approx([0] * 9 + [4] * 3)
 
 
+def test_a_pumped_store_is_not_said_to_lack_the_water_that_it_need_not_pump():
+    study = aohr.make_study(
+        {"store": {"capacity": 12}},
+        {"town": {"target": 8, "sources": ["store"]}},
+        junctions={"river": {"inflow": monthly(3 * river(10) * (np.arange(120) % 12 > 2))}},
+        transfers={"intake": {"from": "river", "to": "store", "capacity": 30}},
+    )
+    result = aohr.storage_yield(study)
+    assert result.factor < 1
+    assert not [notice for notice in result.notices if "more is asked than flows in" in notice]
+
+
 def test_stochastic_programming_refuses_a_licence():
     lake = {"capacity": 40, "inflow": monthly(river(5)), "licence": {"volume": 50}}
     with pytest.raises(aohr.InputError, match="sdp cannot keep the licence of lake"):
