@@ -26,6 +26,8 @@ MOST_FLOOR = 0.15
 """Without a reserve, triggers stand above a month's demand, but at most this share of capacity."""
 NEED_QUANTILE = 0.9
 """The need is the storage that is enough in this share of years."""
+USUAL_SWING = 20.0
+"""A trigger may always rise this far through the year, whatever today's does."""
 DUST = 1e-6
 
 
@@ -73,6 +75,15 @@ def _bottomless(lake: Reservoir, room: float) -> Reservoir:
 def in_percent(study: Study, storage: Floats) -> Floats:
     """Of the reservoirs that set the stage."""
     return to_percent(study, storage, study.triggering)
+
+
+def most_swings(study: Study, today: Rule | None) -> Floats:
+    """How far each trigger may rise in a year. A seasonal plan in use shows what is accepted."""
+    if today is not None and today.declares(study):
+        swings = np.ptp(in_percent(study, today.storage_curves), axis=1)
+        if swings.max() > SPACING:
+            return np.maximum.accumulate(swings[::-1])[::-1].clip(min=USUAL_SWING)
+    return np.full(len(study.stages), np.inf)
 
 
 def _floor(study: Study, reserve_is_typed: bool) -> float:

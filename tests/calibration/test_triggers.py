@@ -6,7 +6,7 @@ import pytest
 import aohr_pyomo as aohr
 from aohr_pyomo.calibration.methods import job_for
 from aohr_pyomo.calibration.options import Options
-from aohr_pyomo.calibration.triggers import season_of_need
+from aohr_pyomo.calibration.triggers import most_swings, season_of_need
 
 from support import lake, monthly, river
 
@@ -32,6 +32,23 @@ def any_plans(**keys):
     shape = plan_job(**keys).problem.shape
     plans = shape.decode(np.random.default_rng(0).uniform(-0.5, 0.5, (shape.size, 500)))
     return (plans["curves"] / 2).round(9), (plans["lift"] / 2).round(9)
+
+
+def test_no_stage_waits_for_a_full_reservoir_to_lift_unless_it_must():
+    triggers, lifts = any_plans()
+    assert lifts.max() == 100
+    assert (lifts <= np.maximum(95, triggers + 5)).all()
+
+
+@pytest.mark.parametrize(
+    ("swings", "most"), [((0, 0, 0), [np.inf] * 3), ((10, 30, 0), [30, 30, 20])]
+)
+def test_a_seasonal_plan_in_use_limits_the_swings(swings, most):
+    summer = np.arange(12) // 6
+    curves = [2 * (base + swing * summer) for base, swing in zip((60, 30, 20), swings, strict=True)]
+    study = plan_job().request.study
+    today = aohr.make_rule("rule-curves", curves=curves).fitted_to(study)
+    assert most_swings(study, today).tolist() == pytest.approx(most)
 
 
 def test_the_season_of_need_by_hand():

@@ -13,9 +13,11 @@ from aohr_pyomo.calibration.shape import Harmonics, Shape
 from aohr_pyomo.calibration.term_notices import check_promised
 from aohr_pyomo.calibration.triggers import (
     FREE_SPACING,
+    HIGHEST,
     Room,
     first_days,
     in_percent,
+    most_swings,
     room_for,
     season_of_need,
 )
@@ -73,9 +75,13 @@ class Plan(Shape):
     def _parameters(self, x: dict[str, Floats]) -> dict[str, Floats]:
         triggers = self.room.placed(self._wanted(x))
         bands = np.rint(BAND + 50 * x["bands"]).clip(*self.bands)
+        # A stage that ends only when the storage is brim full might never end.
+        lift = np.minimum(
+            triggers + bands[:, None], np.maximum(triggers + self.bands[0], 100 * HIGHEST)
+        )
         return {
             "curves": self._volumes(triggers),
-            "lift": self._volumes(np.minimum.accumulate(triggers + bands[:, None])),
+            "lift": self._volumes(np.minimum.accumulate(lift)),
             "rationing": np.repeat(self._factors[:, None], triggers.shape[2], axis=1),
         }
 
@@ -110,10 +116,11 @@ class SeasonalPlan(Plan):
     The search varies each trigger's mean and not its base, as that sets how often it comes.
     """
 
-    def __init__(self, study: Study, room: Room, need: Floats) -> None:
+    def __init__(self, study: Study, room: Room, need: Floats, most_swings: Floats) -> None:
         count = len(study.stages)
         super().__init__(study, room, {"means": count, "swings": count if need.any() else 0})
         self._need = need
+        self._most = most_swings
         self._means = np.linspace(*FIRST_LEVELS, count)
 
     def _wanted(self, x: dict[str, Floats]) -> Floats:
@@ -121,7 +128,7 @@ class SeasonalPlan(Plan):
         swings = np.zeros(means.shape)
         if self._need.any():
             swings = FIRST_SWING * self._means[:, None] + 200 * x["swings"]
-        swings = np.maximum.accumulate(swings.clip(min=0)[::-1])[::-1]
+        swings = np.maximum.accumulate(swings.clip(0, self._most[:, None])[::-1])[::-1]
         bases = means - swings * self._need.mean()
         lowest = self.room.low[-1].min()
         for k in reversed(range(self.count)):
@@ -187,7 +194,7 @@ class PlanJob(SmoothJob):
             need = season_of_need(setting_of(study, ensemble), ensemble.inflows)
         else:
             need = season_of_need(study, study.stack("inflow")[None])
-        return SeasonalPlan(study, self._room, need)
+        return SeasonalPlan(study, self._room, need, most_swings(study, today))
 
     def _first_guess(self) -> Floats:
         """Today's plan keeps the limits that it sets, and so is the place to begin."""
