@@ -239,9 +239,9 @@ class AohrRule(ZonedRule):
             gap = curves[k] + releases[k] - available
             cut = np.minimum(np.maximum(slope * gap, gap - depth), part)
             hedging = np.maximum(marginal(short, cut), marginal(stored, gap - cut))
-            refilling = np.where(
-                gap <= part, marginal(short, gap), -marginal(stored, depth + part - gap)
-            )
+            # Not from the gap, in which a high curve would drown so small a volume.
+            above_floor = available - releases[k + 1] - curves[k + 1]
+            refilling = np.where(gap <= part, marginal(short, gap), -marginal(stored, above_floor))
             value = np.where(gap > 0, np.where(zone <= k + 1, hedging, refilling), value)
         return np.where(available < releases[-1], np.nan, value) + 0.0
 

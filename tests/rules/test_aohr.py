@@ -91,3 +91,17 @@ def test_wetness_survives_a_file_and_a_change_of_unit(tmp_path):
     there = aohr.simulate(lake(1000 * river(), 10_000, 100_000, unit="ML"), tmp_path / "r.toml")
     assert (there.table["release"] / 1000).tolist() == pytest.approx(here)
     assert here.min() < 10
+
+
+def test_a_drop_of_water_in_a_vast_reservoir_has_the_right_value():
+    """Just above the least release, the value is the slope of the cost of refilling zone 3."""
+    rule = aohr.make_rule(
+        "aohr",
+        curves=[[3e6 + 0.1] * 12, [1e6 + 0.1] * 12],
+        rationing=[0.75, 0.25],
+        storage_penalties=[50, 60, 100],
+        shortage_penalties=[70, 80],
+    )
+    drop = 2.0**-35
+    value = rule.water_value(0, 1e5, 1 + drop, 4.0, 4e6)
+    assert value == pytest.approx(-2 * 100 * drop, rel=1e-9, abs=0)
