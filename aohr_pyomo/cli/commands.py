@@ -91,8 +91,10 @@ def _run_plugin(terminal: Terminal, path: Path, verifies: bool) -> None:
     added = [plugins()[name] for name in run_plugin(path)]
     if not added:
         notify(f"--plugin: {path} registered no policy; have it call aohr.register_policy.")
-    if not verifies:
-        terminal.notify(policy.definition.unverified for policy in added)
+    if not verifies and len(added) == 1:
+        terminal.notify([added[0].definition.unverified])
+    elif not verifies and added:
+        terminal.notify([f"No policy of {path} is verified by this command; `verify` checks them."])
 
 
 def _is_group(name: str, owner: Callable[..., object]) -> bool:

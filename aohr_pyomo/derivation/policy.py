@@ -29,10 +29,12 @@ class Derived:
     def _form(self) -> "ClosedForm | NoClosedForm":
         from aohr_pyomo.derivation.closed_form import ClosedForm
         from aohr_pyomo.derivation.models import users_problem
+        from aohr_pyomo.derivation.solving import check_it_runs
 
         try:
             return ClosedForm(users_problem(self.definition, self.layout))
         except NoClosedForm as obstacle:
+            check_it_runs(self.definition, self.layout)
             return NoClosedForm(
                 f"the model of {self.definition.name} has no closed form: {obstacle}"
             )

@@ -164,8 +164,8 @@ class Problem:
     def not_convex(self, state: Floats) -> InputError:
         """The error for a state in which a case is not convex."""
         cure = (
-            "no rule can be derived from it. Make the cost and the constraints convex, split them "
-            "into convex disjuncts, or register a function as well"
+            "that state is a sampled one, as a rule must hold in any study. Make the cost and the "
+            "constraints convex, split them into convex disjuncts, or register a function as well"
         )
         return self.refusal("is not convex", state, cure)
 

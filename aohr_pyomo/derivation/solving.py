@@ -1,6 +1,7 @@
 """A user's model solved in one state, with no use of a closed form."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,16 +25,34 @@ class Optimum(NamedTuple):
     marginal: float
 
 
-def optimal_release(definition: Definition, state: State, parameters: Mapping[str, Any]) -> float:
-    """By HiGHS where it can take the model, and else by Ipopt."""
+def _period(definition: Definition, state: State, parameters: Mapping[str, Any]) -> Any:
+    """A model with the block `period`, in this state."""
     whole = pyo.ConcreteModel()
-    block = PluginBlock(
+    whole.period = PluginBlock(
         policy=definition.name, model=definition.model, values_in=lambda _: parameters
     )
-    whole.period = block
-    block.set_state(*state)
+    whole.period.set_state(*state)
+    return whole
+
+
+def optimal_release(definition: Definition, state: State, parameters: Mapping[str, Any]) -> float:
+    """By HiGHS where it can take the model, and else by Ipopt."""
+    whole = _period(definition, state, parameters)
+    block = whole.period
     is_quadratic = all(program_of(piece).is_convex_quadratic for piece in block.pieces())
     return solve_period(block, "highs" if is_quadratic else "ipopt").release
+
+
+def check_it_runs(definition: Definition, layout: Layout | None) -> None:
+    """A model that fails on plain numbers too has a mistake, and no solver will help it."""
+    middles = [float(own.low.min() + own.high.max()) / 2 for own in definition.parameters]
+    parameters = definition.arguments(middles)
+    if layout is None:
+        _period(definition, State(0, 50.0, 55.0, 10.0, 100.0), parameters)
+        return
+    state = layout.random_state(np.random.default_rng(0), 100.0, 10.0)
+    cost_of = partial(users_cost, definition.name, definition.model, parameters=parameters)
+    system_period(layout, state, 10.0, cost_of)
 
 
 def system_optimum(

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
+from pyomo.common.errors import PyomoException
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr import identify_variables
 from pyomo.core.expr.calculus.derivatives import Modes, differentiate
@@ -36,11 +37,14 @@ def users_cost(policy: str, model: Any, block: Any, parameters: Mapping[str, Any
     """Have a user's model write its part of a block, and return its cost."""
     try:
         cost = model(block, **parameters)
-    except Exception as error:
+    except PyomoException as error:
+        first_sentence = described(error).partition(". ")[0]
         raise ModelRaised(
-            f"the model of {policy} raised {described(error)}. Write min, max and if of a release "
-            "or a storage with variables and constraints, and those of the state with pyo.value"
+            f"the model of {policy} raised {first_sentence}. Write min, max and if of a decision "
+            "with variables and constraints, and those of the state with pyo.value"
         ) from error
+    except Exception as error:
+        raise ModelRaised(f"the model of {policy} raised {described(error)}") from error
     if not isinstance(cost, NumericValue | float | int):
         raise InputError(
             f"the model of {policy} returned {cost!r:.60}; return the cost to minimise"

@@ -11,6 +11,14 @@ from aohr_pyomo.formulations.one_period import Piece
 from aohr_pyomo.formulations.parameters import Expr
 from aohr_pyomo.formulations.stated import Stated
 from aohr_pyomo.study.layout import Layout, SystemState
+from aohr_pyomo.support.io.toml_tables import nearest
+
+
+class ByName(dict[str, Any]):
+    """A table of the block, which answers a wrong name with the right ones."""
+
+    def __missing__(self, name: str) -> Any:
+        raise LookupError(f"{name!r} is not in this table; {nearest(str(name), self)}")
 
 
 def system_period(
@@ -68,6 +76,9 @@ def system_period(
     block.release = {name: scale * total("draw", "tail", name) for name in layout.nodes}
     block.outflow = {name: scale * total("river", "tail", name) for name in layout.nodes}
 
+    for key, table in list(vars(block).items()):
+        if type(table) is dict and not key.startswith("_"):
+            setattr(block, key, ByName(table))
     cost = cost_of(block)
     tables = {
         f"{table}[{name}]": (table, name)

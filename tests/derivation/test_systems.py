@@ -110,6 +110,23 @@ def test_a_joint_demand_is_derived_on_the_command_line():
     } in [piece["formulas"] for piece in json.loads(printed)["pieces"]]
 
 
+@pytest.mark.parametrize(
+    ("model", "says"),
+    [
+        (
+            lambda block: block.storage["nort"] ** 2,
+            "'nort' is not in this table; did you mean 'north'",
+        ),
+        (lambda block: max(block.storage["north"], 1), "Write min, max and if of a decision with"),
+        (lambda block: -(block.storage["north"] ** 2), "is not convex at .* a sampled one"),
+    ],
+)
+def test_a_mistake_in_a_model_is_named_and_no_solver_is_tried(model, says):
+    aohr.register_policy("mistaken", model=model, system=True)
+    with pytest.raises(aohr.InputError, match=says):
+        aohr.derive("mistaken", STUDY)
+
+
 def own_water_only(state, share):
     delivered = {}
     for name, source in {"valley": "north", "city": "south"}.items():
