@@ -100,7 +100,7 @@ def _keeps_the_limits(rule: RuleFacts) -> str:
         return "yes"
     breach = max(rule.missed, key=_gravity)
     mark = "*" if breach.where == ON_RECORD else ""
-    return f"no\n{breach.limit.label}{mark}"
+    return f"no\non {breach.limit.label}{mark}"
 
 
 def _adopt(rule: RuleFacts, baseline: RuleFacts) -> str:

@@ -124,7 +124,11 @@ class Report:
             kind = "synthetic years" if tested.independent else "years of your traces"
             yield f"Chances are approximate, from {tested.years:,} {kind}."
         if study.stages:
-            yield "A stage's years include deeper ones."
+            yield "A stage's years include deeper ones, and any with as deep a shortage."
+        if self.comparison.today:
+            yield "Today's rule sets each limit that the study leaves out."
+        if self.comparison.safer:
+            yield "The safer rules accept more cuts to run dry less often."
         if self.comparison.reserve:
             source = "" if study.limits.reserve else ", the least storage under today's rule"
             share = share_full(study, self.comparison.reserve)

@@ -44,7 +44,12 @@ def ranking(comparison: "Comparison") -> list[str]:
         pairs = "; ".join(f"{one} and {other}" for one, other in comparison.too_close)
         sentences.append(f"Too close to rank, as repeated searches differ by more: {pairs}.")
     unseen = {name: msi for name, msi in comparison.held_out_msi.items() if name != "bound"}
-    if len(unseen) > 1 and any(way.has_drought for way in comparison.holdouts):
+    droughts = sum(way.has_drought for way in comparison.holdouts)
+    if len(unseen) > 1 and droughts == 1:
+        sentences.append(
+            "Unseen years cannot rank them, since half of the record has no drought to fit to."
+        )
+    elif len(unseen) > 1 and droughts:
         order = listed(sorted(unseen, key=unseen.__getitem__))
         sentences.append(f"On halves of the record that they were not fitted to, it is {order}.")
     return sentences

@@ -110,7 +110,7 @@ def test_the_table_has_the_chosen_rule_first_and_each_chance_beside_the_records_
     rows = {heading: cells for heading, *cells in table.rows}
     assert rows["Years with a cut"] == ["1 in 4 (3)", "1 in 5 (3)", "5 in 10 (3)", "1 in 20 (3)"]
     assert rows["Years run dry"][2] == "<1 in 1,000 (0)"
-    assert rows["Keeps the limits"] == ["yes", "no", "yes", "yes"]
+    assert rows["Keeps the limits"] == ["yes", "no\non deepest cut", "yes", "yes"]
 
 
 @pytest.mark.parametrize(
