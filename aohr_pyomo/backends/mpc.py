@@ -18,10 +18,7 @@ from aohr_pyomo.support.arrays import Flags, Floats, Ints
 TOLERANCE = 1e-7
 """On the balances, in shares of the mean demand, and on the cost."""
 INTERIOR = 1e-6
-"""Added to each upper limit, since an interior-point method needs an interior.
-
-A junction's storage, an empty reservoir's missing water and a spent licence have none.
-"""
+"""Added to each upper limit, since an interior-point method needs an interior."""
 
 Maker = Callable[[Floats, Floats], Ints]
 """Adds variables or rows between bounds."""
@@ -144,6 +141,12 @@ class _Fan(NetworkProgram):
         """Zeros are kept, since an update must have the pattern that PIQP was set up with."""
         bounds, (lower, upper), linear, products = self.parts()
         size = len(bounds.lower)
+        # A variable with no room, such as a junction's storage, stalls the method. So it is cut off
+        # from the rest, and given some.
+        self._has_room = bounds.upper > 0
+        linear = linear._replace(factors=linear.factors * self._has_room[linear.columns])
+        both = self._has_room[products.first] & self._has_room[products.second]
+        products = products._replace(factors=products.factors * both)
         in_objective = linear.rows == len(lower)
         self._slopes = sum_at(linear.columns[in_objective], linear.factors[in_objective], size)
 
@@ -161,7 +164,7 @@ class _Fan(NetworkProgram):
             "A": matrix(equal),
             "b": lower[equal],
             "x_l": bounds.lower,
-            "x_u": bounds.upper + INTERIOR,
+            "x_u": np.where(self._has_room, bounds.upper + INTERIOR, 1.0),
         }
         if equal.all():
             return data
@@ -169,6 +172,7 @@ class _Fan(NetworkProgram):
 
     def first_step(self, x: Floats) -> FirstStep:
         """From the solver's answer."""
+        x = x * self._has_room
         drawn = np.zeros((*self._shape, len(self.network.demands)))
         for d in range(drawn.shape[2]):
             drawn[..., d] = sum(flow.value(x) for flow in self.flows_to(d).values())

@@ -243,3 +243,8 @@ def test_what_it_cannot_do_is_refused_by_name(fit, tmp_path):
     ):
         with pytest.raises(aohr.InputError, match="rolling-horizon control has no closed form"):
             call()
+
+
+def test_it_is_solved_where_a_missed_release_costs_far_more_than_a_shortage(shared):
+    decade = aohr.load_study(shared / "cases/nyc.toml").take(np.arange(120))
+    assert aohr.calibrate(decade, "mpc").metrics.msi >= aohr.bound(decade).lower_bound
