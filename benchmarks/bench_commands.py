@@ -41,7 +41,7 @@ def main(cases: Path | None) -> None:
         beside("--help", "--help", repeats=5)
         beside("advise, first run", *advise)
         beside("advise", *advise, repeats=5)
-        flatbrook = case(None, "flatbrook")
+        flatbrook = Path("flatbrook")  # each version has its own
         beside("compare flatbrook, first run", "compare", flatbrook, "--out", out)
         for study in dict.fromkeys([flatbrook, case(cases, "folsom"), case(cases, "nyc")]):
             if study != flatbrook:

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from aohr_pyomo.calibration.fit import Fit, unmet_notices
 from aohr_pyomo.report import rule_tables, summaries, tables
 from aohr_pyomo.report.parts import Account, Part, Table, by_kind
@@ -81,6 +79,8 @@ def of_bound(bound: "Bound", with_solvers: bool = False) -> Account:
     answer: list[Part] = [_metrics(bound, f"bound by {bound.solver}"), MSI_NOTE]
     summary = summaries.of_run(bound)
     if with_solvers and bound.trials:
+        import pandas as pd  # slow to load, and `advise` does without it
+
         summary["solvers"] = [trial._asdict() for trial in bound.trials]
         columns = "solver", "status", "objective", "seconds", "kkt_residual"
         caption = "Each solver (a KKT residual of 0 is an exact optimum)"

@@ -1,11 +1,10 @@
 """The tables that several results share."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from aohr_pyomo.records.units import cubic_metres, parse_unit
 from aohr_pyomo.report.parts import Table
@@ -16,11 +15,13 @@ from aohr_pyomo.study.model import Part, Study
 from aohr_pyomo.support.formatting import index, number, odds, percent
 
 if TYPE_CHECKING:
+    import pandas as pd  # slow to load, and `advise` does without it
+
     from aohr_pyomo.analyses.stress import Stress
 
 
 def _residual(value: float | None) -> str:
-    return "–" if value is None or pd.isna(value) else f"{value:.1e}"
+    return "–" if value is None or np.isnan(value) else f"{value:.1e}"
 
 
 _three_digits = partial(number, digits=3)
@@ -44,7 +45,7 @@ HEADINGS: dict[str, tuple[str, Callable[[float], str]]] = {
     "nse_critical": ("NSE, critical period", _three_digits),
     "r2_record": ("R², whole record", _three_digits),
     "nse_record": ("NSE, whole record", _three_digits),
-    "objective": ("Objective (MSI)", lambda value: "–" if pd.isna(value) else f"{value:z.8f}"),
+    "objective": ("Objective (MSI)", lambda value: "–" if np.isnan(value) else f"{value:z.8f}"),
     "seconds": ("Seconds", "{:.2f}".format),
     "error": ("Worst error", _residual),
     "kkt_residual": ("KKT residual", _residual),
@@ -53,17 +54,20 @@ HEADINGS: dict[str, tuple[str, Callable[[float], str]]] = {
 """For a column of results, its heading and how to show its values."""
 
 
-def of_frame(frame: pd.DataFrame, *columns: str, caption: str = "") -> Table:
+def of_frame(frame: "pd.DataFrame", *columns: str, caption: str = "") -> Table:
     """The frame's named index, then the given columns or all of them."""
     frame = frame[list(columns)] if columns else frame
     frame = frame.reset_index() if frame.index.name else frame
+    return _of_columns({str(key): values for key, values in frame.items()}, caption)
+
+
+def _of_columns(columns: Mapping[str, Iterable[Any]], caption: str) -> Table:
     headings, cells = [], []
-    for key, values in frame.items():
-        name = str(key)
+    for name, values in columns.items():
         plain = name if name in POLICIES else name.replace("_", " ").capitalize()
         heading, show = HEADINGS.get(name, (plain, _cell))
         headings.append(heading)
-        cells.append([show(value) for value in values])
+        cells.append([show(np.nan if value is None else value) for value in values])
     return Table(headings, [list(row) for row in zip(*cells, strict=True)], caption)
 
 
@@ -77,8 +81,9 @@ def of_rows(
     rows: Mapping[str, Mapping[str, object]], label: str, *columns: str, caption: str = ""
 ) -> Table:
     """A row for each name, under the heading `label`."""
-    frame = pd.DataFrame.from_dict({name: dict(row) for name, row in rows.items()}, orient="index")
-    return of_frame(frame.rename_axis(label), *columns, caption=caption)
+    keys = columns or dict.fromkeys(key for row in rows.values() for key in row)
+    values = {key: [row.get(key) for row in rows.values()] for key in keys}
+    return _of_columns({label: list(rows), **values}, caption)
 
 
 def levels_of_service(run: Run, caption: str = "Levels of service on the record") -> Table:

@@ -218,3 +218,12 @@ def test_real_agency_files_through_a_study(shared, file, options, period, total)
     table = pd.read_csv("a.csv")
     assert table["date"].iloc[[0, -1]].tolist() == period.split()
     assert table["inflow"].sum() == pytest.approx(total, abs=5e-4)
+
+
+def test_advice_loads_none_of_the_slow_libraries():
+    line = "advise flatbrook --rule sop --month 7 --storage 50% --inflow 2"
+    command = [sys.executable, "-X", "importtime", "-m", "aohr_pyomo", *line.split()]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "numpy" in loaded
+    assert not loaded & {"pandas", "pyomo", "numba", "scipy", "matplotlib", "sympy", "z3"}
