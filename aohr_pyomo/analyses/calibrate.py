@@ -9,7 +9,7 @@ from aohr_pyomo.calibration.fit import Fit, Interrupted, unmet_notices
 from aohr_pyomo.calibration.idle_options import name_unused, name_unused_solvers
 from aohr_pyomo.calibration.job import MethodJob, Today
 from aohr_pyomo.calibration.methods import check_limits, job_for
-from aohr_pyomo.calibration.methods.smooth import SmoothJob, cures
+from aohr_pyomo.calibration.methods.smooth import SmoothJob
 from aohr_pyomo.calibration.options import Options
 from aohr_pyomo.calibration.record_run import solvers_for
 from aohr_pyomo.calibration.runner import calibrate_all
@@ -27,12 +27,15 @@ from aohr_pyomo.simulation.performance.limits import (
 from aohr_pyomo.simulation.scoring import ensemble_scores
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.io.inputs import files_of
-from aohr_pyomo.support.notices import no_effect
+from aohr_pyomo.support.notices import as_notice, no_effect
 from aohr_pyomo.support.parallel.workers import Workers
 from aohr_pyomo.support.settings import Settings, load_settings
 
 if TYPE_CHECKING:
     from aohr_pyomo.verification.solver_loop import Extend
+
+CURES = ("outlet", "lower-demand", "no-demand-would-do", "at-the-floor")
+"""The notices that say how a plan could keep its promises."""
 
 
 def calibrate(
@@ -128,7 +131,7 @@ def _check_promises(job: MethodJob, fit: Fit) -> None:
         sentences = [
             "stages: no plan was found that keeps the promises in every_years and the study's "
             f"other limits. Under the nearest, {in_a_sentence(broken)}.",
-            *cures(fit),
+            *(one for one in fit.notices if as_notice(one).code in CURES),
             "compare writes a report on the nearest plan.",
         ]
         raise LimitsError(" ".join(sentences), demand_factor=fit.demand_factor)

@@ -109,3 +109,15 @@ def test_a_method_that_cannot_follow_the_keys_names_them():
     study = plan_job(triggers={"shape": "flat"}, bounds=(None, None, "20%")).request.study
     with pytest.warns(aohr.InputWarning, match=r"triggers\.shape.*stages\.trigger"):
         aohr.calibrate(study, "rule-curves", evaluations=100)
+
+
+def test_a_promise_that_only_the_floor_breaks_is_given_its_cure():
+    # Storage falls to 14 of 100 in every year and never lower, and the floor is 14 + 5.
+    stages = [{"name": "Watch", "cut": 0.01, "every_years": 10}]
+    inflow = monthly(np.tile([50] * 5 + [1.7] * 7, 8))
+    study = aohr.make_study(
+        {"lake": {"capacity": 100, "inflow": inflow}}, {"town": {"target": 14}}, stages=stages
+    )
+    fit = aohr.calibrate(study, "plan", evaluations=200, ensemble=100)
+    assert not fit.feasible
+    assert "at-the-floor" in [getattr(notice, "code", "") for notice in fit.notices]

@@ -1,11 +1,13 @@
 """The method `plan`: trigger and lift curves for the cuts that a study's stages fix."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from aohr_pyomo.calibration.job import Method, Request
+from aohr_pyomo.calibration.fit import Fit
+from aohr_pyomo.calibration.job import Method, Request, SearchResult
 from aohr_pyomo.calibration.methods.smooth import SMOOTH_OPTIONS, SmoothJob
 from aohr_pyomo.calibration.options import Idle
 from aohr_pyomo.calibration.requirements import setting_of
@@ -31,7 +33,7 @@ from aohr_pyomo.study.gauge import from_percent
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.study.terms import cuts_vary_by_month
 from aohr_pyomo.support.arrays import Floats
-from aohr_pyomo.support.notices import Notice
+from aohr_pyomo.support.notices import Notice, Weight
 
 BAND = 8.0
 """The first guess of a lift curve's height above its trigger, in percent."""
@@ -207,6 +209,23 @@ class PlanJob(SmoothJob):
         """As for any smooth fit, and the number of curves."""
         yield from super().idle_options()
         yield Idle("a plan has one curve for each stage", ("curves",))
+
+    def fit(self, searched: SearchResult) -> Fit:
+        """With a cure for a broken promise, if the storage falls below every allowed trigger."""
+        fit = super().fit(searched)
+        study, room = self.request.study, self._room
+        promises = (one.limit for one in fit.breaches if not one.limit.set_by)
+        if study.triggers.shape == "free" or not any(limit.code == "stage" for limit in promises):
+            return fit
+        lowest = room.low[-1].min()
+        if in_percent(study, fit.run.table["storage"].to_numpy()).min() >= lowest:
+            return fit
+        text = (
+            f"The deepest trigger may go no lower than {lowest:.0f}% full, which keeps it above "
+            "the reserve or a month's demand. To let the triggers go lower, set a smaller "
+            'limits.reserve, or triggers.shape = "free".'
+        )
+        return replace(fit, notices=(*fit.notices, Notice(text, "at-the-floor", Weight.CAVEAT)))
 
     def _notices(self) -> Iterator[str]:
         yield from super()._notices()
