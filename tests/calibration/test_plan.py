@@ -80,7 +80,9 @@ def test_with_todays_rule_a_study_needs_no_promises():
     assert all(
         own.years <= theirs.years for own, theirs in zip(new.stages, old.stages, strict=True)
     )
-    assert new.metrics.msi < old.metrics.msi
+    assert (new.table["storage"] < 1e-9).sum() <= (old.table["storage"] < 1e-9).sum()
+    # The manual says that a search pays up to 15% of MSI to be safer than it must.
+    assert new.metrics.msi < 1.15 * old.metrics.msi
     assert fit.run.table["storage"].min() >= aohr.simulate(study, today).table["storage"].min()
 
 
