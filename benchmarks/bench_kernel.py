@@ -1,4 +1,4 @@
-"""The search kernel beside Pywr and the release, on two cores, with areas, and on long records."""
+"""The search kernel beside Pywr, on two cores, with areas, and on long records."""
 
 import gc
 import tracemalloc
@@ -7,14 +7,12 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from measure import case, fastest, repeated, show, timed
-from searching import HERE, in_release, scoring
+from searching import scoring
 
 import aohr_pyomo as aohr
 from aohr_pyomo.study.model import AreaTable
@@ -34,29 +32,6 @@ def surveyed(study: aohr.Study, rows: int) -> aohr.Study:
     (lake,), share = study.reservoirs, np.linspace(0, 1, rows)
     area = AreaTable(share * lake.area.storage[-1], lake.area.km2[-1] * (0.05 + share) ** 0.6)
     return replace(study, reservoirs=(replace(lake, area=area),))
-
-
-def beside_release(file: Path) -> None:
-    def plain(package: Any) -> aohr.Study:
-        return lossless(package.aohr.load_study(file))
-
-    def with_area(package: Any) -> aohr.Study:
-        return package.aohr.load_study("flatbrook")
-
-    batches = (CANDIDATES, 1), (256, 1), (32, 30)
-    for (count, traces), study in product(batches, (plain, with_area)):
-        ratios = []
-        for rough in (False, True):
-            make = partial(_job, study, count, traces, rough)
-            if released := in_release(make):
-                old, new = fastest(released, make(HERE), repeats=60)
-                ratios.append(f"{'rough' if rough else 'exact'} {new / old:.2f}")
-        label = f"{count} rules on {traces} traces, {study.__name__.replace('_', ' ')}"
-        show(f"{label}, of the release's time: {', '.join(ratios)}")
-
-
-def _job(study: Callable[..., Any], count: int, traces: int, rough: bool, package: Any) -> Any:
-    return scoring(package, study(package), count, traces, rough=rough)
 
 
 def pywr_sop(study: aohr.Study) -> tuple[float, np.ndarray]:
@@ -85,7 +60,7 @@ def pywr_sop(study: aohr.Study) -> tuple[float, np.ndarray]:
 def main(cases: Path | None) -> None:
     file = case(cases, "folsom")
     folsom = lossless(aohr.load_study(file))
-    job = scoring(HERE, folsom, CANDIDATES)
+    job = scoring(folsom, CANDIDATES)
     ours = fastest(job, repeats=300)[0] / CANDIDATES / folsom.periods * 1e9
     with warnings.catch_warnings(action="ignore"):
         seconds, releases = pywr_sop(folsom)
@@ -96,7 +71,7 @@ def main(cases: Path | None) -> None:
     show(f"Pywr {theirs:,.0f} ns, {theirs / ours:,.0f} times that")
     show(f"Pywr's SOP releases differ from ours by {gap:.1e} Mm3 at most")
 
-    pair = job, scoring(HERE, folsom, CANDIDATES)  # each has memory of its own
+    pair = job, scoring(folsom, CANDIDATES)  # each has memory of its own
 
     def on(threads: int) -> Callable[[], object]:
         pool = ThreadPoolExecutor(threads)
@@ -105,12 +80,10 @@ def main(cases: Path | None) -> None:
     one, two = fastest(on(1), on(2), repeats=10)
     show(f"two cores: {one / two:.2f} times one")
 
-    beside_release(file)
-
     flatbrook = aohr.load_study("flatbrook")
     studies = lossless(flatbrook), *(surveyed(flatbrook, rows) for rows in (8, 50, 500, 5000))
     for rough in (True, False):
-        jobs = [scoring(HERE, study, CANDIDATES, rough=rough) for study in studies]
+        jobs = [scoring(study, CANDIDATES, rough=rough) for study in studies]
         plain, *others = fastest(*jobs, repeats=30)
         show(
             f"area tables of 8, 50, 500 and 5,000 rows, {'rough' if rough else 'exact'}: "
@@ -122,7 +95,7 @@ def main(cases: Path | None) -> None:
     show(f"a whole search with 500 rows, its exact finish included: {tabled / plain:.1f} times")
 
     for years in (100, 1000, 10_000):
-        long = scoring(HERE, repeated(folsom, 12 * years), 256)
+        long = scoring(repeated(folsom, 12 * years), 256)
         rate = fastest(long, repeats=20)[0] / 256 / (12 * years) * 1e9
         tracemalloc.start()
         long()

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from measure import case, fastest, process, release, repeated, show, timed
+from measure import case, fastest, process, repeated, show, timed
 
 import aohr_pyomo as aohr
 from aohr_pyomo.study.model import AreaTable
@@ -27,10 +27,7 @@ def with_areas(study: aohr.Study, rain: float, rows: int) -> aohr.Study:
 def bounds(cases: Path | None) -> None:
     for path in (case(cases, name) for name in ("folsom", "nyc")):
         command = partial(process, "-m", "aohr_pyomo", "bound", path)
-        old = [partial(command, cwd=release())] if release() else []
-        new, *then = fastest(command, *old, repeats=3)
-        beside = f", {new / then[0]:.2f} of the release's" if then else ""
-        show(f"aohr bound {path.stem}: {new:.2f} s{beside}")
+        show(f"aohr bound {path.stem}: {fastest(command, repeats=3)[0]:.2f} s")
 
     system = aohr.load_study(path)
     best = aohr.bound(system)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from measure import case, fastest, show, timed
-from searching import HERE, in_release, scoring
+from searching import scoring
 
 import aohr_pyomo as aohr
 
@@ -28,7 +28,7 @@ SHAPES: dict[str, Callable[[int], int | None]] = {
 }
 
 
-def synthetic(package: Any, count: int, below: Callable[[int], int | None]) -> aohr.Study:
+def synthetic(count: int, below: Callable[[int], int | None]) -> aohr.Study:
     rng, months = np.random.default_rng(0), pd.period_range("1900-01", periods=1200, freq="M")
     climate = np.repeat(rng.lognormal(0, 0.3, 100), 12)
     lakes = {
@@ -41,7 +41,7 @@ def synthetic(package: Any, count: int, below: Callable[[int], int | None]) -> a
         for i in range(count)
     }
     outlets = [name for name, lake in lakes.items() if lake["downstream"] is None]
-    return package.make_study(lakes, {"city": {"target": 0.8 * count, "sources": outlets}})
+    return aohr.make_study(lakes, {"city": {"target": 0.8 * count, "sources": outlets}})
 
 
 def five_demands(study: aohr.Study, sources: Callable[..., Any]) -> aohr.Study:
@@ -52,19 +52,12 @@ def five_demands(study: aohr.Study, sources: Callable[..., Any]) -> aohr.Study:
     return replace(study, demands=tuple(demands))
 
 
-def job(count: int, below: Callable[[int], int | None], sources: Any, package: Any) -> Any:
-    study = synthetic(package.aohr, count, below)
-    return scoring(package, five_demands(study, sources) if sources else study, RULES, TRACES)
-
-
-def rates(makers: list[Callable[[Any], Any]]) -> str:
-    released = [job for make in makers if (job := in_release(make))]
-    seconds = np.array(fastest(*(make(HERE) for make in makers), *released, repeats=8))
-    new, old = seconds[: len(makers)], seconds[len(makers) :]
-    nanoseconds = (new / COUNTS / RULES / TRACES / 1200 * 1e9).round(1)
-    return (
-        f"{nanoseconds}, {(new / old).round(2)} of the release's" if released else str(nanoseconds)
-    )
+def rates(below: Callable[[int], int | None], sources: Callable[..., Any] | None) -> str:
+    studies = [synthetic(count, below) for count in COUNTS]
+    if sources:
+        studies = [five_demands(study, sources) for study in studies]
+    seconds = np.array(fastest(*(scoring(study, RULES, TRACES) for study in studies), repeats=8))
+    return str((seconds / COUNTS / RULES / TRACES / 1200 * 1e9).round(1))
 
 
 def main(cases: Path | None) -> None:
@@ -87,4 +80,4 @@ def by_demands() -> None:
     for shape, below in SHAPES.items():
         show(f"{shape}, {COUNTS} reservoirs, ns a reservoir-month")
         for label, sources in demands.items():
-            show(f"  {label}: {rates([partial(job, count, below, sources) for count in COUNTS])}")
+            show(f"  {label}: {rates(below, sources)}")
