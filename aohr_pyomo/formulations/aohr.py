@@ -53,7 +53,7 @@ class PeriodBlockData(DisjunctiveData):
         ... )
         >>> model.period.set_state(season=0, storage=90, available=68, demand=10, capacity=100)
         >>> model.objective = pyo.Objective(expr=model.period.cost)
-        >>> _ = pyo.SolverFactory("gdpopt.enumerate").solve(model, nlp_solver="highs")
+        >>> _ = pyo.SolverFactory("gdpopt.enumerate").solve(model, mip_solver="highs")
         >>> round(pyo.value(model.period.release), 4)
         9.0
     """
