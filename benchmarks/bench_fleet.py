@@ -132,10 +132,10 @@ def safe(studies: dict[str, aohr.Study], seed: int = 0) -> None:
         )
 
 
-def fitted_against(study: aohr.Study, method: str, today: aohr.Rule, seed: int) -> Fit:
+def fitted_against(study: aohr.Study, method: str, today: aohr.Rule | None, seed: int) -> Fit:
     """The fit that `compare --rule` makes, without the other methods and the holdouts."""
     options = Options(seed, "anneal", None, None, None, aohr.load_settings())
-    job = job_for(study, method, options, today=Today("today", today))
+    job = job_for(study, method, options, today=Today("today", today) if today else None)
     return calibrate_all({method: job}, aohr.Workers(1))[method]
 
 

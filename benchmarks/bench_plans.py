@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from bench_fleet import PLAN_DEMAND, STAGES
+from bench_fleet import PLAN_DEMAND, STAGES, fitted_against
 from measure import case, fastest, process, show, timed
 
 import aohr_pyomo as aohr
@@ -44,22 +44,27 @@ def with_all_terms(study: aohr.Study) -> aohr.Study:
     )
 
 
+def nearest_plan(study: aohr.Study) -> aohr.Rule:
+    """The fit alone, since `calibrate` would refuse a plan that breaks a promise."""
+    return fitted_against(study, "plan", None, seed=0).rule
+
+
 def main(cases: Path | None) -> None:
     path = case(cases, "folsom")
     study = replace(with_demand(aohr.load_study(path), PLAN_DEMAND), stages=STAGES)
-    rule = aohr.calibrate(study, "plan").rule
+    rule = nearest_plan(study)
     ahead = {"month": 7, "storage": "50%", "months": 18, "ensemble": 1000}
     jobs = {
         "simulate": partial(aohr.simulate, study, rule),
-        "plan": partial(aohr.calibrate, study, "plan"),
-        "plan with all the terms": partial(aohr.calibrate, with_all_terms(study), "plan"),
+        "plan": partial(nearest_plan, study),
+        "plan with all the terms": partial(nearest_plan, with_all_terms(study)),
         "outlook of 1,000 traces": partial(aohr.outlook, study, rule, **ahead),
     }
     seconds = fastest(*jobs.values(), repeats=3)
     for name, own in zip(jobs, seconds, strict=True):
         show(f"{path.stem}, {name}: {own:.3f} s, {own / seconds[0]:,.0f} simulations")
     brook = replace(with_demand(aohr.load_study("flatbrook"), PLAN_DEMAND), stages=STAGES)
-    fits = [partial(aohr.calibrate, own, "plan") for own in (brook, with_all_terms(brook))]
+    fits = [partial(nearest_plan, own) for own in (brook, with_all_terms(brook))]
     plain, with_terms = fastest(*fits, repeats=1)
     show(f"flatbrook, plan: {plain:.1f} s; with all the terms: {with_terms:.1f} s")
     if cases and (cases / "london.toml").is_file():
