@@ -7,6 +7,7 @@ ways round. The gap closed is (sop - rule) / (sop - bound), each MSI being the m
 import argparse
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -209,9 +210,10 @@ if __name__ == "__main__":
         default="robust",
     )
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--shape", choices=["seasonal", "flat", "free"], default="seasonal")
     given = parser.parse_args()
     fleet = fleet_of(given.folder)
     if given.measure == "unknown":
         fleet = {name: replace(study, inflow_known=False) for name, study in fleet.items()}
-    measure = {"plan": plan, "safe": safe, "shapes": shapes}.get(given.measure, robust)
-    measure(fleet, seed=given.seed)
+    measure = {"plan": plan, "safe": safe, "shapes": partial(shapes, shape=given.shape)}
+    measure.get(given.measure, robust)(fleet, seed=given.seed)
