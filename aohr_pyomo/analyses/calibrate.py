@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 from aohr_pyomo.calibration.fit import Fit, Interrupted, unmet_notices
 from aohr_pyomo.calibration.idle_options import name_unused, name_unused_solvers
-from aohr_pyomo.calibration.job import MethodJob, Today
+from aohr_pyomo.calibration.job import Today
 from aohr_pyomo.calibration.methods import check_limits, job_for
+from aohr_pyomo.calibration.methods.plan import PlanJob
 from aohr_pyomo.calibration.methods.smooth import SmoothJob
 from aohr_pyomo.calibration.options import Options
 from aohr_pyomo.calibration.record_run import solvers_for
@@ -27,15 +28,12 @@ from aohr_pyomo.simulation.performance.limits import (
 from aohr_pyomo.simulation.scoring import ensemble_scores
 from aohr_pyomo.study.model import Study
 from aohr_pyomo.support.io.inputs import files_of
-from aohr_pyomo.support.notices import as_notice, no_effect
+from aohr_pyomo.support.notices import no_effect
 from aohr_pyomo.support.parallel.workers import Workers
 from aohr_pyomo.support.settings import Settings, load_settings
 
 if TYPE_CHECKING:
     from aohr_pyomo.verification.solver_loop import Extend
-
-CURES = ("outlet", "lower-demand", "no-demand-would-do", "at-the-floor")
-"""The notices that say how a plan could keep its promises."""
 
 
 def calibrate(
@@ -104,7 +102,7 @@ def calibrate(
         if method not in stopped.fits:
             raise
         fit = stopped.fits[method]
-    if job.request.method == "plan" and not fit.interrupted:
+    if isinstance(job, PlanJob) and not fit.interrupted:
         _check_promises(job, fit)
     notices = list(job.ensemble.notices) if job.ensemble else []
     if job.request.start:
@@ -120,7 +118,7 @@ def _breaks_a_promise(broken: Iterable[Breach]) -> bool:
     return any(isinstance(breach.limit, LevelOfService) for breach in broken)
 
 
-def _check_promises(job: MethodJob, fit: Fit) -> None:
+def _check_promises(job: PlanJob, fit: Fit) -> None:
     """Refuse promises that neither the plan nor never cutting keeps, on rivers like the record."""
     if fit.feasible:
         return
@@ -131,7 +129,7 @@ def _check_promises(job: MethodJob, fit: Fit) -> None:
         sentences = [
             "stages: no plan was found that keeps the promises in every_years and the study's "
             f"other limits. Under the nearest, {in_a_sentence(broken)}.",
-            *(one for one in fit.notices if as_notice(one).code in CURES),
+            *job.cures(fit),
             "compare writes a report on the nearest plan.",
         ]
         raise LimitsError(" ".join(sentences), demand_factor=fit.demand_factor)

@@ -1,13 +1,12 @@
 """The method `plan`: trigger and lift curves for the cuts that a study's stages fix."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from aohr_pyomo.calibration.fit import Fit
-from aohr_pyomo.calibration.job import Method, Request, SearchResult
+from aohr_pyomo.calibration.job import Method, Request
 from aohr_pyomo.calibration.methods.smooth import SMOOTH_OPTIONS, SmoothJob
 from aohr_pyomo.calibration.options import Idle
 from aohr_pyomo.calibration.requirements import setting_of
@@ -28,6 +27,7 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule, RuleCurvesRule
 from aohr_pyomo.rules.seasons import spread
 from aohr_pyomo.rules.stage_cuts import rationing_of
+from aohr_pyomo.simulation.performance.limits import LevelOfService
 from aohr_pyomo.study.ahead import as_it_stands
 from aohr_pyomo.study.gauge import from_percent
 from aohr_pyomo.study.model import Study
@@ -210,22 +210,22 @@ class PlanJob(SmoothJob):
         yield from super().idle_options()
         yield Idle("a plan has one curve for each stage", ("curves",))
 
-    def fit(self, searched: SearchResult) -> Fit:
-        """With a cure for a broken promise, if the storage falls below every allowed trigger."""
-        fit = super().fit(searched)
-        study, room = self.request.study, self._room
+    def cures(self, fit: Fit) -> Iterator[Notice]:
+        """Also lower triggers, if a promise is broken and storage falls below the floor."""
+        yield from super().cures(fit)
+        study = self.request.study
         promises = (one.limit for one in fit.breaches if not one.limit.set_by)
-        if study.triggers.shape == "free" or not any(limit.code == "stage" for limit in promises):
-            return fit
-        lowest = room.low[-1].min()
-        if in_percent(study, fit.run.table["storage"].to_numpy()).min() >= lowest:
-            return fit
-        text = (
-            f"The deepest trigger may go no lower than {lowest:.0f}% full, which keeps it above "
-            "the reserve or a month's demand. To let the triggers go lower, set a smaller "
-            'limits.reserve, or triggers.shape = "free".'
-        )
-        return replace(fit, notices=(*fit.notices, Notice(text, "at-the-floor", Weight.CAVEAT)))
+        is_broken = any(isinstance(limit, LevelOfService) for limit in promises)
+        if study.triggers.shape == "free" or not is_broken:
+            return
+        lowest = self._room.low[-1].min()
+        if in_percent(study, fit.run.table["storage"].to_numpy()).min() < lowest:
+            text = (
+                f"The deepest trigger may go no lower than {lowest:.0f}% full, which keeps it "
+                "above the reserve or a month's demand. To let the triggers go lower, set a "
+                'smaller limits.reserve, or triggers.shape = "free".'
+            )
+            yield Notice(text, "at-the-floor", Weight.CAVEAT)
 
     def _notices(self) -> Iterator[str]:
         yield from super()._notices()

@@ -187,7 +187,7 @@ class SmoothJob(MethodJob):
         rule = self.problem.rule_at(best.point)
         fit = self.fit_of(rule, searched, search=search, tables=["robust"])
         fit = self.requirements.judged(fit)
-        return replace(fit, notices=(*fit.notices, *self._notices(), *cures(fit)))
+        return replace(fit, notices=(*fit.notices, *self._notices(), *self.cures(fit)))
 
     def _lost_to_short_record(self) -> list[str]:
         """What the method does differently when the record is too short to learn from."""
@@ -223,23 +223,22 @@ class SmoothJob(MethodJob):
         if not limits_of(self.request.study):
             yield Idle("the study has no limits", ("robust.margin",))
 
-
-def cures(fit: Fit) -> Iterator[Notice]:
-    """What would let a rule that misses the study's limits keep them."""
-    study = fit.run.study
-    if fit.outlets:
-        text = (
-            f"The outlet of {listed(fit.outlets)} is a cause of the missed limits: it cannot pass "
-            "the demand, however much is in store. Check max_release."
-        )
-        yield Notice(text, "outlet", Weight.CAVEAT)
-    if fit.demand_factor:
-        yearly = number(fit.demand_factor * study.demand.mean() * study.seasons)
-        text = (
-            f"The nearest rule would keep the study's limits at {fit.demand_factor:.0%} of today's "
-            f"demand, {yearly} {study.unit} a year."
-        )
-        yield Notice(text, "lower-demand")
-    elif fit.demand_factor == 0:
-        text = "No lower demand would do either; check the losses and minimum releases."
-        yield Notice(text, "no-demand-would-do")
+    def cures(self, fit: Fit) -> Iterator[Notice]:
+        """What would let a rule that misses the study's limits keep them."""
+        study = fit.run.study
+        if fit.outlets:
+            text = (
+                f"The outlet of {listed(fit.outlets)} is a cause of the missed limits: it "
+                "cannot pass the demand, however much is in store. Check max_release."
+            )
+            yield Notice(text, "outlet", Weight.CAVEAT)
+        if fit.demand_factor:
+            yearly = number(fit.demand_factor * study.demand.mean() * study.seasons)
+            text = (
+                f"The nearest rule would keep the study's limits at {fit.demand_factor:.0%} of "
+                f"today's demand, {yearly} {study.unit} a year."
+            )
+            yield Notice(text, "lower-demand")
+        elif fit.demand_factor == 0:
+            text = "No lower demand would do either; check the losses and minimum releases."
+            yield Notice(text, "no-demand-would-do")
