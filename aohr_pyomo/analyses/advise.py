@@ -248,7 +248,7 @@ def _forcing(
             flows[1:-1] = total / before
     seeing = replace(now, inflow_known=inflow is not None)
     forcing = rule.forcing(seeing, flows[None], len(flows) - 1)
-    seen = forcing.inflow if forcing.expected is None else forcing.expected
+    seen = forcing.foreseen
     return forcing._replace(inflow=seen, expected=None if now.inflow_known else seen)
 
 

@@ -253,7 +253,7 @@ class Rule(OperatingPolicy, Shown):
 
     def _from_percent(self, study: Study, origin: str) -> Self:
         """A curve of 0% is never reached, even where percentages count the dead storage."""
-        counted = study.triggering if type(self).remember else study.serving
+        counted = self.curve_reservoirs(study)
         empty = to_percent(study, 0.0, counted)
         if not np.isfinite(total_full(study, counted)):
             raise InputError(f"{origin}: unit: the capacity is not known ahead; give volumes")

@@ -80,6 +80,11 @@ class Forcing(NamedTuple):
     months_in_stage: float = 1e6
     """How long the stage in force at the start has lasted; by default, long enough."""
 
+    @property
+    def foreseen(self) -> Floats:
+        """The inflow that a rule plans on."""
+        return self.inflow if self.expected is None else self.expected
+
 
 class Target(Table):
     """One reservoir's share of a system's water: intercept + slope * total storage."""

@@ -45,11 +45,10 @@ def step_through(
 
 def read_inflows(system: System, forcing: Forcing, t: int) -> None:
     """Those of the first member, with the rule's signal."""
-    expected = forcing.inflow if forcing.expected is None else forcing.expected
     system.period.signal = float(forcing.signal[0, t])
     for i, reservoir in enumerate(system.reservoirs):
         reservoir.inflow = float(forcing.inflow[0, t, i])
-        reservoir.expected_inflow = float(expected[0, t, i])
+        reservoir.expected_inflow = float(forcing.foreseen[0, t, i])
 
 
 def load_targets(system: System, targets: Floats) -> None:

@@ -64,16 +64,15 @@ def flows_of(reservoirs: list[ReservoirState]) -> Flows:
 
 def blank_trace(study: Study, forcing: Forcing, periods: int) -> Trace:
     """Room for so many periods of the first member."""
-    inflow = forcing.inflow if forcing.expected is None else forcing.expected
     demands = len(study.demands)
     return Trace(
-        flows=Flows._make(np.zeros((len(Flows._fields), periods, inflow.shape[2]))),
+        flows=Flows._make(np.zeros((len(Flows._fields), periods, forcing.inflow.shape[2]))),
         wanted=np.zeros((demands, periods)),
         delivered=np.zeros((demands, periods)),
         backup=np.zeros((demands, periods)),
         moved=np.zeros((periods, len(study.works))),
         signal=np.array(forcing.signal[0, :periods], float),
-        expected=inflow[0, :periods].sum(axis=1, dtype=float),
+        expected=forcing.foreseen[0, :periods].sum(axis=1, dtype=float),
         stage=np.zeros(periods),
         foreseen=np.zeros(periods),
         available=np.zeros(periods),
