@@ -36,7 +36,7 @@ def run_rule(
 ) -> Run:
     """For a rule already checked, perhaps against other years of the same study.
 
-    It may start in a `stage`, and take `forcing` that look back before the study.
+    It may start in a `stage`, and take a `forcing` that looks back before the study.
     """
     if isinstance(rule, Controller):
         if solver:

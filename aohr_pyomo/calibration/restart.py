@@ -57,9 +57,8 @@ def default_evaluations(problem: Problem, search: str) -> int:
     area = not problem.is_system and problem.study.reservoirs[0].area
     affordable = own.max_months // (months * (AREA_COST if area else 1))
     usual = min(own.evaluations, affordable, PER_MONTH * months)
-    return max(
-        usual if problem.can_pool else int(min(UNAIDED * _affordable(problem), 1) * usual), 1
-    )
+    share = 1.0 if problem.can_pool else min(UNAIDED * _affordable(problem), 1)
+    return max(int(share * usual), 1)
 
 
 def direct_share(problem: Problem) -> float:

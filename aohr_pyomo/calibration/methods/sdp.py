@@ -18,7 +18,8 @@ class SdpJob(MethodJob):
     def __init__(self, request: Request) -> None:
         if len(request.study.reservoirs) > 1:
             raise InputError("method: sdp is for one reservoir; use another method for a system")
-        for name in request.study.licences:
+        if request.study.licences:
+            name = next(iter(request.study.licences))
             raise InputError(f"method: sdp cannot keep the licence of {name}; use another method")
         ensemble = request.traces()
         super().__init__(request, request.problem(SdpRule, ensemble), ensemble)
