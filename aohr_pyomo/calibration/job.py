@@ -128,8 +128,8 @@ class Job(Protocol):
         """The independent searches."""
         return []
 
-    def finishing(self, best: Found) -> Task[Finished] | None:
-        """What is left to do with the best point, if anything."""
+    def finishing(self, found: Sequence[Found]) -> Task[Finished] | None:
+        """What is left to do with the restarts' points, if anything."""
         return None
 
     def fit(self, searched: SearchResult) -> Fit:

@@ -1,6 +1,6 @@
 """One restart of a search, and the share of the budget that it gets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from aohr_pyomo._compiled.lanes import LANES
 from aohr_pyomo.calibration.objective import Problem
 from aohr_pyomo.calibration.threads import SYSTEM_COST
-from aohr_pyomo.search.anneal import anneal
+from aohr_pyomo.search.anneal import Moves, anneal
 from aohr_pyomo.search.ipso import ipso
 from aohr_pyomo.search.tracker import Tracker
 from aohr_pyomo.support.arrays import Floats
@@ -24,10 +24,12 @@ UNAIDED = 2
 """A system that cannot be pooled has no head start, and gets this many times the evaluations."""
 BY_SOLVER = 120
 """The default budget with a solver in the loop."""
-MIN_STEPS = 2000
+MIN_STEPS = 750
 """Annealing gives up chains and tries to get this many steps."""
 LEAST_BATCH = 128
 """Fewer candidates than this at a time would leave the kernel waiting for Python."""
+CROSSING, CROSSING_TO_REFINE = 0.04, 0.2
+"""How often a chain copies from another. Early in a search that would make them all alike."""
 
 
 class Found(NamedTuple):
@@ -76,7 +78,7 @@ def _affordable(problem: Problem) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Restart:
-    """With `refine`, the search stays near `start` instead of heating up and forgetting it."""
+    """`start` has a point a column. With `refine` the search does not heat up and forget them."""
 
     problem: Problem
     search: str
@@ -86,57 +88,46 @@ class Restart:
     refine: bool = False
 
     def __call__(self, advance: Advance) -> Found | None:
-        problem = self.problem
         rng = np.random.default_rng(self.seed)
-        start = self.start
-        refine = self.refine
-        budget = self.evaluations
-        spent = 0
-        weight = 1.0
-        share = direct_share(problem)
-        if self.search == "anneal" and share < 1:
-            budget = max(int(share * budget), 1)
-            if not refine:
-                # A system is first searched as one pooled store, which is much quicker.
-                rest = self.evaluations - budget
-                rough = self._run(problem.pooled(), rest, rng, advance, weight=0.25)
-                start = np.full(problem.space.size, 0.5)
-                if rough.point is not None:
-                    start[: len(rough.point)] = rough.point
-                spent = rough.evaluations
-                refine = True
-                weight = 0.75
-        best = self._run(problem, budget, rng, advance, weight=weight, start=start, refine=refine)
-        if best.point is None:
+        share = direct_share(self.problem) if self.search == "anneal" else 1.0
+        if share == 1:
+            return _found(self._run(rng, advance))
+        # A system is first searched as one pooled store, which is much quicker.
+        store, size = self.problem.pooled(), self.problem.space.size
+        direct = max(int(share * self.evaluations), 1)
+        given = np.empty((size, 0)) if self.start is None else self.start
+        start = given[: store.space.size] if given.size else None
+        on_store = replace(self, problem=store, evaluations=self.evaluations - direct, start=start)
+        rough = on_store._run(rng, lambda done: advance(done / 4))
+        if rough.point is None:
             return None
-        spent += best.evaluations
-        return Found(best.violation, best.objective, best.objective, spent, best.point)
+        first = given[:, 0].copy() if given.size else np.full(size, 0.5)
+        first[: store.space.size] = rough.point
+        start = np.column_stack([first, given])
+        on_system = replace(self, evaluations=direct, start=start, refine=True)
+        return _found(on_system._run(rng, lambda done: advance(3 * done / 4)), rough.evaluations)
 
-    def _run(
-        self,
-        problem: Problem,
-        budget: int,
-        rng: np.random.Generator,
-        advance: Advance,
-        *,
-        weight: float,
-        start: Floats | None = None,
-        refine: bool = False,
-    ) -> Tracker:
-        """One search, which is the share `weight` of this restart's work."""
-        budget = max(budget, 1)
+    def _run(self, rng: np.random.Generator, advance: Advance) -> Tracker:
+        problem, start = self.problem, self.start
+        budget = max(self.evaluations, 1)
         tracker = problem.tracker(rough=self.search == "anneal")
-        tracker.on_evaluated = lambda count: advance(weight * count / budget)
-        points = None if start is None else start[:, None]
+        tracker.on_evaluated = lambda count: advance(count / budget)
         with tracker:
             if self.search == "ipso":
-                _swarm(problem, tracker, rng, points, budget)
+                _swarm(problem, tracker, rng, start, budget)
             else:
-                if points is None or not refine:
+                if start is None or not self.refine:
                     first = int(problem.settings.anneal.ipso_share * budget)
-                    points = _swarm(problem, tracker, rng, points, first)
-                _anneal(problem, tracker, rng, points, budget, refine)
+                    start = _swarm(problem, tracker, rng, start, first)
+                _anneal(problem, tracker, rng, start, budget, self.refine)
         return tracker
+
+
+def _found(best: Tracker, spent_before: int = 0) -> Found | None:
+    if best.point is None:
+        return None
+    spent = spent_before + best.evaluations
+    return Found(best.violation, best.objective, best.objective, spent, best.point)
 
 
 def _swarm(
@@ -172,10 +163,12 @@ def _anneal(
     chains, tries = _chains_and_tries(problem, budget)
     hot, mild, cold = settings.temperature
     soft, firm, stiff = settings.penalty
+    crossing = CROSSING_TO_REFINE if refine else CROSSING
     anneal(
         tracker,
         rng,
         points[:, np.arange(chains) % points.shape[1]],
+        Moves(problem.space.ordered, problem.space.trade_offs(), crossing),
         steps=max((budget - tracker.evaluations) // (chains * tries), 1),
         tries=tries,
         temperature=(2 * mild, mild / 2, cold) if refine else (hot, mild, cold),

@@ -84,7 +84,7 @@ class Calibration:
     def _finished(self, found: Mapping[str, list[Found]]) -> dict[str, Finished | None]:
         tasks = {}
         for name, restarts in found.items():
-            task = self._jobs[name].finishing(min(restarts, key=Found.rank))
+            task = self._jobs[name].finishing(restarts)
             if task:
                 tasks[name] = task
         batch = self._pool.submit("Smoothing", list(tasks.values()), long=self._long)

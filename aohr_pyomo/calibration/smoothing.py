@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aohr_pyomo.calibration.objective import Problem
+from aohr_pyomo.calibration.restart import Found, Restart
 from aohr_pyomo.support.arrays import Floats
 from aohr_pyomo.support.parallel.tasks import Advance
 
@@ -23,18 +24,23 @@ LEVELS = 51
 
 
 class Finished(NamedTuple):
-    """The point to keep, the evaluations that smoothing it took, and its curves' `leeway`."""
+    """The point to keep, the evaluations after the restarts, and its curves' `leeway`."""
 
     point: Floats
     evaluations: int
     leeway: Floats | None
 
 
-def finish(problem: Problem, point: Floats, evaluations: int, advance: Advance) -> Finished:
-    """The smoothest point as good as this one, the evaluations that took, and its leeway."""
-    point, spent = smoothest(problem, point, evaluations, advance)
+def finish(best: Found, combining: Restart, smoothing: int, advance: Advance) -> Finished:
+    """Try to better the `best` restart, and then smooth with so many evaluations."""
+    problem = combining.problem
+    spent = 0
+    if combining.evaluations and (combined := combining(lambda share: advance(0.8 * share))):
+        best = min(best, combined, key=Found.rank)
+        spent = combined.evaluations
+    point, smoothed = smoothest(problem, best.point, smoothing, lambda share: advance(0.2 * share))
     scanned = "curves" in problem.space.rows and not problem.solver
-    return Finished(point, spent, leeway(problem, point) if scanned else None)
+    return Finished(point, spent + smoothed, leeway(problem, point) if scanned else None)
 
 
 def roughness(problem: Problem, points: Floats) -> Floats:
@@ -66,7 +72,7 @@ def smoothest(
     problem: Problem, point: Floats, evaluations: int, advance: Advance
 ) -> tuple[Floats, int]:
     """Pull the curves taut, one stretch at a time, for as long as that costs nothing."""
-    if not evaluations:
+    if not evaluations or not problem.space.seasonal_rows():
         return point, 0
     cost = problem.cost()
     spent = 0

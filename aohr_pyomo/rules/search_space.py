@@ -86,9 +86,8 @@ class Space:
 
     def ordered(self, points: Floats) -> Floats:
         """The points with each ordered parameter sorted, which leaves their meaning unchanged."""
-        return _decode(
-            np.ascontiguousarray(points), self._swaps, 0 * self._span, 0 * self._span + 1
-        )
+        zeros, ones = np.zeros(self.size), np.ones(self.size)
+        return _decode(np.ascontiguousarray(points), self._swaps, zeros, ones)
 
     def decode(self, points: Floats) -> dict[str, Floats]:
         """Each parameter, with a last axis for the points."""
@@ -103,6 +102,16 @@ class Space:
                 span = np.maximum(self._span[rows], 1e-300)
                 point[rows] = (np.ravel(parameters[name]) - self._offset[rows]) / span
         return point.clip(0, 1)
+
+    def trade_offs(self) -> Ints:
+        """Rows of (coordinate, first, stop). A deeper cut can make up for a lower curve.
+
+        In a policy without rationing factors, any value may make up for any seasonal one.
+        """
+        every = range(self.size)
+        factors = every[self.rows.get("rationing", slice(None))]
+        runs = self.seasonal_rows() or [range(k, k + 1) for k in every]
+        return np.array([(factor, run.start, run.stop) for factor in factors for run in runs])
 
     def seasonal_rows(self) -> list[range]:
         """The runs of coordinates that each trace one value through the year."""

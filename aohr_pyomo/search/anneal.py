@@ -1,21 +1,35 @@
 """Many annealing chains side by side, with the worst replaced now and then."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from aohr_pyomo._compiled.compiler import compiled
 from aohr_pyomo.search.tracker import Tracker
-from aohr_pyomo.support.arrays import Floats
+from aohr_pyomo.support.arrays import Floats, Ints
 
-DRAWS = 10
+DRAWS = 9
 """The random numbers that one move takes."""
 QUENCH_FROM, EXACT_FROM = 0.7, 0.995
 """The shares of the steps after which the chains cool quickly, and are scored exactly."""
-FINEST = 5.0
-"""The least size of a move, over the temperature. A hot chain gains nothing from a smaller one."""
+
+
+class Moves(NamedTuple):
+    """What the moves need to know of the problem."""
+
+    ordered: Callable[[Floats], Floats]
+    """Writes points of one meaning in one way, so that chains can learn from one another."""
+    trade_offs: Ints
+    """Rows of (coordinate, first, stop): a value, and a run of others that can make up for it."""
+    crossing: float
+    """How often a chain takes values from another, beside all the other moves together."""
 
 
 @compiled
-def _propose(points: Floats, draws: Floats, finest: float) -> Floats:
+def _propose(
+    points: Floats, draws: Floats, finest: float, trade_offs: Ints, crossing: float
+) -> Floats:
     """One move a row of `draws`, for each chain in turn. Sizes run from `finest` to 1."""
 
     def inside(value: float) -> float:
@@ -31,27 +45,32 @@ def _propose(points: Floats, draws: Floats, finest: float) -> Floats:
                 into[c] = own[c]
     for c in range(len(draws)):
         u = draws[c]
-        kind = u[0]
+        kind = u[0] * (1 + crossing)
         k = int(u[2] * size)
         step = np.exp(reach * u[1])
-        if kind < 0.35:  # nudge one to three coordinates
-            for j in range(1 + int(kind >= 0.175) + int(kind >= 0.27)):
+        if kind < 0.28:  # nudge one to three coordinates
+            for j in range(1 + int(kind >= 0.15) + int(kind >= 0.23)):
                 k = int(u[2 + 2 * j] * size)
                 trial[k, c] = inside(trial[k, c] + step * (2 * u[3 + 2 * j] - 1))
-        elif kind < 0.62:  # draw one afresh
+        elif kind < 0.5:  # draw one afresh
             trial[k, c] = u[3]
-        elif kind < 0.85:  # move one to near its neighbour
+        elif kind < 0.7:  # move one to near its neighbour
             near = trial[(k + 2 * int(2 * u[4]) - 1) % size, c]
             trial[k, c] = inside(near + step * (2 * u[3] - 1))
-        elif kind < 0.89:  # take a run of coordinates from another chain
-            for j in range(k, min(k + 1 + int(6 * u[4]), size)):
-                trial[j, c] = points[j, int(u[3] * chains)]
-        else:  # follow the difference of two chains, which runs along narrow valleys
+        elif kind < 0.85:  # move a value and a run that trades against it
+            k, first, stop = trade_offs[int(u[2] * len(trade_offs))]
+            trial[k, c] = inside(trial[k, c] + step * (2 * u[3] - 1))
+            for j in range(first, stop):
+                trial[j, c] = inside(trial[j, c] + step * (2 * u[4] - 1) * u[5])
+        elif kind < 1:  # follow the difference of two chains, which runs along narrow valleys
             a = int(u[3] * chains)
             b = int(u[4] * chains)
             step = np.exp(2 / 3 * reach * u[1])
             for j in range(size):
                 trial[j, c] = inside(trial[j, c] + step * (points[j, a] - points[j, b]))
+        else:  # take a run of coordinates from another chain
+            for j in range(k, min(k + 1 + int(6 * u[4]), size)):
+                trial[j, c] = points[j, int(u[3] * chains)]
     return trial
 
 
@@ -68,19 +87,19 @@ def _accept(
 ) -> None:
     """Metropolis on log(objective) + penalty * violation; `held` has both for each chain.
 
-    A chain takes the first of its tries that passes, preferring one that changes something.
+    A chain takes the best of its tries that pass, preferring one that changes the cost at all.
     """
     chains = points.shape[1]
     for c in range(chains):
-        taken, taken_level = -1, 0.0
+        taken, taken_level, least = -1, 0.0, np.inf
         for k in range(c, len(objective), chains):
             level = np.log(objective[k] + 1e-12)
             rise = level - held[0, c] + penalty * (violation[k] - held[1, c])
             heat = rise / temperature
-            if rise <= 0 or (heat < 30 and draws[k, -1] < np.exp(-heat)):
-                taken, taken_level = k, level
-                if rise != 0:
-                    break
+            passes = rise <= 0 or (heat < 30 and draws[k, -1] < np.exp(-heat))
+            rank = 1e300 if rise == 0 else rise
+            if passes and rank < least:
+                taken, taken_level, least = k, level, rank
         if taken >= 0:
             held[0, c], held[1, c] = taken_level, violation[taken]
             for j in range(len(points)):
@@ -91,6 +110,7 @@ def anneal(
     evaluate: Tracker,
     rng: np.random.Generator,
     start: Floats,
+    moves: Moves,
     *,
     steps: int,
     tries: int,
@@ -121,10 +141,14 @@ def anneal(
                 points[:, held[0].argmax()] = evaluate.point
             objective, held[1] = evaluate(points)
             held[0] = np.log(objective + 1e-12)
+        points = moves.ordered(points)
         draws = rng.random((chains * tries, DRAWS))
         weight = weights[step] * stiffening
-        finest = min(max(FINEST * heats[step], 0.001), 0.7)
-        trial = _propose(points, draws, finest) if step else points
+        # A hot chain gains nothing from a move that is smaller than its temperature.
+        finest = min(max(heats[step], 0.001), 0.7)
+        trial = points
+        if step:
+            trial = _propose(points, draws, finest, moves.trade_offs, moves.crossing)
         objective, violation = evaluate(trial)
         _accept(points, held, trial, objective, violation, draws, heats[step], weight)
         if culled and (step + 1) % every == 0:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import aohr_pyomo as aohr
-from aohr_pyomo.search.anneal import anneal
+from aohr_pyomo.search.anneal import Moves, anneal
 from aohr_pyomo.search.ipso import ipso
 from aohr_pyomo.search.tracker import Stop, Tracker
 
@@ -14,9 +14,9 @@ def bowl(points):
 
 def run_anneal(tracker, rng):
     schedule = {"temperature": (0.1, 1e-4, 1e-6), "penalty": (0.01, 0.02, 0.03)}
-    anneal(
-        tracker, rng, rng.random((5, 32)), steps=1500, tries=2, culls=50, cull_share=0.1, **schedule
-    )
+    moves = Moves(np.copy, np.array([[0, 1, 5]]), 0.04)
+    start = rng.random((5, 32))
+    anneal(tracker, rng, start, moves, steps=1500, tries=2, culls=50, cull_share=0.1, **schedule)
 
 
 def run_ipso(tracker, rng):

@@ -1,6 +1,6 @@
 """The paper's way of fitting: search every parameter of a policy, by annealing or IPSO."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -20,8 +20,10 @@ from aohr_pyomo.study.terms import stages_act
 from aohr_pyomo.support.formatting import listed
 from aohr_pyomo.support.parallel.tasks import Task
 
-SMOOTHING_SHARE = 0.02
-"""The share of an annealing budget that is kept for smoothing the best curves."""
+COMBINING_SHARE = 0.15
+"""The share of an annealing budget that is kept for a search from all the restarts' results."""
+SMOOTHING_SHARE = 0.03
+"""The share that is kept for smoothing the best curves."""
 
 
 def direct_search(policy: type[Rule]) -> Method:
@@ -36,7 +38,7 @@ def _suits(policy: type[Rule], study: Study) -> bool:
 
 
 class DirectSearchJob(MethodJob):
-    """Several restarts share `budget` evaluations, and the best one's curves are then smoothed."""
+    """Several restarts share `budget` evaluations. Their rules are then combined and smoothed."""
 
     is_searched = True
 
@@ -61,15 +63,18 @@ class DirectSearchJob(MethodJob):
             )
         super().__init__(request, problem, ensemble)
 
-        annealed = options.search == "anneal" and not request.solver
-        self.count = options.restarts or (options.settings.anneal.restarts if annealed else 1)
+        self._annealed = options.search == "anneal" and not request.solver
+        self.count = options.restarts or (options.settings.anneal.restarts if self._annealed else 1)
         default = default_evaluations(problem, options.search)
         if options.search == "ipso":
             default *= self.count
         asked = options.evaluations or default
         # A budget that is small already is not scaled down to nothing.
         self.budget = max(min(asked, int(max(asked, default) * options.effort)), 1)
-        self._smoothing = int(SMOOTHING_SHARE * self.budget) if annealed else 0
+
+    def _kept(self, share: float) -> int:
+        """So much of the budget, for a step that follows annealing."""
+        return int(share * self.budget) if self._annealed else 0
 
     @property
     def work(self) -> int:
@@ -79,18 +84,22 @@ class DirectSearchJob(MethodJob):
     def restarts(self) -> list[Task[Found | None]]:
         """With a rule to start from, the first only refines it."""
         options, rule = self.request.options, self.request.start
-        start = None if rule is None else self.problem.point_of(rule)
-        each = max((self.budget - self._smoothing) // self.count, 1)
+        start = None if rule is None else self.problem.point_of(rule)[:, None]
+        each = max((self.budget - self._kept(COMBINING_SHARE + SMOOTHING_SHARE)) // self.count, 1)
         restarts: list[Task[Found | None]] = []
         for k, seed in enumerate(np.random.SeedSequence(options.seed).spawn(self.count)):
             refine = start is not None and k == 0
             restarts.append(Restart(self.problem, options.search, each, seed, start, refine))
         return restarts
 
-    def finishing(self, best: Found) -> Task[Finished] | None:
-        """Smooth the curves, and find each value's leeway."""
-        budget = int(self._smoothing * min(10 * direct_share(self.problem), 1))
-        return partial(finish, self.problem, best.point, budget)
+    def finishing(self, found: Sequence[Found]) -> Task[Finished] | None:
+        """Restarts get different parts of a rule right, so one more search goes on from all."""
+        ranked = sorted(found, key=Found.rank)
+        points = np.array([one.point for one in ranked]).T
+        seed = np.random.SeedSequence(self.request.options.seed)
+        combining = Restart(self.problem, "anneal", self._kept(COMBINING_SHARE), seed, points, True)
+        smoothing = self._kept(SMOOTHING_SHARE * min(10 * direct_share(self.problem), 1))
+        return partial(finish, ranked[0], combining, smoothing)
 
     def fit(self, searched: SearchResult) -> Fit:
         """The rule at the smoothed point, or at the best one if smoothing was cut off."""

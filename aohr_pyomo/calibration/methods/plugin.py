@@ -10,13 +10,11 @@ from aohr_pyomo.calibration.job import Method, Request, SearchResult
 from aohr_pyomo.calibration.methods.direct_search import DirectSearchJob, direct_search
 from aohr_pyomo.calibration.methods.sop import SopJob
 from aohr_pyomo.calibration.options import Idle
-from aohr_pyomo.calibration.restart import BY_SOLVER, Found
-from aohr_pyomo.calibration.smoothing import Finished
+from aohr_pyomo.calibration.restart import BY_SOLVER
 from aohr_pyomo.rules.files import make_rule
 from aohr_pyomo.rules.plugins.compiling import address_of, formula_of
 from aohr_pyomo.rules.plugins.rule import PluginRule, registered
 from aohr_pyomo.study.model import Study
-from aohr_pyomo.support.parallel.tasks import Task
 from aohr_pyomo.support.settings import changed_keys
 
 PER_VALUE = 100_000
@@ -64,18 +62,12 @@ class PluginJob(DirectSearchJob):
             self._cut_short = self.budget < usual
 
     def _limit_budget(self, evaluations: int) -> None:
-        budget = max(min(self.budget, int(evaluations * self.request.options.effort)), 1)
-        self._smoothing = self._smoothing * budget // self.budget
-        self.budget = budget
+        self.budget = max(min(self.budget, int(evaluations * self.request.options.effort)), 1)
 
     @property
     def work(self) -> int:
         """In compiled periods."""
         return super().work * (PYTHON_COST if self._in_python else 1)
-
-    def finishing(self, best: Found) -> Task[Finished] | None:
-        """Only a seasonal parameter can be smoothed."""
-        return super().finishing(best) if self.problem.policy.seasonal else None
 
     def fit(self, searched: SearchResult) -> Fit:
         """With a notice if slowness cut the budget."""
