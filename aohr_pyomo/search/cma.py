@@ -1,6 +1,7 @@
 """CMA-ES, for a few smooth values."""
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from aohr_pyomo.search.tracker import Tracker
 from aohr_pyomo.support.arrays import Floats
@@ -32,15 +33,17 @@ def cma(
     population = max(min(population, evaluations // 4), 4)
     search = CMA(start.copy(), spread, seed=int(rng.integers(2**32)), population_size=population)
     quartiles: list[float] = []
-    for generation in range(max(evaluations // population, 1)):
-        points = np.array([search.ask() for _ in range(population)])
-        if generation == 0:
-            points[0] = start
-        costs = penalised(*tracker(points.T))
-        search.tell(list(zip(points, costs, strict=True)))
-        quartiles.append(float(np.quantile(costs, 0.25)))
-        if search.should_stop() or has_settled(quartiles):
-            break
+    # After each small matrix, BLAS's idle threads would spin on the cores that the kernels need.
+    with threadpool_limits(1, "blas"):
+        for generation in range(max(evaluations // population, 1)):
+            points = np.array([search.ask() for _ in range(population)])
+            if generation == 0:
+                points[0] = start
+            costs = penalised(*tracker(points.T))
+            search.tell(list(zip(points, costs, strict=True)))
+            quartiles.append(float(np.quantile(costs, 0.25)))
+            if search.should_stop() or has_settled(quartiles):
+                break
 
 
 def has_settled(costs: list[float]) -> bool:
