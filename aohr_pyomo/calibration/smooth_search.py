@@ -50,14 +50,20 @@ class Search:
                 start = np.append(rough.point, start[size:])
             budget = direct
             spread /= 5
-        best = self._once(problem, start, budget, spread, cautious)
+        best = self._once(problem, start, budget, spread, cautious, refining=share < 1)
         if best.point is None:
             return None
         msi = float(problem.scoring()(best.point[:, None]).msi[0])
         return Found(best.violation, best.objective, msi, self.spent, best.point)
 
     def _once(
-        self, problem: Problem, start: Floats, budget: int, spread: float, cautious: bool
+        self,
+        problem: Problem,
+        start: Floats,
+        budget: int,
+        spread: float,
+        cautious: bool,
+        refining: bool = False,
     ) -> Tracker:
         tracker = problem.tracker(rough=True)
         tracker.on_evaluated = self._count
@@ -66,7 +72,15 @@ class Search:
                 starts = problem.more_cautious(start)
                 start = starts[:, penalised(*tracker(starts)).argmin()]
             size = problem.settings.robust.population
-            cma(tracker, self.rng, start, evaluations=budget, population=size, spread=spread)
+            cma(
+                tracker,
+                self.rng,
+                start,
+                evaluations=budget,
+                population=size,
+                spread=spread,
+                refining=refining,
+            )
         self.stopped = self.stopped or tracker.stopped
         return tracker
 

@@ -11,6 +11,8 @@ PENALTY = 100.0
 SETTLED = 0.007
 """A search has settled when its costs vary by less than this share over `PATIENCE` generations."""
 PATIENCE = 15
+REFINING_PATIENCE = 8
+"""The generations in which a refining search must gain as much on its best rule, to go on."""
 
 
 def penalised(objective: Floats, violation: Floats) -> Floats:
@@ -26,6 +28,7 @@ def cma(
     evaluations: int,
     population: int,
     spread: float,
+    refining: bool = False,
 ) -> None:
     """Minimise a positive objective from `start`, without bounds, until the search settles."""
     from cmaes import CMA
@@ -33,6 +36,7 @@ def cma(
     population = max(min(population, evaluations // 4), 4)
     search = CMA(start.copy(), spread, seed=int(rng.integers(2**32)), population_size=population)
     quartiles: list[float] = []
+    bests: list[float] = []
     # After each small matrix, BLAS's idle threads would spin on the cores that the kernels need.
     with threadpool_limits(1, "blas"):
         for generation in range(max(evaluations // population, 1)):
@@ -42,10 +46,13 @@ def cma(
             costs = penalised(*tracker(points.T))
             search.tell(list(zip(points, costs, strict=True)))
             quartiles.append(float(np.quantile(costs, 0.25)))
-            if search.should_stop() or has_settled(quartiles):
+            if refining and not tracker.violation:
+                bests.append(float(np.log(tracker.objective)))
+            stalled = has_settled(bests, REFINING_PATIENCE)
+            if stalled or has_settled(quartiles, PATIENCE) or search.should_stop():
                 break
 
 
-def has_settled(costs: list[float]) -> bool:
-    """From the lower quartile of each generation's costs, which are logarithms."""
-    return len(costs) >= PATIENCE and bool(np.ptp(costs[-PATIENCE:]) < SETTLED)
+def has_settled(costs: list[float], patience: int) -> bool:
+    """From one cost of each generation. They are logarithms."""
+    return len(costs) >= patience and bool(np.ptp(costs[-patience:]) < SETTLED)
