@@ -1,6 +1,5 @@
 """What the record leaves open: the smoothest rule of equal MSI, and each curve value's leeway."""
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -57,15 +56,16 @@ def roughness(problem: Problem, points: Floats) -> Floats:
 
 def _straightened(problem: Problem, point: Floats) -> Floats:
     """The point with each stretch of each curve drawn, wholly or partly, to a straight line."""
-    trials = []
+    moves = []
     for rows in problem.space.seasonal_rows():
-        for first, length in product(range(len(rows)), range(2, len(rows) + 1)):
-            stretch = rows.start + (first + np.arange(length + 1)) % len(rows)
-            line = np.linspace(point[stretch[0]], point[stretch[-1]], length + 1)
-            trials.append(point.copy())
-            trials[-1][stretch] = line
-    moves = np.array(trials).T - point[:, None]
-    return point[:, None] + np.hstack([share * moves for share in PULLS])
+        firsts = np.arange(len(rows))
+        for length in range(2, len(rows) + 1):
+            # A column for each month in which the stretch may begin.
+            stretches = rows.start + (firsts + np.arange(length + 1)[:, None]) % len(rows)
+            lines = np.linspace(point[stretches[0]], point[stretches[-1]], length + 1)
+            moves.append(np.zeros((len(point), len(rows))))
+            moves[-1][stretches, firsts] = lines - point[stretches]
+    return point[:, None] + np.hstack([share * np.hstack(moves) for share in PULLS])
 
 
 def smoothest(

@@ -74,6 +74,7 @@ class Space:
         self._offset, self._span = (
             np.concatenate([np.ravel(pair[side]) for pair in scalings]) for side in (0, 1)
         )
+        self._unscaled = np.zeros(self.size), np.ones(self.size)
         # An insertion network: the pairs of rows to put in order, one after another.
         swaps: list[tuple[int, int]] = []
         for r in ranges:
@@ -86,8 +87,7 @@ class Space:
 
     def ordered(self, points: Floats) -> Floats:
         """The points with each ordered parameter sorted, which leaves their meaning unchanged."""
-        zeros, ones = np.zeros(self.size), np.ones(self.size)
-        return _decode(np.ascontiguousarray(points), self._swaps, zeros, ones)
+        return _decode(np.ascontiguousarray(points), self._swaps, *self._unscaled)
 
     def decode(self, points: Floats) -> dict[str, Floats]:
         """Each parameter, with a last axis for the points."""

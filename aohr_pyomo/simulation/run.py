@@ -94,7 +94,7 @@ class Run(Saveable):
         """Each of the study's stages, promised and achieved."""
         return levels_of(self.study, self.columns, self._declares)
 
-    @property
+    @cached_property
     def scores(self) -> Scores:
         """The statistics that the limits are judged by."""
         return scores_of(self.study, self.columns, self._declares)

@@ -58,6 +58,7 @@ def settings() -> dict[Any, Any]:
         "font.size": 9.5,
         "axes.titlesize": 10,
         "axes.titlelocation": "left",
+        "axes.titley": 1.0,  # left to itself, each title measures every label to find its place
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.axisbelow": True,
