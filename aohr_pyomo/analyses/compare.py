@@ -116,16 +116,18 @@ def compare(
         with Calibration({**jobs, **entrants.given_jobs(study)}, pool) as calibration:
             best = bound_of(study, settings)
             unrationed = unrationed_run(study, settings)
+            # The fits to each half of the record queue behind, so that no core has to wait.
+            trials = entrants.trials(unrationed) if is_long else []
+            refits = {name: job for trial in trials for name, job in trial.batch.items()}
+            refitting = Calibration(refits, pool, STAGE)
             fits = calibration.collect()
         rules = {name: fit.run.rule or fit.rule for name, fit in fits.items()}
         compiled = _without_controllers(rules)
         runs = [fit.run for fit in fits.values()]
 
         with keeping(fits):
-            # Fit again to each half of the record, and meanwhile test the rules just fitted.
-            trials = entrants.trials(unrationed) if is_long else []
-            refits = {name: job for trial in trials for name, job in trial.batch.items()}
-            with Calibration(refits, pool, STAGE) as calibration:
+            # Meanwhile test the rules just fitted.
+            with refitting:
                 best = _bound_below(runs, best, settings)
                 verifications, standings = verified_rules(study, rules, settings, workers)
                 test_years = years_to_test_on(study, ensemble, options.seed)
@@ -133,7 +135,7 @@ def compare(
                 evidence = entrants.weighed(fits, compiled, unrationed, test_years)
                 stressed = entrants.stressed(study, compiled, workers) if is_long else None
                 bounds = best_plans(trials, settings)
-                refitted = calibration.collect()
+                refitted = refitting.collect()
 
             # Score each half's rules on the other half.
             holdouts = [trial.scored(refitted, bounds, settings) for trial in trials]

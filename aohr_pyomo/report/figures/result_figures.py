@@ -143,9 +143,7 @@ def stress_grid(stress: Stress) -> Figure:
         for (i, j), value in np.ndenumerate(msi.to_numpy()):
             text = number(value, 2) + ("" if holds.to_numpy()[i, j] else "*")
             colour = "white" if scale(value) > 0.55 else "black"
-            axes.text(
-                j, i, text, ha="center", va="center", color=colour, fontsize=9, in_layout=False
-            )
+            axes.text(j, i, text, ha="center", va="center", color=colour, size=9, in_layout=False)
         axes.set_xticks(range(msi.shape[1]), [f"{factor:.0%}" for factor in msi.columns])
         axes.set_yticks(range(msi.shape[0]), [f"{factor:.0%}" for factor in msi.index])
         axes.set_title(str(name))

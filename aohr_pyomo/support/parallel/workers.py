@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol, Self
+from typing import Any, Protocol, Self
 
 from aohr_pyomo.errors import InputError
 from aohr_pyomo.support.counts import count
@@ -80,17 +80,21 @@ class Pool:
     def __init__(self, workers: Workers) -> None:
         self.workers = workers
         self._processes: list[WorkerProcess] = []
+        self._batches: list[Batch[Any]] = []
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *details: object) -> None:
+        for batch in self._batches:
+            batch.stop()
         while self._processes:
             self._processes.pop().close()
 
     def submit(self, stage: str, tasks: Sequence[Task[Result]], *, long: bool) -> Batch[Result]:
         """Begin on the tasks. Only a `long` batch is worth starting processes for."""
         batch = self.workers._batch(stage, tasks, threads=1)
+        self._batches.append(batch)
         if isinstance(batch, LocalBatch) and tasks:
             # The main process is one of the workers.
             helpers = min(self.workers.cores, len(tasks)) - 1
