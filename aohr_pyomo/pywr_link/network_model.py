@@ -40,7 +40,9 @@ def whole_network(study: Study) -> tuple[pd.DataFrame, Json]:
     keys["triggers"] = {key: list(given) for key, given in triggers.items() if given}
     series = by_timestep(study, columns)
     rule = {"type": "aohrnetwork", "rule": RULE, "study": keys}
-    return series, document_of(study, series, _graph(study), rule)
+    # Pywr's default solver works by routes, and so sends no water round a loop of junctions.
+    solver = {"solver": {"name": "glpk-edge"}}
+    return series, document_of(study, series, _graph(study), rule) | solver
 
 
 def _per_day(study: Study, part: Part) -> dict[str, Floats]:

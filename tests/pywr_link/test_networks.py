@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import Phase, assume, given, settings
+from hypothesis import Phase, assume, example, given, settings
 
 import aohr_pyomo as aohr
 from aohr_pyomo.study.works import idle_terms
@@ -53,11 +53,20 @@ def without_idle_keys(study):
         replace(stage, min_release=tuple(pair for pair in stage.min_release if pair[0] in due))
         for stage in study.stages
     ]
-    return replace(study, reservoirs=tuple(nodes), stages=tuple(stages))
+    return replace(study, reservoirs=tuple(in_file_order(nodes)), stages=tuple(stages))
 
 
-@settings(max_examples=25, phases=[Phase.generate])
+def in_file_order(nodes, below=None):
+    """A file lists junctions after reservoirs, and the order settles which of two sources gives."""
+    for node in sorted(nodes, key=lambda node: node.is_junction):
+        if node.downstream == below:
+            yield from in_file_order(nodes, node.name)
+            yield node
+
+
+@settings(max_examples=25, phases=[Phase.explicit, Phase.generate])
 @given(seed=seeds)
+@example(seed=256)  # a transfer lifts water to a junction whose river brings it back
 def test_pywr_agrees_on_any_network(seed, tmp_path_factory):
     study, rule = random_network(np.random.default_rng(seed))
     study = without_idle_keys(study)
