@@ -10,10 +10,10 @@ from aohr_pyomo.analyses.halves import msi_over
 from aohr_pyomo.evaluation.recommendation import Merits
 from aohr_pyomo.evaluation.short_record import ShortRecord
 from aohr_pyomo.evaluation.validation import Outcome
-from aohr_pyomo.report.storage import lowest_period, month_name, serving_storage, share_full
+from aohr_pyomo.report.storage import lowest_period, month_name, share_full
 from aohr_pyomo.rules import Rule
 from aohr_pyomo.simulation.performance.judging import scores_under
-from aohr_pyomo.simulation.performance.levels_of_service import longest_spell
+from aohr_pyomo.simulation.performance.levels_of_service import longest_spell, storage_in
 from aohr_pyomo.simulation.performance.limits import Breach
 from aohr_pyomo.simulation.physics.period import FAILURE
 from aohr_pyomo.simulation.run import Run
@@ -145,7 +145,7 @@ def _of_rule(
     comparison: "Comparison", run: Run, outcome: Outcome | None, merits: Merits
 ) -> RuleFacts:
     study, scores = run.study, run.scores
-    storage = serving_storage(run)
+    storage = storage_in(study, run.columns)
     lowest = lowest_period(run)
 
     def frequency(count: float, chance: Callable[[Outcome], float | None]) -> Frequency:

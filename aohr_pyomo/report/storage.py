@@ -7,11 +7,12 @@ import numpy as np
 from aohr_pyomo.records.calendar import MONTH, NAMES
 from aohr_pyomo.report.parts import Table
 from aohr_pyomo.simulation.performance.critical_period import with_drawdown
+from aohr_pyomo.simulation.performance.levels_of_service import storage_in
 from aohr_pyomo.simulation.performance.observed import Agreement
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.gauge import to_percent
 from aohr_pyomo.study.model import ON_CURVE, Study
-from aohr_pyomo.support.arrays import Flags, Floats
+from aohr_pyomo.support.arrays import Flags
 from aohr_pyomo.support.formatting import number
 from aohr_pyomo.support.notices import Notice, Weight
 
@@ -37,18 +38,9 @@ def month_name(study: Study, period: int) -> str:
     return f"{NAMES[month]} {year}"
 
 
-def serving_storage(run: Run) -> Floats:
-    """At the end of each period, in the reservoirs whose water can reach a demand."""
-    study = run.study
-    if study.serving.all():
-        return run.table["storage"].to_numpy()
-    names = np.array(study.names)[study.serving]
-    return run.table[[f"storage_{name}" for name in names]].sum(axis=1).to_numpy()
-
-
 def lowest_period(run: Run) -> int:
     """When the storage is least. Of several times that it is empty, that of the deepest cut."""
-    storage = serving_storage(run)
+    storage = storage_in(run.study, run.columns)
     is_least = storage <= storage.min() + ON_CURVE * run.study.capacity.max()
     return int(np.where(is_least, run.columns["shortage_ratio"], -1).argmax())
 
@@ -56,7 +48,7 @@ def lowest_period(run: Run) -> int:
 def lowest_drought(run: Run) -> slice:
     """From the last time that the storage is full before its lowest point, to the next."""
     study, lowest = run.study, lowest_period(run)
-    full = np.flatnonzero(serving_storage(run) >= study.capacity * (1 - ON_CURVE))
+    full = np.flatnonzero(storage_in(study, run.columns) >= study.capacity * (1 - ON_CURVE))
     first = full[full < lowest].max(initial=max(lowest - YEARS_BEFORE * study.seasons, 0))
     last = full[full > lowest].min(initial=lowest + YEARS_AFTER * study.seasons)
     return slice(int(first), min(int(last) + 1, study.periods))

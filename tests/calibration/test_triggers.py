@@ -111,13 +111,20 @@ def test_a_method_that_cannot_follow_the_keys_names_them():
         aohr.calibrate(study, "rule-curves", evaluations=100)
 
 
-def test_a_promise_that_only_the_floor_breaks_is_given_its_cure():
+@pytest.mark.parametrize("beside_another", [False, True])
+def test_a_promise_that_only_the_floor_breaks_is_given_its_cure(beside_another):
     # Storage falls to 14 of 100 in every year and never lower, and the floor is 14 + 5.
     stages = [{"name": "Watch", "cut": 0.01, "every_years": 10}]
     inflow = monthly(np.tile([50] * 5 + [1.7] * 7, 8))
-    study = aohr.make_study(
-        {"lake": {"capacity": 100, "inflow": inflow}}, {"town": {"target": 14}}, stages=stages
-    )
+    lakes = {"lake": {"capacity": 100, "inflow": inflow}}
+    demands = {"town": {"target": 14, "sources": ["lake"]}}
+    keys = {}
+    if beside_another:
+        # It is always full, and does not set the stage.
+        lakes["other"] = {"capacity": 10, "inflow": 5}
+        demands["farm"] = {"target": 0.1, "sources": ["other"]}
+        keys["triggers"] = {"reservoirs": ["lake"]}
+    study = aohr.make_study(lakes, demands, stages=stages, **keys)
     fit = aohr.calibrate(study, "plan", evaluations=200, ensemble=100)
     assert not fit.feasible
     assert "at-the-floor" in [getattr(notice, "code", "") for notice in fit.notices]

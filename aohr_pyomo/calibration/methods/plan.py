@@ -27,6 +27,7 @@ from aohr_pyomo.errors import InputError
 from aohr_pyomo.rules import Rule, RuleCurvesRule
 from aohr_pyomo.rules.seasons import spread
 from aohr_pyomo.rules.stage_cuts import rationing_of
+from aohr_pyomo.simulation.performance.levels_of_service import storage_in
 from aohr_pyomo.simulation.performance.limits import LevelOfService
 from aohr_pyomo.study.ahead import as_it_stands
 from aohr_pyomo.study.gauge import from_percent
@@ -219,7 +220,7 @@ class PlanJob(SmoothJob):
         if study.triggers.shape == "free" or not is_broken:
             return
         lowest = self._room.low[-1].min()
-        if in_percent(study, fit.run.table["storage"].to_numpy()).min() < lowest:
+        if in_percent(study, storage_in(study, fit.run.columns, study.triggering)).min() < lowest:
             text = (
                 f"The deepest trigger may go no lower than {lowest:.0f}% full, which keeps it "
                 "above the reserve or a month's demand. To let the triggers go lower, set a "

@@ -30,7 +30,7 @@ from aohr_pyomo.report.figures.style import (
     storage_axis,
     styled,
 )
-from aohr_pyomo.report.storage import serving_storage
+from aohr_pyomo.simulation.performance.levels_of_service import storage_in
 from aohr_pyomo.simulation.performance.observed import agreements
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.model import Study
@@ -53,7 +53,7 @@ def _replay(
     for k, (name, run) in enumerate(runs.items()):
         # The first run is drawn over the others.
         look: Look = looks[name] | {"zorder": 3 - k / len(runs)}
-        storage.plot(serving_storage(run)[period], **look)
+        storage.plot(storage_in(run.study, run.columns)[period], **look)
         shortage.plot(run.columns["shortage_ratio"][period], drawstyle="steps-mid", **look)
     for axes in (storage, shortage):
         hatch_filled(axes, study, period, left=-0.5, width=1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass
+from itertools import compress
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -42,17 +43,17 @@ def deliveries(study: Study, table: Columns) -> Floats:
     return np.array([table[f"delivered_{demand.name}"] for demand in study.demands])
 
 
-def serving_storage(study: Study, table: Columns) -> Floats:
-    """The storage that can reach a demand, at the end of each period."""
-    if study.serving.all():
+def storage_in(study: Study, table: Columns, counted: Flags | None = None) -> Floats:
+    """At the end of each period, in the `counted` reservoirs or else in those that serve."""
+    counted = study.serving if counted is None else counted
+    if counted.all():
         return np.asarray(table["storage"])
-    names = [name for name, serves in zip(study.names, study.serving, strict=True) if serves]
-    return np.sum([np.asarray(table[f"storage_{name}"]) for name in names], axis=0)
+    return np.sum([table[f"storage_{name}"] for name in compress(study.names, counted)], axis=0)
 
 
 def least_storage(study: Study, table: Columns) -> float:
     """The lowest that the serving storage falls."""
-    return float(serving_storage(study, table).min())
+    return float(storage_in(study, table).min())
 
 
 def _spells(flags: Flags) -> tuple[Ints, Ints]:
@@ -112,7 +113,7 @@ def scores_of(study: Study, table: Columns, declared: bool) -> Scores:
     edges = yardsticks.year_edges
     stage = np.asarray(table.get("stage", 0))
     changes = [_endings_and_returns(study, stage > k) for k in range(stage.max())]
-    below_reserve = yardsticks.reserve - serving_storage(study, table)
+    below_reserve = yardsticks.reserve - storage_in(study, table)
     tally = Tally(
         squares=float((yardsticks.weights.T * ratios**2).sum()),
         worst=float(worst.max(initial=0.0)),
