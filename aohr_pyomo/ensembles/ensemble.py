@@ -212,10 +212,10 @@ def synthetic(
     study: Study, traces: int, years: int, rng: np.random.Generator, steadied: bool = False
 ) -> Floats:
     """Flows as (trace, period, reservoir), from the time of year at which the study starts."""
-    from aohr_pyomo.ensembles.river import River  # SciPy is slow to load
+    from aohr_pyomo.ensembles.river import river_of  # SciPy is slow to load
 
     check_can_generate(study, traces, years * study.seasons)
-    flows = River(study, steadied).sample(traces, study.start, years * study.seasons, rng)
+    flows = river_of(study, steadied).sample(traces, study.start, years * study.seasons, rng)
     flows.flags.writeable = False
     return flows
 

@@ -1,6 +1,7 @@
 """The generator at a study's own step, and following on from what the river has lately done."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from math import ceil
 
 import numpy as np
@@ -143,3 +144,9 @@ def _days_by_month(edges: Ints) -> tuple[Ints, Ints]:
     begins = np.maximum(edges[:-1, None], MONTH.first_day(months))
     ends = np.minimum(edges[1:, None], MONTH.first_day(months + 1))
     return months, (ends - begins).clip(min=0)
+
+
+@lru_cache(maxsize=4)
+def river_of(study: Study, steadied: bool) -> River:
+    """A fit draws several sets of years from one study, and an ephemeral river is slow to fit."""
+    return River(study, steadied)
