@@ -3,14 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 OLDEST ?= .venv-oldest
+# Bytecode is written once, and only for the modules that are used.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-all test-oldest lint bench docs
 
 demo: $(VENV)/.run
 	$(BIN)/aohr compare --out aohr-out
 
-# A file's tests stay on one worker, so that its slow fixtures are made once. Reordering the files
-# would leave the tutorial to run alone at the end.
+# A file's tests stay on one worker, so that its slow fixtures are made once. The files run in the
+# order that tests/conftest.py gives them.
 WORKERS = -n 2 --dist loadfile --no-loadscope-reorder
 test: $(VENV)/.test
 	$(BIN)/pytest -q $(WORKERS) -m "not slow"
@@ -48,7 +50,7 @@ $(VENV)/.test: EXTRAS = ipopt,prove,dask,test,lint
 $(VENV)/.bench: EXTRAS = ipopt,prove,bench
 $(VENV)/.docs: EXTRAS = docs
 $(VENV)/.run $(VENV)/.test $(VENV)/.bench $(VENV)/.docs: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --prefer-binary --editable ".[$(EXTRAS)]"
+	$(BIN)/python -m pip install --quiet --no-compile --prefer-binary --editable ".[$(EXTRAS)]"
 	touch $@
 
 # The second install keeps what the first chose, and adds the newest test tools.

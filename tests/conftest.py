@@ -16,6 +16,17 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# One worker compiles most kernels for the examples, while the other runs tests that need none.
+FIRST = ["test_examples.py", "records", "study", "formulations", "backends", "ensembles"]
+
+
+def pytest_collection_modifyitems(items):
+    def turn(item):
+        name = item.path.relative_to(Path(__file__).parent).parts[0]
+        return FIRST.index(name) if name in FIRST else len(FIRST)
+
+    items.sort(key=turn)
+
 
 @pytest.fixture(scope="session")
 def shared():
