@@ -18,6 +18,8 @@ settings.load_profile("seeded")
 
 # One worker compiles most kernels for the examples, while the other runs tests that need none.
 FIRST = ["test_examples.py", "records", "study", "formulations", "backends", "ensembles"]
+# These are long, and would leave one worker idle at the end.
+FIRST += ["test_tutorial.py", "verification"]
 
 
 def pytest_collection_modifyitems(items):
