@@ -48,7 +48,8 @@ def storage_in(study: Study, table: Columns, counted: Flags | None = None) -> Fl
     counted = study.serving if counted is None else counted
     if counted.all():
         return np.asarray(table["storage"])
-    return np.sum([table[f"storage_{name}"] for name in compress(study.names, counted)], axis=0)
+    names = compress(study.names, counted)
+    return np.sum([np.asarray(table[f"storage_{name}"]) for name in names], axis=0)
 
 
 def least_storage(study: Study, table: Columns) -> float:
