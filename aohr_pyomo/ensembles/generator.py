@@ -129,7 +129,7 @@ class Generator:
         """
         known = known or {}
         shape = (traces, self._sites)
-        flows = np.empty((traces, months, self._sites))
+        scores = np.empty((traces, months, self._sites))
         earliest = min([first, *known])
         slow_root = _root(self._slow_links)
         fast_root = _root(self._fast_links[self._season(earliest - 1)])
@@ -149,9 +149,11 @@ class Generator:
                 slow += surprise @ gains[month][: self._sites].T
                 fast += surprise @ gains[month][self._sites :].T
             if month >= first:
-                scores = self._scores(slow, fast)
-                for site, marginal in enumerate(self._marginals[season]):
-                    flows[:, month - first, site] = marginal.flows_at(scores[:, site])
+                scores[:, month - first] = self._scores(slow, fast)
+        flows = np.empty(scores.shape)
+        for month in range(12):
+            for site, marginal in enumerate(self._marginals[self._season(first + month)]):
+                flows[:, month::12, site] = marginal.flows_at(scores[:, month::12, site])
         return flows
 
     def _scores(self, slow: Floats, fast: Floats) -> Floats:
