@@ -47,8 +47,8 @@ def main(cases: Path | None) -> None:
             if study != flatbrook:
                 for tree in trees.values():
                     process(*AOHR, "compare", study, "--out", out, "--evaluations", 200, cwd=tree)
-            beside(f"compare {study.stem}", "compare", study, "--out", out)
+            beside(f"compare {study.stem}", "compare", study, "--out", out, repeats=2)
             robust = ("calibrate", study, "--method", "robust", "--out", out / "rule.toml")
-            beside(f"robust on {study.stem}", *robust)
+            beside(f"robust on {study.stem}", *robust, repeats=4)
         study = case(cases, "folsom")
         beside(f"bound {study.stem}", "bound", study, repeats=2)
