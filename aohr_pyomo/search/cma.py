@@ -1,5 +1,10 @@
 """CMA-ES, for a few smooth values."""
 
+import runpy
+from functools import cache
+from importlib.metadata import distribution
+from typing import Any
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -13,6 +18,15 @@ SETTLED = 0.007
 PATIENCE = 15
 REFINING_PATIENCE = 8
 """The generations in which a refining search must gain as much on its best rule, to go on."""
+
+
+@cache
+def _library() -> Any:
+    """cmaes's plain CMA, from the one file that holds it.
+
+    Importing the package would load scipy.stats for its other searches, which is a tenth of a fit.
+    """
+    return runpy.run_path(str(distribution("cmaes").locate_file("cmaes/_cma.py")))["CMA"]
 
 
 def penalised(objective: Floats, violation: Floats) -> Floats:
@@ -31,10 +45,9 @@ def cma(
     refining: bool = False,
 ) -> None:
     """Minimise a positive objective from `start`, without bounds, until the search settles."""
-    from cmaes import CMA
-
     population = max(min(population, evaluations // 4), 4)
-    search = CMA(start.copy(), spread, seed=int(rng.integers(2**32)), population_size=population)
+    seed = int(rng.integers(2**32))
+    search = _library()(start.copy(), spread, seed=seed, population_size=population)
     quartiles: list[float] = []
     bests: list[float] = []
     # After each small matrix, BLAS's idle threads would spin on the cores that the kernels need.
