@@ -64,7 +64,9 @@ class DirectSearchJob(MethodJob):
         super().__init__(request, problem, ensemble)
 
         self._annealed = options.search == "anneal" and not request.solver
-        self.count = options.restarts or (options.settings.anneal.restarts if self._annealed else 1)
+        # A shortened search does better in one piece.
+        restarted = self._annealed and options.effort == 1
+        self.count = options.restarts or (options.settings.anneal.restarts if restarted else 1)
         default = default_evaluations(problem, options.search)
         if options.search == "ipso":
             default *= self.count
