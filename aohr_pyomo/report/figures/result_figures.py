@@ -22,6 +22,7 @@ from aohr_pyomo.report.figures.style import (
     SERIES,
     Look,
     date_axis,
+    grid,
     hatch_filled,
     in_legend,
     legend,
@@ -130,11 +131,10 @@ def reservoir_storage(runs: Mapping[str, Run], period: slice) -> Figure:
 def stress_grid(stress: Stress) -> Figure:
     """Mean MSI in each scenario, starred where the limits break."""
     rules = stress.table.groupby("rule", sort=False)
-    columns = min(len(rules), 2)
-    rows = ceil(len(rules) / columns)
-    figure, all_axes = panels(rows, columns, height=0.5 + 2 * rows, sharex=True, sharey=True)
+    labels = "Demand (% of the study's)", "Inflow (% of the ensemble's)"
+    figure, all_axes = grid(len(rules), 2.0, *labels)
     scale = Normalize(0, max(stress.table["msi"].max(), 1e-9))
-    for axes, (name, own) in zip(all_axes, rules, strict=False):
+    for axes, (name, own) in zip(all_axes, rules, strict=True):
         msi, holds = (
             own.pivot(index="inflow_factor", columns="demand_factor", values=key).iloc[::-1]
             for key in ("msi", "within_limits")
@@ -148,10 +148,6 @@ def stress_grid(stress: Stress) -> Figure:
         axes.set_yticks(range(msi.shape[0]), [f"{factor:.0%}" for factor in msi.index])
         axes.set_title(str(name))
         axes.grid(False)
-    for axes in all_axes[len(rules) :]:
-        axes.set_visible(False)
-    figure.supxlabel("Demand (% of the study's)", fontsize=9.5)
-    figure.supylabel("Inflow (% of the ensemble's)", fontsize=9.5)
     return figure
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +17,7 @@ from aohr_pyomo.report.figures.style import (
     RED,
     Look,
     curve_looks,
+    grid,
     in_legend,
     legend,
     month_axis,
@@ -143,16 +143,15 @@ def sub_rules(run: Run) -> Figure:
 @styled
 def release_curves(runs: Mapping[str, Run]) -> Figure:
     """The paper's Figures 12 to 14, for the month of highest demand."""
-    columns = min(len(runs), 2)
-    rows = ceil(len(runs) / columns)
-    figure, all_axes = panels(rows, columns, height=0.4 + 2.5 * rows, sharex=True, sharey=True)
     study = next(iter(runs.values())).study
     counts = np.maximum(np.bincount(study.season, minlength=study.seasons), 1)
     demands = np.bincount(study.season, study.demand, study.seasons) / counts
     season = int(demands.argmax())
     demand, capacity = demands[season], study.seasonal_capacity[season]
     water = np.linspace(0, capacity + 1.1 * demand, 300)
-    for axes, (name, run) in zip(all_axes, runs.items(), strict=False):
+    across = f"Water available, {study.calendar.season_names[season]} ({study.unit})"
+    figure, all_axes = grid(len(runs), 2.5, across, f"Release ({study.unit})")
+    for axes, (name, run) in zip(all_axes, runs.items(), strict=True):
         rule = run.rule
         assert rule is not None
         if isinstance(rule, RuleCurvesRule):
@@ -160,12 +159,6 @@ def release_curves(runs: Mapping[str, Run]) -> Figure:
         else:
             _draw_releases(axes, water, _by_zone(rule, season, water, demand, capacity))
         axes.set_title(name)
-    for axes in all_axes[len(runs) :]:
-        axes.set_visible(False)
-    figure.supxlabel(
-        f"Water available, {study.calendar.season_names[season]} ({study.unit})", fontsize=9.5
-    )
-    figure.supylabel(f"Release ({study.unit})", fontsize=9.5)
     return figure
 
 

@@ -93,6 +93,20 @@ def panels(
     return figure, axes
 
 
+def grid(count: int, row_height: float, across: str, up: str) -> tuple[Figure, list[Axes]]:
+    """So many panels in two columns, with the same scales and one label for each axis."""
+    columns = min(count, 2)
+    rows = ceil(count / columns)
+    figure, axes = panels(rows, columns, 0.5 + row_height * rows, sharex=True, sharey=True)
+    for spare in axes[count:]:
+        spare.set_visible(False)
+    for lowest in axes[count - columns : count]:
+        lowest.tick_params(labelbottom=True)
+    figure.supxlabel(across, fontsize=9.5)
+    figure.supylabel(up, fontsize=9.5)
+    return figure, axes[:count]
+
+
 def in_legend(name: str) -> str:
     """A user's name as a label. Matplotlib would leave out one that begins with an underscore."""
     return f" {name}" if name.startswith("_") else name
