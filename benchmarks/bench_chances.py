@@ -13,7 +13,7 @@ from bench_fleet import fleet_of, halves
 
 import aohr_pyomo as aohr
 from aohr_pyomo.analyses.stress import SEED_OFFSET
-from aohr_pyomo.ensembles.uncertainty import years_to_come
+from aohr_pyomo.ensembles import uncertainty
 from aohr_pyomo.evaluation.validation import weigh
 from aohr_pyomo.simulation.run import Run
 from aohr_pyomo.study.resizing import with_demand
@@ -52,7 +52,7 @@ def dry_years(study: aohr.Study, seed: int) -> np.ndarray:
         known, unseen = resized(known, size), resized(unseen, size)
         rule = plain_rule(known)
         firm = aohr.storage_yield(known).factor
-        fresh = years_to_come(known, 100, seed + SEED_OFFSET)
+        fresh = uncertainty.years_to_come(known, 100, seed + SEED_OFFSET)
         for k, demand in enumerate(DEMANDS):
             evidence = weigh(with_demand(known, demand * firm), {"rule": rule}, fresh)
             counts[0, k] += evidence.outcomes["rule"].years_dry * unseen.whole_years
@@ -86,10 +86,13 @@ def show_dry_years(studies: dict[str, aohr.Study], seed: int) -> None:
     print(f"Dry years stated/seen at demands of {DEMANDS}")
     for name, own in counts.items():
         print(f"{name}: " + ", ".join(f"{stated:.1f}/{seen:.0f}" for stated, seen in own.T))
-    stated, seen = counts["All"]
     for label, part in (("the two lower demands", slice(2)), ("all four", slice(4))):
-        if seen[part].any():
-            print(f"Stated over seen at {label}: {stated[part].sum() / seen[part].sum():.2f}")
+        stated, seen = counts["All"][:, part].sum(axis=1)
+        others = [(counts["All"] - counts[name])[:, part].sum(axis=1) for name in studies]
+        ratios = [a / b for a, b in others if b]
+        if ratios:
+            left_out = f"{min(ratios):.2f} to {max(ratios):.2f} with one river left out"
+            print(f"Stated over seen at {label}: {stated / seen:.2f}; {left_out}")
 
 
 def show_outlooks(studies: dict[str, aohr.Study], seed: int) -> None:
@@ -113,5 +116,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--doubt", type=float, default=uncertainty.CHANCE_DOUBT)
     given = parser.parse_args()
+    uncertainty.CHANCE_DOUBT = given.doubt
     main(given.folder, given.seed)
