@@ -9,12 +9,14 @@ import time
 import warnings
 from pathlib import Path
 
+import cloudpickle
 import pytest
 
 import aohr_pyomo as aohr
 from aohr_pyomo.calibration import runner
 from aohr_pyomo.calibration.methods import jobs_for
 from aohr_pyomo.calibration.options import Options
+from aohr_pyomo.support.parallel import local
 from aohr_pyomo.support.parallel.local import LocalBatch
 from aohr_pyomo.support.parallel.tasks import Stop
 from aohr_pyomo.support.parallel.workers import Pool
@@ -175,3 +177,19 @@ def test_a_worker_dies_with_the_main_process(tmp_path):
         main.send_signal(signal.SIGKILL)
         # The worker shares this pipe, which closes only when both have gone.
         assert b"Traceback" not in main.communicate(timeout=60)[1]
+
+
+def test_progress_is_read_whole_while_the_worker_writes_it(monkeypatch):
+    def busy(advance):
+        for _ in range(2**19):
+            advance(2**-19)
+        return "done"
+
+    monkeypatch.setattr(local, "REPORT_EVERY", 0)
+    process, steps = local.WorkerProcess(), []
+    try:
+        result, _ = process.run(cloudpickle.dumps([busy]), 0, steps.append)
+    finally:
+        process.close()
+    assert result == "done"
+    assert min(steps) >= 0 and 0 < sum(steps) <= 1

@@ -15,7 +15,7 @@ from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import lru_cache, partial
 from multiprocessing.connection import Connection, Pipe
-from multiprocessing.shared_memory import ShareableList
+from multiprocessing.shared_memory import SharedMemory
 from pathlib import Path
 from threading import Thread
 from typing import Any, Generic
@@ -28,7 +28,13 @@ from aohr_pyomo.support.parallel.tasks import Advance, Result, Stop, Task
 REPORT_EVERY = 0.05
 """Seconds between two reports of progress."""
 DONE, STOPPING = 0, 1
-"""The places in the list that the two processes share."""
+"""The places of the two numbers that the processes share."""
+
+
+def _numbers(shared: SharedMemory) -> Any:
+    """Each is written in one step, so the other process never reads half of it."""
+    assert shared.buf is not None
+    return shared.buf.cast("d")
 
 
 class WorkerProcess:
@@ -43,7 +49,7 @@ class WorkerProcess:
         # An application that embeds Python, such as a GIS, would start itself again.
         if "python" not in Path(sys.executable or "").name.lower():
             raise OSError("this program has no Python interpreter to start")
-        self._status: ShareableList[Any] = ShareableList([0.0, False])
+        self._status = SharedMemory(create=True, size=16)
         far_end, self._lifeline = Pipe(duplex=False)
         self._executor = ProcessPoolExecutor(
             1, initializer=_start, initargs=(self._status, far_end)
@@ -56,15 +62,15 @@ class WorkerProcess:
 
     def run(self, tasks: bytes, number: int, advance: Advance) -> tuple[Any, list[Warning]]:
         """The result of one of the tasks, and the warnings that it gave."""
-        self._status[DONE] = reported = 0.0
-        self._status[STOPPING] = False
+        _numbers(self._status)[DONE] = reported = 0.0
+        _numbers(self._status)[STOPPING] = False
         future = self._executor.submit(_run, tasks, number)
         while not wait([future], REPORT_EVERY).done:
-            done = self._status[DONE]
+            done = _numbers(self._status)[DONE]
             try:
                 advance(done - reported)
             except Stop:
-                self._status[STOPPING] = True
+                _numbers(self._status)[STOPPING] = True
             reported = done
         return future.result()
 
@@ -73,7 +79,7 @@ class WorkerProcess:
         self._executor.shutdown(kill_workers=True)
         self.thread.shutdown(cancel_futures=True)
         self._lifeline.close()
-        self._status.shm.unlink()
+        self._status.unlink()
 
 
 class LocalBatch(Generic[Result]):
@@ -204,7 +210,7 @@ _status: Any = None
 _unpickled = lru_cache(maxsize=1)(pickle.loads)
 
 
-def _start(status: Any, lifeline: Connection) -> None:
+def _start(status: SharedMemory, lifeline: Connection) -> None:
     global _status
     _status = status
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process to handle
@@ -237,6 +243,6 @@ def _run(tasks: bytes, number: int) -> tuple[object, list[Warning | str]]:
 
 
 def _advance(share: float) -> None:
-    _status[DONE] += share
-    if _status[STOPPING]:
+    _numbers(_status)[DONE] += share
+    if _numbers(_status)[STOPPING]:
         raise Stop
