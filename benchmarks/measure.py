@@ -64,8 +64,11 @@ def fastest(*jobs: Callable[[], Any], repeats: int = 5) -> list[float]:
 def process(*arguments: object, cwd: Path | None = None, check: bool = True) -> tuple[float, float]:
     """The seconds and peak megabytes of a Python process, which imports from `cwd` first."""
     started = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([sys.executable, *map(str, arguments)], cwd=cwd, **quiet) as child:
+    command = [sys.executable, "-X", "faulthandler", *map(str, arguments)]
+    with (
+        tempfile.TemporaryFile("w+") as said,
+        subprocess.Popen(command, cwd=cwd, stdout=subprocess.DEVNULL, stderr=said) as child,
+    ):
         peak = 0.0
         # The kernel's own figure for a child starts from the parent's size, so sample it instead.
         while child.poll() is None:
@@ -73,8 +76,9 @@ def process(*arguments: object, cwd: Path | None = None, check: bool = True) -> 
                 sizes = [line.split()[1] for line in status if line.startswith("VmHWM")]
             peak = float(sizes[0]) / 1024 if sizes else peak
             time.sleep(0.005)
-    if child.returncode and check:
-        raise RuntimeError(f"{arguments} failed")
+        if child.returncode and check:
+            said.seek(0)
+            raise RuntimeError(f"{arguments} ended with {child.returncode} in {cwd}: {said.read()}")
     return time.perf_counter() - started, peak
 
 
