@@ -23,10 +23,12 @@ def main(cases: Path | None) -> None:
         trees = {name: _copy(tree, Path(scratch, name)) for name, tree in trees.items() if tree}
 
         def beside(label: str, *words: object, repeats: int = 1) -> list[float]:
-            runs = [
-                min(process(*AOHR, *words, cwd=tree) for _ in range(repeats))
-                for tree in trees.values()
+            # They take turns, so that a slow spell of the machine hits both.
+            turns = [
+                [process(*AOHR, *words, cwd=tree) for tree in trees.values()]
+                for _ in range(repeats)
             ]
+            runs = [min(own) for own in zip(*turns, strict=True)]
             each = ", ".join(
                 f"{n} {s:.2f} s, {mb:.0f} MB" for n, (s, mb) in zip(trees, runs, strict=True)
             )
