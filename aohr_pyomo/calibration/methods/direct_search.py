@@ -99,7 +99,9 @@ class DirectSearchJob(MethodJob):
         ranked = sorted(found, key=Found.rank)
         points = np.array([one.point for one in ranked]).T
         seed = np.random.SeedSequence(self.request.options.seed)
-        combining = Restart(self.problem, "anneal", self._kept(COMBINING_SHARE), seed, points, True)
+        combining = Restart(
+            self.problem, "anneal", self._kept(COMBINING_SHARE), seed, points, refine=True
+        )
         smoothing = self._kept(SMOOTHING_SHARE * min(10 * direct_share(self.problem), 1))
         return partial(finish, ranked[0], combining, smoothing)
 
